@@ -1,0 +1,112 @@
+# Making each column once: a shared table for dense vocabularies, a private cache for wide ones.
+
+@cython.final
+cdef class Table:
+    """The columns of features first to first + count - 1.
+
+    Threads fill disjoint parts; after that it is only read.
+    """
+
+    cdef Columns columns
+    cdef Scratch codes
+    cdef readonly uint64_t first
+    cdef readonly Py_ssize_t count
+
+    def __init__(self, Columns columns not None, uint64_t first, Py_ssize_t count):
+        self.columns, self.first, self.count = columns, first, count
+        self.codes = Scratch(count * columns.column_bytes)
+
+    def fill(self, Py_ssize_t start, Py_ssize_t stop):
+        cdef int64_t work = 0
+        with nogil:
+            self.columns.fill_range(self.first + start, stop - start,
+                                    self.codes.start + start * self.columns.column_bytes, &work)
+
+
+cdef struct Bucket:
+    uint64_t id
+    uint32_t slot
+    uint32_t era  # the bucket counts only while this is the cache's era
+
+cdef enum:
+    # A cache that finds under a quarter of its lookups rests, for longer each time.
+    TRIAL_LOOKUPS = 8192
+    LONGEST_REST = 64 * TRIAL_LOOKUPS
+    BUCKET_PREFETCH = 16
+
+
+@cython.final
+cdef class Cache:
+    """One thread's recent columns, appended to an arena that starts again when it is full."""
+
+    cdef Columns columns
+    cdef Scratch arena, bucket_memory, missing_memory
+    cdef Py_ssize_t capacity, used, lookups, misses, rest_left, rest
+    cdef int shift
+    cdef uint32_t era
+    cdef bint enabled
+
+    def __init__(self, Columns columns not None, Py_ssize_t capacity):
+        self.columns, self.era, self.rest = columns, 1, TRIAL_LOOKUPS
+        self.enabled = capacity >= 2 * columns.batch
+        self.capacity = capacity if self.enabled else 0
+        # The batch of slots past the capacity takes the columns that are not kept.
+        self.arena = Scratch((self.capacity + columns.batch) * columns.column_bytes)
+        if self.enabled:
+            bits = int(capacity - 1).bit_length()
+            self.shift = 64 - bits
+            self.bucket_memory = Scratch(sizeof(Bucket) << bits)
+            self.missing_memory = Scratch(columns.batch * sizeof(uint64_t))
+
+    cdef inline Bucket *bucket(self, uint64_t id) noexcept nogil:
+        return <Bucket *>self.bucket_memory.start + (id * 0x9E3779B97F4A7C15ULL >> self.shift)
+
+    cdef int find(self, const uint64_t *ids, Py_ssize_t n, uint32_t *slots) except -1 nogil:
+        """Puts the arena slots of up to one batch of features in `slots`."""
+        cdef Py_ssize_t i, n_missing = 0
+        cdef Bucket *bucket
+        cdef uint64_t *missing
+        cdef uint32_t slot, keep
+        if not self.enabled or self.rest_left > 0:
+            self.rest_left -= n
+            for i in range(n):
+                slots[i] = <uint32_t>(self.capacity + i)
+            return self.columns.fill(
+                ids, n, self.arena.start + self.capacity * self.columns.column_bytes)
+
+        if self.used + n > self.capacity:
+            self.used = 0
+            self.era += 1
+            if self.era == 0:
+                memset(self.bucket_memory.start, 0, sizeof(Bucket) << (64 - self.shift))
+                self.era = 1
+        missing = <uint64_t *>self.missing_memory.start
+        for i in range(min(n, <Py_ssize_t>BUCKET_PREFETCH)):
+            SJL_PREFETCH(self.bucket(ids[i]))
+        for i in range(n):
+            if i + BUCKET_PREFETCH < n:
+                SJL_PREFETCH(self.bucket(ids[i + BUCKET_PREFETCH]))
+            # No branch on a hit, which the CPU could not predict.
+            bucket = self.bucket(ids[i])
+            keep = -<uint32_t>((bucket.id == ids[i]) & (bucket.era == self.era))
+            slot = (bucket.slot & keep) | (<uint32_t>(self.used + n_missing) & ~keep)
+            missing[n_missing] = ids[i]
+            n_missing += 1 & ~keep
+            bucket.id, bucket.slot, bucket.era = ids[i], slot, self.era
+            slots[i] = slot
+        self.columns.fill(missing, n_missing,
+                          self.arena.start + self.used * self.columns.column_bytes)
+        self.used += n_missing
+        self.judge(n, n_missing)
+        return 0
+
+    cdef inline void judge(self, Py_ssize_t lookups, Py_ssize_t misses) noexcept nogil:
+        self.lookups += lookups
+        self.misses += misses
+        if self.lookups >= TRIAL_LOOKUPS:
+            if 4 * self.misses > 3 * self.lookups:
+                self.rest_left = self.rest
+                self.rest = min(2 * self.rest, <Py_ssize_t>LONGEST_REST)
+            else:
+                self.rest = TRIAL_LOOKUPS
+            self.lookups = self.misses = 0

@@ -1,0 +1,54 @@
+#include "kernels.h"
+
+#ifdef SJL_X86
+#include <immintrin.h>
+#include <string.h>
+
+#ifdef __clang__
+#pragma clang attribute push(__attribute__((target("avx512f,avx512dq,avx512bw,avx512vl"))), \
+                             apply_to = function)
+#else
+#pragma GCC target("avx512f,avx512dq,avx512bw,avx512vl")
+#endif
+
+#define KERNELS sjl_avx512
+#define KERNELS_NAME "avx512"
+#define VECTOR_BYTES 64
+#define WIDE_LANES 8
+
+typedef uint64_t wide __attribute__((vector_size(64)));
+
+SJL_INLINE wide multiply_low(wide a, wide b) {
+    return (wide)_mm512_mul_epu32((__m512i)a, (__m512i)b);
+}
+
+/* Zipping row i with row i + side/2, log2(side) times over, transposes a square. `low` lists the
+ * 32-bit lanes that zip the first halves of two rows. */
+SJL_INLINE void transpose_square(const char *source, ptrdiff_t source_stride, char *target,
+                                 ptrdiff_t target_stride, int side, __m512i low) {
+    const __m512i high = _mm512_add_epi32(low, _mm512_set1_epi32(8));
+    __m512i r[16], zipped[16];
+    SJL_UNROLL for (int i = 0; i < side; i++) r[i] = _mm512_loadu_si512(source + i * source_stride);
+    SJL_UNROLL for (int done = 1; done < side; done *= 2) {
+        SJL_UNROLL for (int i = 0; i < side / 2; i++) {
+            zipped[2 * i] = _mm512_permutex2var_epi32(r[i], low, r[i + side / 2]);
+            zipped[2 * i + 1] = _mm512_permutex2var_epi32(r[i], high, r[i + side / 2]);
+        }
+        SJL_UNROLL for (int i = 0; i < side; i++) r[i] = zipped[i];
+    }
+    SJL_UNROLL for (int i = 0; i < side; i++) _mm512_storeu_si512(target + i * target_stride, r[i]);
+}
+
+#define transpose_f32(...)            \
+    transpose_square(__VA_ARGS__, 16, \
+                     _mm512_setr_epi32(0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23))
+#define transpose_f64(...)           \
+    transpose_square(__VA_ARGS__, 8, \
+                     _mm512_setr_epi32(0, 1, 16, 17, 2, 3, 18, 19, 4, 5, 20, 21, 6, 7, 22, 23))
+
+#include "template.h"
+
+#ifdef __clang__
+#pragma clang attribute pop
+#endif
+#endif

@@ -1,0 +1,71 @@
+/* The loops that are compiled once for each instruction set. All sets give the same bits. */
+#ifndef SJL_KERNELS_H
+#define SJL_KERNELS_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#if defined(__x86_64__) && defined(__GNUC__)
+#define SJL_X86 1
+#endif
+
+#if defined(__GNUC__)
+#define SJL_INLINE static inline __attribute__((always_inline))
+#define SJL_PREFETCH(address) __builtin_prefetch(address)
+#define SJL_UNROLL _Pragma("GCC unroll 16")
+#else
+#define SJL_INLINE static inline
+#define SJL_PREFETCH(address) ((void)0)
+#define SJL_UNROLL
+#endif
+
+/* A tile holds, for each feature, this many bytes of values from consecutive samples. */
+#define SJL_TILE_BYTES 128
+
+typedef struct {
+    const uint64_t *coefficients; /* constant term first, each below 2^61 - 1 */
+    uint64_t independence;
+    uint64_t fold;
+    uint64_t words; /* per feature */
+} sjl_polynomial;
+
+/* A matrix entry is stored as a code: its row, plus k if it is negative. A column is s codes of
+ * code_bytes each, padded to a multiple of 8 bytes. */
+typedef struct {
+    sjl_polynomial row, sign;
+    const uint32_t *radix, *base; /* entry q lies in row base[q] + (a digit below radix[q]) */
+    uint64_t k, s, digits_per_word, code_bytes, column_bytes;
+    int one_sign;
+} sjl_hash;
+
+/* `length` consecutive slots of a schedule, all of which add to the sums of `code`. */
+typedef struct {
+    uint32_t code, length;
+} sjl_run;
+
+typedef struct {
+    /* out = (sums[0:n] - sums[n:2n]) * scale, and sums = 0. Returns whether out is finite. */
+    int (*finish)(void *sums, size_t n, double scale, void *out);
+    /* target[j][i] = source[i][j]. Strides are in bytes. */
+    void (*transpose)(const char *source, ptrdiff_t source_stride, size_t rows, size_t columns,
+                      char *target, ptrdiff_t target_stride);
+    /* sums[code] += tile[slot], in schedule order. Slots count 8-byte steps into the tile. */
+    void (*add_runs)(const sjl_run *runs, size_t n_runs, const uint16_t *slots, const void *tile,
+                     void *sums);
+} sjl_real_kernels;
+
+typedef struct {
+    const char *name;
+    void (*hash_columns)(const sjl_hash *hash, const uint64_t *ids, size_t n, char *codes);
+    /* out[i][w] = word first + w of feature ids[i], for w below count. */
+    void (*hash_words)(const sjl_polynomial *polynomial, const uint64_t *ids, size_t n,
+                       uint64_t first, size_t count, uint64_t *out);
+    sjl_real_kernels f32, f64;
+} sjl_kernels;
+
+extern const sjl_kernels sjl_portable, sjl_avx2, sjl_avx512;
+
+/* The index-th fastest set of kernels that this CPU runs, or NULL past the last. */
+const sjl_kernels *sjl_supported(int index);
+
+#endif

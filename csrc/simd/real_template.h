@@ -1,0 +1,74 @@
+/* The floating-point kernels, for the type REAL. kernels.h says what each does. */
+
+#if defined(__GNUC__)
+typedef REAL TYPED(vector) __attribute__((vector_size(VECTOR_BYTES), aligned(4), may_alias));
+#else
+typedef REAL TYPED(vector);
+#endif
+#define VECTOR TYPED(vector)
+#define LANES (sizeof(VECTOR) / sizeof(REAL))
+#define SIDE (VECTOR_BYTES / sizeof(REAL))
+#define TILE_VECTORS (SJL_TILE_BYTES / sizeof(VECTOR))
+
+static int TYPED(finish)(void *sums, size_t n, double scale, void *out) {
+    REAL *plus = sums, *minus = plus + n, *y = out, factor = (REAL)scale;
+    /* x - x is +0 for finite x and NaN otherwise. Two probes halve the chain of additions. */
+    const VECTOR zero = {0};
+    VECTOR probes[2] = {zero, zero};
+    REAL probe = 0, lanes[2 * LANES];
+    size_t i = 0;
+    for (; i + 2 * LANES <= n; i += 2 * LANES) {
+        SJL_UNROLL for (int v = 0; v < 2; v++) {
+            VECTOR *a = (VECTOR *)(plus + i) + v, *b = (VECTOR *)(minus + i) + v;
+            VECTOR value = (*a - *b) * factor;
+            *a = *b = zero;
+            ((VECTOR *)(y + i))[v] = value;
+            probes[v] += value - value;
+        }
+    }
+    for (; i < n; i++) {
+        REAL value = (plus[i] - minus[i]) * factor;
+        plus[i] = minus[i] = 0;
+        y[i] = value;
+        probe += value - value;
+    }
+    probes[0] += probes[1];
+    memcpy(lanes, probes, sizeof(VECTOR));
+    int finite = probe == 0;
+    for (size_t lane = 0; lane < LANES; lane++) finite &= lanes[lane] == 0;
+    return finite;
+}
+
+static void TYPED(transpose_all)(const char *source, ptrdiff_t source_stride, size_t rows,
+                                 size_t columns, char *target, ptrdiff_t target_stride) {
+    const ptrdiff_t size = sizeof(REAL), side = SIDE, height = rows, width = columns;
+    const ptrdiff_t whole_height = height - height % side, whole_width = width - width % side;
+    for (ptrdiff_t i = 0; i < whole_height; i += side)
+        for (ptrdiff_t j = 0; j < whole_width; j += side)
+            TYPED(transpose)(source + i * source_stride + j * size, source_stride,
+                             target + j * target_stride + i * size, target_stride);
+    for (ptrdiff_t i = 0; i < height; i++)
+        for (ptrdiff_t j = i < whole_height ? whole_width : 0; j < width; j++)
+            memcpy(target + j * target_stride + i * size, source + i * source_stride + j * size,
+                   sizeof(REAL));
+}
+
+static void TYPED(add_runs)(const sjl_run *runs, size_t n_runs, const uint16_t *slots,
+                            const void *tile, void *sums) {
+    for (const sjl_run *run = runs; run != runs + n_runs; run++) {
+        VECTOR *stored = (VECTOR *)sums + run->code * TILE_VECTORS, sum[TILE_VECTORS];
+        SJL_UNROLL for (size_t v = 0; v < TILE_VECTORS; v++) sum[v] = stored[v];
+        for (const uint16_t *end = slots + run->length; slots != end; slots++) {
+            const VECTOR *values = (const VECTOR *)((const uint64_t *)tile + *slots);
+            SJL_UNROLL for (size_t v = 0; v < TILE_VECTORS; v++) sum[v] += values[v];
+        }
+        SJL_UNROLL for (size_t v = 0; v < TILE_VECTORS; v++) stored[v] = sum[v];
+    }
+}
+
+#undef TILE_VECTORS
+#undef SIDE
+#undef LANES
+#undef VECTOR
+#undef TYPED
+#undef REAL

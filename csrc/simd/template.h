@@ -1,0 +1,25 @@
+/* Instantiates every kernel for the instruction set whose file includes this one. That file gives:
+ *
+ *   KERNELS, KERNELS_NAME   the symbol to define, and the name that users see
+ *   VECTOR_BYTES            the width of a floating-point vector
+ *   wide, WIDE_LANES        a vector of uint64_t, on which + & | << >> work lane by lane
+ *   multiply_low(a, b)      the 64-bit products of the lanes' low 32 bits
+ *   transpose_f32, _f64     transpose one square whose side is VECTOR_BYTES
+ */
+#include "hash_template.h"
+
+#define REAL float
+#define TYPED(name) name##_f32
+#include "real_template.h"
+
+#define REAL double
+#define TYPED(name) name##_f64
+#include "real_template.h"
+
+const sjl_kernels KERNELS = {
+    KERNELS_NAME,
+    hash_columns,
+    hash_words,
+    {finish_f32, transpose_all_f32, add_runs_f32},
+    {finish_f64, transpose_all_f64, add_runs_f64},
+};

@@ -1,0 +1,34 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from sparsejl import _kernels, _limits, _threads
+
+
+@pytest.fixture(params=["avx512", "avx2", "portable"])
+def instruction_set(request):
+    if request.param not in _kernels.instruction_sets():
+        pytest.skip(f"this CPU has no {request.param}")
+    before = _kernels.instruction_set()
+    _kernels.select_instruction_set(request.param)
+    yield request.param
+    _kernels.select_instruction_set(before)
+
+
+@pytest.fixture
+def tiny_tasks(monkeypatch):
+    """Sends small inputs down the routes of large ones: many threads, tasks and bands."""
+    monkeypatch.setattr(_threads, "_WORK_WORTH_A_THREAD", 1)
+    monkeypatch.setattr(_threads, "_SMALLEST_TASK", 1)
+    monkeypatch.setattr(_limits, "BAND_BYTES", 4096)
+    monkeypatch.setattr("sparsejl._sparse_engine._SPARSE_TASK_ENTRIES", 64)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """A folder of real corpora and sample files, which is no part of the repository."""
+    folder = os.environ.get("SPARSEJL_SHARED")
+    if not folder:
+        pytest.skip("SPARSEJL_SHARED is not set")
+    return Path(folder)
