@@ -44,6 +44,11 @@ def gather_band(rows, columns, bint compressed, values, uint64_t first_row, int6
         for i in range(row_view.length):
             if (i + 1) % ENTRIES_BETWEEN_POLLS == 0:
                 poll()
+            # Each row is a write stream of its own: too many for the hardware prefetcher.
+            row = <uint64_t>row_view.index(min(i + 24, row_view.length - 1)) - first_row
+            place = places[row if row < height else 0]
+            SJL_PREFETCH(&indices_out[0] + place)
+            SJL_PREFETCH(to + size * place)
             row = <uint64_t>row_view.index(i) - first_row
             if row >= height:
                 continue

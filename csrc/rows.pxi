@@ -18,6 +18,8 @@ cdef extern from * nogil:
 cdef enum:
     COLUMN_PREFETCH = 16
 
+COMPRESS_SLACK = SJL_COMPRESS_SLACK
+
 
 cdef inline void add_four(const char *codes, real value, real *sums) noexcept nogil:
     # The loop is bound by loads, so codes are fetched two at a time.
@@ -31,7 +33,9 @@ cdef inline void add_four(const char *codes, real value, real *sums) noexcept no
 
 
 cdef void add_columns(Columns columns, const char *codes, const uint32_t *slots,
-                      const real *values, Py_ssize_t n, real *sums) noexcept nogil:
+                      const real *values, Py_ssize_t n, real *sums, const char *out,
+                      Py_ssize_t out_step) noexcept nogil:
+    # The additions are bound by stores to the L1 cache, so fetching `out` meanwhile is free.
     cdef Py_ssize_t i, q, s = columns.s
     cdef size_t size = columns.column_bytes
     cdef const char *column
@@ -46,18 +50,21 @@ cdef void add_columns(Columns columns, const char *codes, const uint32_t *slots,
     elif s == 8:
         for i in range(n):
             SJL_PREFETCH(codes + <size_t>slots[i + COLUMN_PREFETCH] * 16)
+            SJL_PREFETCH(out + i * out_step)
             column, value = codes + <size_t>slots[i] * 16, values[i]
             add_four(column, value, sums)
             add_four(column + 8, value, sums)
     elif s == 1:
         for i in range(n):
             SJL_PREFETCH(codes + <size_t>slots[i + COLUMN_PREFETCH] * 8)
+            SJL_PREFETCH(out + i * out_step)
             sums[(<const uint16_t *>(codes + <size_t>slots[i] * 8))[0]] += values[i]
     else:
         for i in range(n):
             ahead = codes + slots[i + COLUMN_PREFETCH] * size
             column, value = codes + slots[i] * size, values[i]
             SJL_PREFETCH(ahead + size - 1)
+            SJL_PREFETCH(out + i * out_step)
             for q in range(s >> 3):
                 SJL_PREFETCH(ahead + 16 * q)
                 add_four(column, value, sums)
@@ -166,8 +173,9 @@ cdef class RowKernel:
         return 0
 
     cdef int add_row(self, Py_ssize_t row, Py_ssize_t start, Py_ssize_t stop,
-                     bint mark) except -1 nogil:
+                     const char *out, bint mark) except -1 nogil:
         cdef Py_ssize_t n, offset
+        cdef Py_ssize_t out_step = min(64, self.columns.k * self.itemsize // max(1, stop - start))
         cdef const uint32_t *slots
         if stop < start or stop > self.task_stop:
             with gil:
@@ -179,14 +187,16 @@ cdef class RowKernel:
             slots = <const uint32_t *>self.slots.start + offset
             if self.itemsize == 4:
                 add_columns(self.columns, self.codes, slots,
-                            <const float *>self.batch_values + offset, n, <float *>self.sums.start)
+                            <const float *>self.batch_values + offset, n, <float *>self.sums.start,
+                            out, out_step)
             else:
                 add_columns(self.columns, self.codes, slots,
                             <const double *>self.batch_values + offset, n,
-                            <double *>self.sums.start)
+                            <double *>self.sums.start, out, out_step)
             if mark:
                 self.mark_touched(slots, n)
             start += n
+            out += n * out_step
         return 0
 
     cdef inline int finish_row(self, Py_ssize_t row, void *out) except -1 nogil:
@@ -199,11 +209,13 @@ cdef class RowKernel:
         """Writes rows start to stop - 1 of `out`, each of which is contiguous."""
         cdef View target = View(out)
         cdef Py_ssize_t row
+        cdef char *place
         with nogil:
             self.task_stop = self.row_start(stop)
             for row in range(start, stop):
-                self.add_row(row, self.row_start(row), self.row_start(row + 1), False)
-                self.finish_row(row, <char *>target.start + row * target.stride)
+                place = <char *>target.start + row * target.stride
+                self.add_row(row, self.row_start(row), self.row_start(row + 1), place, False)
+                self.finish_row(row, place)
 
     cdef void mark_touched(self, const uint32_t *slots, Py_ssize_t n) noexcept nogil:
         cdef uint64_t *touched = <uint64_t *>self.touched.start
@@ -225,9 +237,9 @@ cdef class RowKernel:
                        int32_t[::1] indices, int64_t[::1] ends):
         """Writes the nonzeros of rows start to stop - 1, and where each row's end.
 
-        `data` and `indices` need min(k, s * nonzeros) places for each row, and one to spare.
+        `data` and `indices` need min(k, s * nonzeros) places a row, and COMPRESS_SLACK more.
         """
-        cdef Py_ssize_t row, begin, end, added, k = self.columns.k, count = 0
+        cdef Py_ssize_t row, begin, end, most, added, k = self.columns.k, count = 0
         cdef bint few
         if self.touched is None:
             self.touched = Scratch(8 * (k // 64 + 64))
@@ -237,11 +249,12 @@ cdef class RowKernel:
             self.task_stop = self.row_start(stop)
             for row in range(start, stop):
                 begin, end = self.row_start(row), self.row_start(row + 1)
-                if count + min(k, (end - begin) * self.columns.s) >= data.shape[0]:
+                most = min(k, (end - begin) * self.columns.s)
+                if count + most + SJL_COMPRESS_SLACK > data.shape[0]:
                     with gil:
                         raise BadPointer(row + 1)
-                few = (end - begin) * self.columns.s < k // 4
-                self.add_row(row, begin, end, few)
+                few = most < k // 16
+                self.add_row(row, begin, end, self.dense_row.start, few)
                 if few:
                     added = take_touched(self, &data[count], &indices[count])
                     if added < 0:
@@ -249,22 +262,11 @@ cdef class RowKernel:
                             raise NotFinite(row)
                 else:
                     self.finish_row(row, self.dense_row.start)
-                    added = take_nonzeros(<real *>self.dense_row.start, k, &data[count],
-                                          &indices[count])
+                    added = real_kernels(sizeof(real)).compress(self.dense_row.start, k,
+                                                                &data[count], &indices[count])
                 count += added
                 ends[row - start] = count
         return count
-
-
-cdef Py_ssize_t take_nonzeros(const real *row, Py_ssize_t k, real *data,
-                              int32_t *indices) noexcept nogil:
-    cdef Py_ssize_t i, count = 0
-    cdef real value
-    for i in range(k):
-        value = row[i]
-        data[count], indices[count] = value, <int32_t>i
-        count += fabs(value) > 0
-    return count
 
 
 cdef Py_ssize_t take_touched(RowKernel kernel, real *data, int32_t *indices) noexcept nogil:

@@ -1,7 +1,7 @@
 # What every kernel needs: the instruction set, scratch memory, and a way to be interrupted.
 
 cdef extern from "simd/kernels.h" nogil:
-    enum: SJL_TILE_BYTES
+    enum: SJL_TILE_BYTES, SJL_COMPRESS_SLACK
     void SJL_PREFETCH(const void *address)
 
     ctypedef struct sjl_polynomial:
@@ -20,6 +20,7 @@ cdef extern from "simd/kernels.h" nogil:
 
     ctypedef struct sjl_real_kernels:
         bint (*finish)(void *, size_t, double, void *) noexcept nogil
+        size_t (*compress)(const void *, size_t, void *, int32_t *) noexcept nogil
         void (*transpose)(const char *, Py_ssize_t, size_t, size_t, char *,
                           Py_ssize_t) noexcept nogil
         void (*add_runs)(const sjl_run *, size_t, const uint16_t *, const void *,

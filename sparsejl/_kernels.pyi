@@ -3,6 +3,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+COMPRESS_SLACK: int
 TILE_BYTES: int
 worker_state: threading.local
 

@@ -11,7 +11,7 @@ from . import _kernels, _limits
 from ._engine import Engine, feature_range
 from ._outputs import CsrBuilder, index_dtype
 from ._rows import Band, Csr
-from ._threads import even_cuts, run_tasks, task_work, thread_count
+from ._threads import even_cuts, run_tasks, tapered, task_work, thread_count
 
 _FEWEST_ROWS_FOR_TILES = 4
 _FEWEST_VALUES_FOR_A_CACHE = 2**14
@@ -49,7 +49,7 @@ class SparseEngine(Engine):
             kernel = make_kernel()
             return lambda start, stop: kernel.project(start, stop, out)
 
-        run_tasks(make_worker, cuts, threads)
+        run_tasks(make_worker, tapered(cuts, threads), threads)
 
     def project_sparse(self, band: Band, first: int, out: CsrBuilder, n_jobs: int | None) -> None:
         if not isinstance(band, Csr):
@@ -68,7 +68,8 @@ class SparseEngine(Engine):
             def project(start: int, stop: int) -> None:
                 nonlocal data, indices
                 try:
-                    room = 1 + min((stop - start) * self.k, self.s * band.rows(start, stop).size)
+                    room = min((stop - start) * self.k, self.s * band.rows(start, stop).size)
+                    room += _kernels.COMPRESS_SLACK
                     if room > len(data):
                         data, indices = np.empty(room, out.dtype), np.empty(room, np.int32)
                     ends = np.empty(stop - start, np.int64)
@@ -129,7 +130,8 @@ class SparseEngine(Engine):
         table = _kernels.Table(self._columns, first, width)
         fill = table.fill
         threads = thread_count(n_jobs, width * self._columns.cost)
-        run_tasks(lambda: fill, even_cuts(width, self._columns.cost, threads, 32), threads)
+        cuts = even_cuts(width, self._columns.cost, threads, 32)
+        run_tasks(lambda: fill, tapered(cuts, threads), threads)
         self._table, self._values_without_table = table, 0
         return table
 
@@ -151,7 +153,8 @@ class SparseEngine(Engine):
             return lambda start, stop: kernel.project(start, stop, out)
 
         tile_height = _kernels.TILE_BYTES // out.itemsize
-        run_tasks(make_worker, even_cuts(n_rows, per_row, threads, tile_height), threads)
+        cuts = even_cuts(n_rows, per_row, threads, tile_height)
+        run_tasks(make_worker, tapered(cuts, threads), threads)
 
     def adjoint(self, Y: np.ndarray, out: np.ndarray, n_jobs: int | None) -> None:
         n_rows, width = out.shape

@@ -67,6 +67,18 @@ def even_cuts(count: int, work_each: float, threads: int, multiple: int = 1) -> 
     return [*range(0, count, multiple * math.ceil(size / multiple)), count]
 
 
+def tapered(cuts: list[int], threads: int) -> list[int]:
+    """Joins the early tasks into long ones.
+
+    Threads that write near each other in fresh memory both fault on a huge page, and both clear it.
+    """
+    kept, place = [cuts[0]], 0
+    while place < len(cuts) - 1:
+        place += max(1, (len(cuts) - 1 - place) // (threads + 1))
+        kept.append(cuts[place])
+    return kept
+
+
 def run_tasks(
     make_worker: Callable[[], Callable[[int, int], object]], cuts: list[int], threads: int
 ) -> None:

@@ -57,6 +57,36 @@ SJL_INLINE void transpose_f64(const char *source, ptrdiff_t source_stride, char 
     }
 }
 
+#define COMPRESS_LANES(type) 4
+
+/* The set bits of each 4-bit mask. */
+static const int32_t kept_lanes[16][4] = {
+    {0}, {0}, {1}, {0, 1}, {2}, {0, 2}, {1, 2}, {0, 1, 2},
+    {3}, {0, 3}, {1, 3}, {0, 1, 3}, {2, 3}, {0, 2, 3}, {1, 2, 3}, {0, 1, 2, 3},
+};
+
+SJL_INLINE __m128i compress_places(int keep, int32_t first, int32_t *indices) {
+    const __m128i lanes = _mm_loadu_si128((const __m128i *)kept_lanes[keep]);
+    _mm_storeu_si128((__m128i *)indices, _mm_add_epi32(lanes, _mm_set1_epi32(first)));
+    return lanes;
+}
+
+SJL_INLINE size_t compress_f32(const float *row, int32_t first, float *data, int32_t *indices) {
+    const __m128 values = _mm_loadu_ps(row);
+    const int keep = _mm_movemask_ps(_mm_cmpneq_ps(values, _mm_setzero_ps()));
+    _mm_storeu_ps(data, _mm_permutevar_ps(values, compress_places(keep, first, indices)));
+    return (size_t)__builtin_popcount(keep);
+}
+
+SJL_INLINE size_t compress_f64(const double *row, int32_t first, double *data, int32_t *indices) {
+    const __m256d values = _mm256_loadu_pd(row);
+    const int keep = _mm256_movemask_pd(_mm256_cmp_pd(values, _mm256_setzero_pd(), _CMP_NEQ_UQ));
+    const wide low = (wide)_mm256_cvtepu32_epi64(compress_places(keep, first, indices)) << 1;
+    const __m256i halves = (__m256i)(low | (low + 1) << 32);
+    _mm256_storeu_ps((float *)data, _mm256_permutevar8x32_ps((__m256)values, halves));
+    return (size_t)__builtin_popcount(keep);
+}
+
 #include "template.h"
 
 #ifdef __clang__

@@ -33,6 +33,27 @@ SJL_INLINE wide reduce(wide x) {
 /* Congruent to x * 2^n, and below 2^61 + 2^(n + 3). */
 SJL_INLINE wide rotate(wide x, int n) { return ((x << n) & PRIME) + (x >> (61 - n)); }
 
+#if WIDE_LANES == 1 && defined(__SIZEOF_INT128__)
+
+/* With no lanes to fill, one full-width product beats four half-width ones. Here h < 2^63. */
+typedef uint64_t factor;
+
+SJL_INLINE factor make_factor(wide x) { return x << 3; }
+
+SJL_INLINE wide step(wide h, const factor *x, wide c) {
+    const __uint128_t product = (__uint128_t)h * *x;
+    const uint64_t sum = (uint64_t)(product >> 64) + ((uint64_t)product >> 3) + c;
+    return (sum & PRIME) + (sum >> 61);
+}
+
+/* h * x div 2^61 is below 2^33, so the sum needs no folding. */
+SJL_INLINE wide step_narrow(wide h, wide x, wide c) {
+    const __uint128_t product = (__uint128_t)h * (x << 3);
+    return (uint64_t)(product >> 64) + ((uint64_t)product >> 3) + c;
+}
+
+#else
+
 /* Congruent to h * x + c, for any h, x < 2^31 and c < 2^61. The sum stays below 2^64. */
 SJL_INLINE wide step_narrow(wide h, wide x, wide c) {
     return multiply_low(h, x) + c + rotate(multiply_low(h >> 32, x), 32);
@@ -57,11 +78,18 @@ SJL_INLINE wide step(wide h, const factor *x, wide c) {
     return low + c + rotate(high, 30);
 }
 
+#endif
+
 /* Lanes past n repeat feature 0; their results are never stored. */
 static void make_keys(const sjl_polynomial *p, const uint64_t *ids, size_t n, keys *out) {
-    batch id = {0};
+    batch id;
     uint64_t any = 0;
-    for (size_t i = 0; i < n; i++) any |= id.lane[i] = ids[i];
+    if (n == BATCH) {
+        memcpy(&id, ids, sizeof id);
+    } else {
+        for (size_t i = 0; i < BATCH; i++) id.lane[i] = i < n ? ids[i] : 0;
+    }
+    for (size_t i = 0; i < BATCH; i++) any |= id.lane[i];
     out->narrow = any >> 31 == 0 && (any + 1) * p->words <= UINT64_C(1) << 31;
     EACH_CHAIN(c) out->first.chain[c] = multiply_low(id.chain[c], splat(p->words));
     if (any >> 32) {

@@ -21,6 +21,7 @@
 
 /* A tile holds, for each feature, this many bytes of values from consecutive samples. */
 #define SJL_TILE_BYTES 128
+#define SJL_COMPRESS_SLACK 16
 
 typedef struct {
     const uint64_t *coefficients; /* constant term first, each below 2^61 - 1 */
@@ -46,6 +47,9 @@ typedef struct {
 typedef struct {
     /* out = (sums[0:n] - sums[n:2n]) * scale, and sums = 0. Returns whether out is finite. */
     int (*finish)(void *sums, size_t n, double scale, void *out);
+    /* Copies a row's nonzeros and their places, and returns their number. It may write up to
+     * SJL_COMPRESS_SLACK elements past them. */
+    size_t (*compress)(const void *row, size_t n, void *data, int32_t *indices);
     /* target[j][i] = source[i][j]. Strides are in bytes. */
     void (*transpose)(const char *source, ptrdiff_t source_stride, size_t rows, size_t columns,
                       char *target, ptrdiff_t target_stride);

@@ -39,6 +39,23 @@ static int TYPED(finish)(void *sums, size_t n, double scale, void *out) {
     return finite;
 }
 
+static size_t TYPED(compress_all)(const void *row, size_t n, void *data, int32_t *indices) {
+    const REAL *values = row;
+    REAL *kept = data;
+    size_t i = 0, count = 0;
+#ifdef COMPRESS_LANES
+    for (; i + COMPRESS_LANES(REAL) <= n; i += COMPRESS_LANES(REAL))
+        count += TYPED(compress)(values + i, (int32_t)i, kept + count, indices + count);
+#endif
+    for (; i < n; i++) {
+        REAL value = values[i];
+        kept[count] = value;
+        indices[count] = (int32_t)i;
+        count += value != 0;
+    }
+    return count;
+}
+
 static void TYPED(transpose_all)(const char *source, ptrdiff_t source_stride, size_t rows,
                                  size_t columns, char *target, ptrdiff_t target_stride) {
     const ptrdiff_t size = sizeof(REAL), side = SIDE, height = rows, width = columns;

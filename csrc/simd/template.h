@@ -5,6 +5,10 @@
  *   wide, WIDE_LANES        a vector of uint64_t, on which + & | << >> work lane by lane
  *   multiply_low(a, b)      the 64-bit products of the lanes' low 32 bits
  *   transpose_f32, _f64     transpose one square whose side is VECTOR_BYTES
+ *
+ * and, if it has a quick way to drop zeros:
+ *
+ *   compress_f32, _f64      kernels.h's compress for COMPRESS_LANES(type) values, from `first` on
  */
 #include "hash_template.h"
 
@@ -20,6 +24,6 @@ const sjl_kernels KERNELS = {
     KERNELS_NAME,
     hash_columns,
     hash_words,
-    {finish_f32, transpose_all_f32, add_runs_f32},
-    {finish_f64, transpose_all_f64, add_runs_f64},
+    {finish_f32, compress_all_f32, transpose_all_f32, add_runs_f32},
+    {finish_f64, compress_all_f64, transpose_all_f64, add_runs_f64},
 };
