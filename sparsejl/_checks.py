@@ -1,5 +1,6 @@
 """Checks of scalar arguments."""
 
+import os
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
@@ -38,6 +39,19 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
     return str(value)
+
+
+def check_memory(subject: str, n_bytes: float) -> None:
+    """Refuses at once what the system would let us start, and then kill the process for."""
+    try:
+        limit = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError):
+        limit = 2**40
+    if n_bytes > limit:
+        raise ValueError(
+            f"{subject} needs {n_bytes / 2**30:,.0f} GiB, and the limit is this machine's "
+            f"{limit / 2**30:,.0f} GiB of memory"
+        )
 
 
 def check_float_dtype(dtype: DTypeLike) -> np.dtype:

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
 from . import _limits
-from ._checks import check_float_dtype, check_int
+from ._checks import check_float_dtype, check_int, check_memory
 from ._engine import Engine
 from ._inputs import as_rows
 from ._outputs import check_out
@@ -17,8 +17,6 @@ from ._transform import rehearse, to_dense, to_sparse
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
-
-_MOST_EXPLICIT_ENTRIES = 2**36
 
 
 class LinearMap:
@@ -87,7 +85,7 @@ class LinearMap:
         rows, k = as_rows(Y, "Y"), self.n_components
         if rows.width != k:
             raise ValueError(f"Y must have n_components={k} columns, got {rows.width}")
-        n_features = _check_explicit_width(n_features, rows.n_rows)
+        n_features = _check_explicit_width(n_features, rows.n_rows * rows.dtype.itemsize)
         result = np.empty((rows.n_rows, n_features), rows.dtype)
         height = max(1, _limits.BAND_BYTES // (16 * k))
         for first_row, band in rows.numbered_bands():
@@ -112,7 +110,7 @@ class LinearMap:
 
     def matrix(self, n_features: int) -> sp.csc_array | np.ndarray:
         """The first `n_features` columns as a float64 CSC array, or an ndarray for "gaussian"."""
-        return self._engine.matrix(0, _check_explicit_width(n_features, self.sparsity))
+        return self._engine.matrix(0, _check_explicit_width(n_features, 12 * self.sparsity))
 
     def as_operator(self, n_features: int) -> "LinearOperator":
         """`matrix(n_features)` as a matrix-free SciPy LinearOperator."""
@@ -136,11 +134,7 @@ class LinearMap:
         )
 
 
-def _check_explicit_width(n_features: int, entries_each: int) -> int:
+def _check_explicit_width(n_features: int, bytes_each: int) -> int:
     n_features = check_int("n_features", n_features, 0, 2**63 - 1)
-    if n_features * entries_each > _MOST_EXPLICIT_ENTRIES:
-        raise ValueError(
-            f"n_features={n_features} would give {n_features * entries_each:.3g} explicit "
-            "entries, and the limit is 2**36"
-        )
+    check_memory(f"the result for n_features={n_features}", n_features * bytes_each)
     return n_features

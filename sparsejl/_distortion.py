@@ -1,0 +1,152 @@
+"""`distortion`: how well an embedding kept norms and distances."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ._checks import check_int, check_real
+from ._inputs import as_rows
+from ._planning import gaussian
+from ._vectors import Matrix, Norms, halved_vectors, indexable, row_norms, whole
+
+_LEVELS = (0.5, 0.9, 0.99, 0.999)
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """Relative errors in squared length. Summaries are of magnitudes, and NaN if there are none.
+
+    `n_zero` counts the zero rows, or the pairs of equal rows, which have no relative error.
+    """
+
+    errors: np.ndarray = field(repr=False)
+    n_zero: int
+    quantiles: dict[float, float]
+    worst: float
+    share_beyond: float
+    gaussian_quantiles: dict[float, float]
+    gaussian_worst: float
+    gaussian_share_beyond: float
+
+
+@dataclass(frozen=True, eq=False)
+class DistortionReport:
+    """What `distortion` found. Print it, or call `plot`."""
+
+    norms: Errors
+    distances: Errors
+    n_components: int
+    eps: float
+
+    def __str__(self) -> str:
+        headings = [*(f"{100 * level:g}%" for level in _LEVELS), "worst", f"> {self.eps:g}"]
+        lines = [
+            f"Relative error in {self.n_components} dimensions",
+            f"{'':20}" + "".join(f"{heading:>9}" for heading in headings),
+        ]
+        for title, part in self._parts().items():
+            if len(part.errors):
+                lines.append(_line(title, part.quantiles, part.worst, part.share_beyond))
+                lines.append(
+                    _line(
+                        "  Gaussian matrix",
+                        part.gaussian_quantiles,
+                        part.gaussian_worst,
+                        part.gaussian_share_beyond,
+                    )
+                )
+        lines.append(
+            f"Measured on {len(self.norms.errors):,} rows and {len(self.distances.errors):,} pairs;"
+            f" left out: {self.norms.n_zero:,} zero rows, {self.distances.n_zero:,} equal pairs"
+        )
+        return "\n".join(lines)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draws the share of vectors beyond each error, and returns the matplotlib Axes."""
+        if ax is None:
+            try:
+                from matplotlib import pyplot
+            except ImportError:
+                raise ImportError("plot needs matplotlib: install the 'plot' extra") from None
+            ax = pyplot.subplots(layout="constrained")[1]
+        most = 1
+        for title, part in self._parts().items():
+            if count := len(part.errors):
+                ranks = np.unique(np.geomspace(1, count, 400).round().astype(int))
+                ax.plot(np.sort(np.abs(part.errors))[count - ranks], ranks / count, label=title)
+                most = max(most, count)
+        shares = np.geomspace(0.5 / most, 1, 100)
+        errors = [gaussian.error_exceeded(self.n_components, share) for share in shares]
+        ax.plot(errors, shares, "k--", label=f"Gaussian matrix, k = {self.n_components}")
+        ax.axvline(self.eps, color="grey", linewidth=0.8)
+        ax.set(xlabel="relative error", ylabel="share at or beyond it", yscale="log")
+        ax.legend()
+        return ax
+
+    def _parts(self) -> dict[str, Errors]:
+        return {"squared norms": self.norms, "squared distances": self.distances}
+
+
+def distortion(
+    X: Any, Y: Any, eps: float = 0.1, *, n_pairs: int = 10_000, seed: int = 0
+) -> DistortionReport:
+    """Compares the rows of X with their embeddings, the rows of Y.
+
+    Every squared norm is checked, and the squared distances of `n_pairs` distinct pairs, drawn
+    with `seed`. The report gives the share of each that is off by more than `eps`.
+    """
+    if not 0 < check_real("eps", eps) < np.inf:
+        raise ValueError(f"eps must be positive and finite, got {eps!r}")
+    n_pairs, seed = check_int("n_pairs", n_pairs, 0, 10**8), check_int("seed", seed, 0)
+    x_rows, y_rows = as_rows(X), as_rows(Y, "Y")
+    n, k = y_rows.n_rows, y_rows.width
+    if x_rows.n_rows != n:
+        raise ValueError(f"X has {x_rows.n_rows} rows, but Y has {n}")
+    if k == 0:
+        raise ValueError("Y has no columns")
+    before, after = indexable(whole(x_rows, "X")), indexable(whole(y_rows, "Y"))
+    norms, distances = (
+        _summarise(_norms(before, *chosen), _norms(after, *chosen), k, eps)
+        for chosen in ((np.arange(n), None), _sample_pairs(n, n_pairs, seed))
+    )
+    return DistortionReport(norms, distances, k, float(eps))
+
+
+def _sample_pairs(n: int, count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    total = n * (n - 1) // 2
+    numbers = np.random.default_rng(seed).choice(total, min(count, total), replace=False)
+    # Number the pairs by their gap round a circle: each unordered pair comes up once.
+    gap, first = np.divmod(numbers, max(n, 1))
+    return first, (first + gap + 1) % max(n, 1)
+
+
+def _norms(matrix: Matrix, first: np.ndarray, second: np.ndarray | None) -> Norms:
+    parts = [row_norms(vectors) for vectors in halved_vectors(matrix, first, second)]
+    return Norms(*np.concatenate([np.empty((2, 0)), *parts], axis=1))
+
+
+def _summarise(before: Norms, after: Norms, k: int, eps: float) -> Errors:
+    kept = before.peak > 0
+    with np.errstate(over="ignore", invalid="ignore"):
+        scale = after.peak[kept] / before.peak[kept]
+        errors = scale * scale * (after.scaled[kept] / before.scaled[kept]) - 1
+        sizes = np.abs(errors) if len(errors) else np.array([np.nan])
+        quantiles = np.quantile(sizes, _LEVELS, method="inverted_cdf").tolist()
+    # The median of the worst of that many independent errors.
+    chance_of_worst = -np.expm1(np.log(0.5) / len(sizes))
+    return Errors(
+        errors=errors,
+        n_zero=len(kept) - len(errors),
+        quantiles=dict(zip(_LEVELS, quantiles, strict=True)),
+        worst=float(sizes.max()),
+        share_beyond=float(np.mean(sizes > eps)) if len(errors) else np.nan,
+        gaussian_quantiles={level: gaussian.error_exceeded(k, 1 - level) for level in _LEVELS},
+        gaussian_worst=gaussian.error_exceeded(k, chance_of_worst),
+        gaussian_share_beyond=gaussian.failure(k, eps),
+    )
+
+
+def _line(title: str, quantiles: dict[float, float], worst: float, share: float) -> str:
+    cells = "".join(f"{value:9.4f}" for value in (*quantiles.values(), worst))
+    return f"{title:20}{cells}{share:9.2%}"

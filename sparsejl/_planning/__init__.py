@@ -1,0 +1,1 @@
+"""Choosing k, s and r (docs/sizes.md)."""

@@ -1,0 +1,199 @@
+"""The chance that a sparse matrix distorts a flat vector, or a flat head on a thin tail.
+
+Take a unit vector of N equal entries, and a row of the matrix that n of them fall in, with signs
+that add to z. The row adds (z^2 - n) / (sN) to the error: 2 / (sN) for each colliding pair of like
+signs, less as much for each pair of unlike ones. n is binomial. The model treats the k rows as
+independent, where in truth they compete for the same entries, so its tails are a little heavy.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import bdtrc, gammaln, ndtr, ndtri, xlog1py, xlogy
+
+# With more entries than this to a row, the error is as good as Gaussian.
+DENSEST_LOAD = 24
+# The shares of the squared norm that a flat head may hold, beside 1.
+_HEAD_SHARES = np.array([0.97, 0.9, 0.8, 0.65, 0.5])[:, None]
+_LONGEST_CONVOLUTION = 400  # in steps; past it the saddle-point formula is as good, and quicker
+_NEGLIGIBLE = 1e-3  # of delta
+
+
+class Case(NamedTuple):
+    k: int
+    s: int
+    length: int
+    eps: float
+    delta: float  # sets only how far the tails are followed
+
+
+def signed_failure(case: Case) -> float:
+    """For independent signs; the worst over the head's share."""
+    pairs, log_chances, dropped = _row_distribution(case, 0.0)
+    if case.delta < 1e-4:  # out here the lower tail is the lighter, by far or by a hair
+        return dropped + 2 * float(_tail(case, pairs, log_chances, 1).max())
+    both = _tail(case, pairs, log_chances, 1) + _tail(case, -pairs, log_chances, -1)
+    return dropped + float(both.max())
+
+
+def sign_consistent_failure(case: Case) -> float:
+    """For one sign to a feature. The signs' sum biases every collision at once, so mix over it."""
+    length = case.length
+    spread = math.sqrt(2 * length * math.log(1 / (_NEGLIGIBLE * case.delta)))
+    positives = np.arange((length + 1) // 2, min(length, int((length + spread) / 2) + 1) + 1)
+    weights = np.exp(_log_binomial(positives, length, 0.5)) * np.where(2 * positives > length, 2, 1)
+    mean_pair = np.maximum(0, (2.0 * positives - length) ** 2 - length) / (length * (length - 1))
+    nodes = np.linspace(0, mean_pair[-1], 2 if length == 2 else 3)
+    tails = []
+    for node in nodes:
+        pairs, log_chances, dropped = _row_distribution(case, math.sqrt(node))
+        tails.append(dropped + _tail(case, pairs, log_chances, 1))
+    # Normal scores of the tails are close to linear in the bias.
+    scores = ndtri(np.clip(tails, 1e-300, 1 - 1e-9))
+    return 2 * max(float(weights @ ndtr(np.interp(mean_pair, nodes, row))) for row in scores.T)
+
+
+def collision_estimate(k: int, s: np.ndarray, lengths: np.ndarray, eps: float) -> np.ndarray:
+    """For each s, a quick, low estimate of the worst failure: just enough collisions, all alike."""
+    chances = s * (lengths * (lengths - 1.0) / 2)
+    needed = _failing_steps(eps * s * lengths / 2)
+    log_chance = _log_binomial(np.minimum(needed, chances), chances, s / k)
+    return np.where(needed <= chances, np.exp(log_chance - (needed - 1) * math.log(2)), 0).max(1)
+
+
+def _failing_steps(threshold: float | np.ndarray) -> np.ndarray:
+    """A step that nearly reaches eps counts: a slightly uneven vector would cross it."""
+    return np.ceil(threshold - np.minimum(0.05 * threshold, 0.25))
+
+
+def sign_consistent_estimate(
+    k: int, sizes: np.ndarray, lengths: np.ndarray, eps: float
+) -> np.ndarray:
+    """For each s, a quick, low estimate of the worst sign_consistent_failure.
+
+    It takes short vectors whose signs all agree, and long ones, whose signs have a normal sum.
+    """
+    s, length = sizes[:, None], lengths.astype(np.int64)
+    chances = s * length * (length - 1) // 2
+    tolerated = np.minimum(np.floor(eps * s * length / 2), chances)
+    short = (2.0 ** (1 - length) * bdtrc(tolerated, chances, s / k)).max(axis=1, initial=0)
+    sums = np.arange(0.125, 13, 0.25)
+    weights = np.exp(-(sums**2) / 2)
+    # The rows' noise, by Wilson and Hilferty's normal form of chi-squared.
+    level = np.cbrt(1 + eps - s / k * (sums**2 - 1))
+    long = ndtr((1 - 2 / (9 * k) - level) * math.sqrt(4.5 * k)) @ (weights / weights.sum())
+    return np.maximum(short, 2 * long)
+
+
+def _log_binomial(n: np.ndarray, trials: int | np.ndarray, p: float | np.ndarray) -> np.ndarray:
+    ways = gammaln(trials + 1) - gammaln(n + 1) - gammaln(trials - n + 1)
+    return ways + xlogy(n, p) + xlog1py(trials - n, -p)
+
+
+@lru_cache(maxsize=64)
+def _sign_patterns(most: int) -> tuple[np.ndarray, ...]:
+    """For each count n up to `most` and each number of positives: n, z, and its log chance."""
+    n, positives = np.tril_indices(most + 1)
+    return n, 2 * positives - n, _log_binomial(positives, n, 0.5)
+
+
+def _row_distribution(case: Case, bias: float) -> tuple[np.ndarray, np.ndarray, float]:
+    """One row's like pairs less unlike pairs: values, log chances, and the chance, over all
+    rows, of the values too rare to keep. `bias` is the mean of a sign."""
+    k, s, length, _, delta = case
+    rare = _NEGLIGIBLE * delta / k
+    counts = np.arange(min(length, 220) + 1)
+    most = int(np.argmax(np.append(bdtrc(counts[:-1], length, s / k) < rare, True)))
+    n, z, log_patterns = _sign_patterns(most)
+    log_chances = _log_binomial(counts[: most + 1], length, s / k)[n] + log_patterns
+    if bias:
+        log_chances += xlog1py((n + z) // 2, bias) + xlog1py((n - z) // 2, -bias)
+    lowest = -(most // 2)
+    chances = np.bincount((z * z - n) // 2 - lowest, np.exp(log_chances))
+    kept = (np.cumsum(chances[::-1])[::-1] >= rare) & (chances > 0)
+    pairs = np.flatnonzero(kept)
+    return pairs + lowest, np.log(chances[kept] / chances[kept].sum()), 2 * k * rare
+
+
+def _tail(case: Case, pairs: np.ndarray, log_chances: np.ndarray, side: int) -> np.ndarray:
+    """The chance that k draws add to more than eps: for the flat vector, then for each head."""
+    k, s, length, eps, _ = case
+    step = 2 / (s * length)
+    threshold = eps / step
+    failing_steps = int(_failing_steps(threshold))
+    ceiling = k * float(pairs.max())
+    if ceiling <= 0:
+        return np.zeros(1 + len(_HEAD_SHARES))
+    target = min(failing_steps - 0.5, ceiling * (1 - 1e-3))
+    tilt, log_mgf, variance, tilted = _saddle_point(pairs, log_chances, target / k)
+    if threshold > _LONGEST_CONVOLUTION:
+        # Steps this fine do not matter, so a head is no worse than the flat vector or a Gaussian.
+        exponent = max(tilt * target - k * log_mgf, 0.0)
+        chance = _lugannani_rice(np.sqrt(2 * exponent), tilt * math.sqrt(k * variance))
+        return np.full(1 + len(_HEAD_SHARES), chance if tilt > 0 else 1.0)
+
+    # Tilting moves the tail to the middle, where the transform's rounding does not drown it.
+    reach = 8 * math.sqrt(k * variance) + 2 * float(np.abs(pairs).max()) + 16
+    size = 2 ** math.ceil(math.log2(min(2 * reach, 2**14)))
+    spectrum = np.fft.rfft(np.bincount(pairs % size, tilted, size))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        log_spectrum = np.log(spectrum)
+    visible = k * log_spectrum.real > -40
+    powered = np.zeros_like(spectrum)
+    powered[visible] = np.exp(k * log_spectrum[visible])
+    centre = round(k * float(tilted @ pairs))
+    totals = np.arange(centre - size // 2, centre + size // 2)
+    chances = np.fft.irfft(powered, size)[totals % size]
+    kept = chances > max(1e-11, 1e-15 * k) * chances.max()
+    totals = totals[kept]
+    chances = np.exp(np.minimum(0, np.log(chances[kept]) + k * log_mgf - tilt * totals))
+    heads = _thin_tail_failure(k, 1 + side * step * totals, eps, side) @ chances
+    return np.append(chances[totals >= failing_steps].sum(), heads)
+
+
+def _saddle_point(
+    values: np.ndarray, log_chances: np.ndarray, mean: float
+) -> tuple[float, float, float, np.ndarray]:
+    """The tilt >= 0 that gives this mean, and there the log MGF, the variance and the chances."""
+    low, high, tilt = 0.0, math.inf, 0.0
+    offsets = values - values.min()  # so that the mean is positive, and has a logarithm
+    wanted = mean - float(values.min())
+    for attempt in range(60):
+        exponents = log_chances + tilt * values
+        peak = float(exponents.max())
+        tilted = np.exp(exponents - peak)
+        total = float(tilted.sum())
+        tilted /= total
+        reached = float(tilted @ offsets)
+        variance = float(tilted @ (offsets - reached) ** 2)
+        close = abs(reached - wanted) <= 2e-3 * abs(mean)
+        if close or (attempt == 0 and reached > wanted) or attempt == 59:
+            break
+        low, high = (tilt, high) if reached < wanted else (low, tilt)
+        # Newton's step, on the logarithm where rare large values make the mean explode.
+        gap, signed = wanted - reached, reached + float(values.min())
+        if signed > mean > 0:
+            gap = signed * math.log(mean / signed)
+        tilt += min(gap / max(variance, 1e-300), 60 / (1 + float(values.max())))
+        if not low < tilt < high:
+            tilt = (low + high) / 2
+    return tilt, peak + math.log(total), variance, tilted
+
+
+def _thin_tail_failure(k: int, head: np.ndarray, eps: float, side: int) -> np.ndarray:
+    """Given the head's projected squared norm, a thin tail makes the whole a noncentral
+    chi-squared. This is its tail, by the saddle-point formula, for each share of the head."""
+    centre = _HEAD_SHARES * np.maximum(head, 0) / (1 - _HEAD_SHARES)
+    level = (1 + side * eps) / (1 - _HEAD_SHARES)
+    u = 2 * level / (1 + np.sqrt(1 + 4 * centre * level))  # 1 / (1 - 2 * tilt)
+    exponent = k * np.maximum(u - 1 - np.log(u) + centre * (u - 1) ** 2, 0)
+    curvature = (u - 1) * np.sqrt(k * (0.5 + centre * u))
+    return _lugannani_rice(side * np.sign(u - 1) * np.sqrt(exponent), side * curvature)
+
+
+def _lugannani_rice(score: np.ndarray, curvature: np.ndarray | float) -> np.ndarray:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        correction = np.where(np.abs(score) > 1e-2, np.log(curvature / score) / score, 0)
+    return ndtr(-(score + correction))

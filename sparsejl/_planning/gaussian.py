@@ -1,0 +1,24 @@
+"""The exact error of a dense Gaussian matrix: a squared norm is scaled by chi-squared(k) / k."""
+
+import math
+
+from scipy.special import chdtr, chdtrc
+
+from .search import first_true
+
+
+def failure(k: int, eps: float) -> float:
+    return float(chdtrc(k, k * (1 + eps)) + chdtr(k, k * max(0.0, 1 - eps)))
+
+
+def components(eps: float, delta: float, most: int) -> int | None:
+    return first_true(lambda k: failure(k, eps) <= delta, 1, most)
+
+
+def error_exceeded(k: int, probability: float) -> float:
+    """The eps at which `failure` equals `probability`."""
+    low, high = 0.0, 4 - 4 * math.log(probability)
+    for _ in range(60):
+        middle = (low + high) / 2
+        low, high = (middle, high) if failure(k, middle) > probability else (low, middle)
+    return high

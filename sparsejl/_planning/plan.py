@@ -1,0 +1,155 @@
+"""`plan`: from a wanted accuracy to sizes."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+from .._checks import check_choice, check_fraction, check_int
+from .._constructions import CONSTRUCTIONS, check_parameters, default_independence
+from .._limits import MAX_COMPONENTS, MAX_SPARSITY
+from .._projection import Projection
+from . import gaussian
+from .calibrated import Calibration
+from .proven import Proof
+
+SMALLEST_DELTA = 1e-30
+ALL_PAIRS_DELTA = 0.01
+_SMALLEST_EPS = 1e-6
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Sizes, and what they were made for. `delta` is the failure chance of one vector or pair."""
+
+    n_components: int
+    sparsity: int
+    independence: int
+    construction: str
+    eps: float
+    delta: float
+    proven: bool
+
+    def projection(self, seed: int | None = None) -> Projection:
+        """A projection of these sizes."""
+        return Projection(
+            self.n_components, self.sparsity, self.construction, self.independence, seed
+        )
+
+
+Plan.__module__ = "sparsejl"
+
+
+def plan(
+    eps: float,
+    delta: float | None = None,
+    *,
+    n_samples: int | None = None,
+    construction: str = "block",
+    proven: bool = False,
+    sparsity: int | None = None,
+    n_components: int | None = None,
+    max_ratio: float | None = None,
+) -> Plan:
+    """Sizes that keep squared norms, or squared distances, within a factor of 1 +- eps.
+
+    By default the sizes are calibrated on the known hard inputs, which is no theorem.
+
+    Parameters
+    ----------
+    eps : float
+    delta : float, optional
+        The chance that one vector fails. With `n_samples`, the chance that any pair does (0.01).
+    n_samples : int, optional
+        Cover all distances between this many points.
+    construction : str
+    proven : bool
+        Give the larger sizes that a theorem backs, for "block", "dks" or "gaussian".
+    sparsity, n_components : int, optional
+        Fix one to get the least that will do for the other, or both to have them checked.
+    max_ratio : float, optional
+        A bound on max|x| / norm(x) for the vectors (or differences) to come. It buys a smaller s.
+    """
+    eps = check_fraction("eps", eps)
+    if eps < _SMALLEST_EPS:
+        raise ValueError(f"eps must be at least {_SMALLEST_EPS}, got {eps}")
+    delta = _delta_for_one_vector(delta, n_samples)
+    construction = check_choice("construction", construction, CONSTRUCTIONS)
+    ratio = 1.0 if max_ratio is None else check_fraction("max_ratio", max_ratio, allow_one=True)
+    if proven and construction in ("uniform", "sign_consistent"):
+        raise ValueError(
+            f"Jagadeesan's theorems for {construction!r} give no explicit constants, so there are "
+            "no proven sizes: use 'block', or the calibrated sizes"
+        )
+    if n_components is not None:
+        n_components = check_int(
+            "n_components", n_components, 1, 2**53 if proven else MAX_COMPONENTS
+        )
+    if sparsity is not None:
+        unlimited = proven or construction == "gaussian"
+        sparsity = check_int("sparsity", sparsity, 1, 2**53 if unlimited else MAX_SPARSITY)
+        if construction == "gaussian" and n_components is None:
+            n_components = sparsity
+        if n_components is not None and (
+            sparsity != n_components
+            if construction == "gaussian"
+            else sparsity > n_components and construction != "dks"
+        ):
+            check_parameters(construction, n_components, sparsity, None)
+    return _solve(construction, eps, delta, ratio, bool(proven), n_components, sparsity)
+
+
+def _delta_for_one_vector(delta: float | None, n_samples: int | None) -> float:
+    if delta is None and n_samples is None:
+        raise ValueError("give delta (for one vector), n_samples (for all pairs), or both")
+    delta = ALL_PAIRS_DELTA if delta is None else check_fraction("delta", delta)
+    if n_samples is not None:
+        n_samples = check_int("n_samples", n_samples, 1, 2**64)
+        delta /= max(1, n_samples * (n_samples - 1) // 2)
+    if delta < SMALLEST_DELTA:
+        raise ValueError(
+            f"delta comes to {delta:.3g} for one vector, and the least is {SMALLEST_DELTA}"
+        )
+    return delta
+
+
+@lru_cache(maxsize=256)
+def _solve(
+    construction: str,
+    eps: float,
+    delta: float,
+    max_ratio: float,
+    proven: bool,
+    fixed_k: int | None,
+    fixed_s: int | None,
+) -> Plan:
+    solver = (Proof if proven else Calibration)(construction, eps, delta, max_ratio)
+    k, s = fixed_k, fixed_s
+    if k is not None and s is not None:
+        s = s if solver.passes(k, s) else None
+    elif k is not None:
+        s = solver.least_sparsity(k)
+    elif s is not None:
+        k = solver.least_components(s)
+    else:
+        k, s = solver.default_sizes() or (None, None)
+    if k is None or s is None:
+        raise ValueError(_what_is_reachable(solver, eps, delta, fixed_k, fixed_s))
+    r = solver.independence(k, s) if isinstance(solver, Proof) else default_independence(k, delta)
+    return Plan(k, s, max(r, 4), construction, eps, delta, proven)
+
+
+def _what_is_reachable(
+    solver: Proof | Calibration, eps: float, delta: float, k: int | None, s: int | None
+) -> str:
+    fixed = [f"{name}={size}" for name, size in (("n_components", k), ("sparsity", s)) if size]
+    subject = " and ".join(fixed) or f"n_components up to {MAX_COMPONENTS}"
+    if k is None and s is not None and isinstance(solver, Calibration):
+        subject += f" and n_components up to {MAX_COMPONENTS}"
+    message = f"eps={eps:g} at a per-vector delta={delta:.3g} is out of reach with {subject}"
+    if k is not None and s is not None and (enough := solver.least_sparsity(k)):
+        return f"{message}; sparsity={enough} reaches it"
+    if fixed and (sizes := solver.default_sizes()):
+        message += f"; n_components={sizes[0]} with sparsity={sizes[1]} reaches it"
+    if k is not None or not fixed:
+        best = gaussian.error_exceeded(k or MAX_COMPONENTS, delta)
+        message += f"; with {k or MAX_COMPONENTS} components, Gaussian reaches eps={best:.3g}"
+    return message
