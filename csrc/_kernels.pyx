@@ -6,7 +6,7 @@ such as an index being in range, is checked here as it is read.
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport fabs, isfinite, sqrt
+from libc.math cimport fabs, isfinite, log, log1p, sqrt
 from libc.stdint cimport (
     int8_t, int16_t, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t, uintptr_t,
 )
@@ -30,3 +30,6 @@ include "rows.pxi"
 include "tiles.pxi"
 include "regroup.pxi"
 include "adjoint.pxi"
+include "masks.pxi"
+include "signing.pxi"
+include "polishing.pxi"

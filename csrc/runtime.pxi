@@ -26,11 +26,20 @@ cdef extern from "simd/kernels.h" nogil:
         void (*add_runs)(const sjl_run *, size_t, const uint16_t *, const void *,
                          void *) noexcept nogil
 
+    ctypedef struct sjl_estimator:
+        double offset[2]
+        double product[2]
+        double theta[2]
+        double sum
+
     ctypedef struct sjl_kernels:
         const char *name
         void (*hash_columns)(const sjl_hash *, const uint64_t *, size_t, char *) noexcept nogil
         void (*hash_words)(const sjl_polynomial *, const uint64_t *, size_t, uint64_t, size_t,
                            uint64_t *) noexcept nogil
+        int (*choose_sign)(sjl_estimator *, const uint32_t *, const double *, size_t,
+                           int) noexcept nogil
+        void (*add_thetas)(double *, const uint32_t *, const double *, size_t) noexcept nogil
         sjl_real_kernels f32, f64
 
     const sjl_kernels *sjl_supported(int index)

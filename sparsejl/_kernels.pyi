@@ -90,3 +90,42 @@ def gather_band(
     values_out: np.ndarray,
 ) -> None: ...
 def adjoint(rows: np.ndarray, signs: np.ndarray, Y: np.ndarray, out: np.ndarray) -> None: ...
+
+class StoredColumns(Columns):
+    def __init__(
+        self,
+        others: Columns,
+        features: np.ndarray,
+        base: np.ndarray,
+        digits: np.ndarray,
+        signs: np.ndarray,
+    ) -> None: ...
+
+def mask_block(
+    starts: np.ndarray,
+    vectors: np.ndarray,
+    values: np.ndarray,
+    radix: int,
+    weights: np.ndarray,
+    digits: np.ndarray,
+) -> None: ...
+def mask_columns(radices: np.ndarray, digits: np.ndarray, start: int, stop: int) -> None: ...
+
+class Signer:
+    def __init__(
+        self, starts: np.ndarray, vectors: np.ndarray, values: np.ndarray, n_vectors: int, s: int
+    ) -> None: ...
+    def prepare(self, digits: np.ndarray, radix: int) -> None: ...
+    def sign(self, digits: np.ndarray, radix: int, signs: np.ndarray) -> None: ...
+    def log_estimators(self) -> np.ndarray: ...
+
+def polish_block(
+    starts: np.ndarray,
+    vectors: np.ndarray,
+    values: np.ndarray,
+    digits: np.ndarray,
+    radix: int,
+    signs: np.ndarray,
+    errors: np.ndarray,
+    flip: bool,
+) -> None: ...

@@ -71,6 +71,7 @@ ENDLESS_CALLS = {
     "sparse output": "Projection(2**16, 2**16, 'dks', 1024).transform("
     "sp.csr_array((np.ones(10**5), np.arange(10**5), [0, 10**5 - 9, 10**5])),"
     " dense_output=False, n_jobs=2)",
+    "derandomize": "derandomize(sp.eye_array(3 * 10**5), n_components=64, mask='universal')",
     "gaussian": "Projection(64, None, 'gaussian').transform(np.broadcast_to(1.0, (2, 2**36)))",
 }
 
@@ -79,7 +80,7 @@ ENDLESS_CALLS = {
 def test_ctrl_c_stops_a_call_that_has_released_the_gil(call):
     code = f"""
         import signal, threading, numpy as np, scipy.sparse as sp
-        from sparsejl import Projection
+        from sparsejl import Projection, derandomize
         signal.signal(signal.SIGINT, signal.default_int_handler)
         P = Projection(256)
         announcer = threading.Timer(0.3, print, ["running"], {{"flush": True}})

@@ -19,6 +19,13 @@
 #define SJL_UNROLL
 #endif
 
+/* GCC would unroll a short loop first, and then fail to vectorise it. */
+#if defined(__GNUC__) && !defined(__clang__)
+#define SJL_VECTORISE _Pragma("GCC unroll 1")
+#else
+#define SJL_VECTORISE
+#endif
+
 /* A tile holds, for each feature, this many bytes of values from consecutive samples. */
 #define SJL_TILE_BYTES 128
 #define SJL_COMPRESS_SLACK 16
@@ -58,12 +65,26 @@ typedef struct {
                      void *sums);
 } sjl_real_kernels;
 
+/* One vector's part in the signing estimator (docs/derandomize.md). Index 0 is the upper tail and
+ * 1 the lower; each is worth sqrt(product / theta) * exp(offset +- sum^2 / theta). */
+typedef struct {
+    double offset[2], product[2], theta[2];
+    double sum; /* of the signed values so far in the current row of the matrix */
+    double padding; /* to one cache line */
+} sjl_estimator;
+
 typedef struct {
     const char *name;
     void (*hash_columns)(const sjl_hash *hash, const uint64_t *ids, size_t n, char *codes);
     /* out[i][w] = word first + w of feature ids[i], for w below count. */
     void (*hash_words)(const sjl_polynomial *polynomial, const uint64_t *ids, size_t n,
                        uint64_t first, size_t count, uint64_t *out);
+    /* Fixes one entry's sign so that the estimators of these n distinct vectors, which have these
+     * values in the entry's column, add to the least. Returns it: +1, -1, or `tie`. */
+    int (*choose_sign)(sjl_estimator *estimators, const uint32_t *vectors, const double *values,
+                       size_t n, int tie);
+    /* Adds what an entry with no sign yet gives to theta - 1, in a pair for each vector. */
+    void (*add_thetas)(double *thetas, const uint32_t *vectors, const double *values, size_t n);
     sjl_real_kernels f32, f64;
 } sjl_kernels;
 

@@ -1,4 +1,5 @@
 /* Plain C99. */
+#include <math.h>
 #include <string.h>
 
 #include "kernels.h"

@@ -11,6 +11,7 @@
  *   compress_f32, _f64      kernels.h's compress for COMPRESS_LANES(type) values, from `first` on
  */
 #include "hash_template.h"
+#include "sign_template.h"
 
 #define REAL float
 #define TYPED(name) name##_f32
@@ -24,6 +25,8 @@ const sjl_kernels KERNELS = {
     KERNELS_NAME,
     hash_columns,
     hash_words,
+    choose_sign,
+    add_thetas,
     {finish_f32, compress_all_f32, transpose_all_f32, add_runs_f32},
     {finish_f64, compress_all_f64, transpose_all_f64, add_runs_f64},
 };

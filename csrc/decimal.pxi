@@ -1,0 +1,166 @@
+# Decimal text -> the nearest double. The text always ends in a line break, which stops every scan.
+
+cdef extern from "Python.h":
+    double PyOS_string_to_double(const char *text, char **end, void *overflow) except? -1
+
+cdef extern from * nogil:
+    """
+    static inline uint64_t sjl_high_product(uint64_t a, uint64_t b) {
+    #ifdef __SIZEOF_INT128__
+        return (uint64_t)((__uint128_t)a * b >> 64);
+    #else
+        uint64_t a0 = (uint32_t)a, a1 = a >> 32, b0 = (uint32_t)b, b1 = b >> 32;
+        uint64_t middle = a1 * b0 + (a0 * b0 >> 32);
+        return a1 * b1 + (middle >> 32) + (((uint32_t)middle + a0 * b1) >> 32);
+    #endif
+    }
+    static inline int sjl_leading_zeros(uint64_t word) {
+    #ifdef __GNUC__
+        return __builtin_clzll(word);
+    #else
+        int count = 0;
+        while (!(word << count >> 63)) count++;
+        return count;
+    #endif
+    }
+    static inline uint64_t sjl_eight_bytes(const unsigned char *p) {
+        return (uint64_t)p[0] | (uint64_t)p[1] << 8 | (uint64_t)p[2] << 16 | (uint64_t)p[3] << 24 |
+               (uint64_t)p[4] << 32 | (uint64_t)p[5] << 40 | (uint64_t)p[6] << 48 |
+               (uint64_t)p[7] << 56;
+    }
+    """
+    uint64_t sjl_high_product(uint64_t a, uint64_t b)
+    int sjl_leading_zeros(uint64_t word)
+    uint64_t sjl_eight_bytes(const unsigned char *p)
+
+ctypedef const unsigned char *Text
+
+cdef enum:
+    # Within these powers of ten, no 19-digit number overflows or is subnormal.
+    LEAST_POWER = -300
+    GREATEST_POWER = 280
+    MOST_DIGITS = 19
+
+# 10^q lies in [significand, significand + 1) * 2^exponent, with the significand's top bit set.
+cdef uint64_t power_significands[GREATEST_POWER - LEAST_POWER + 1]
+cdef int power_exponents[GREATEST_POWER - LEAST_POWER + 1]
+
+
+cdef void make_powers():
+    for q in range(LEAST_POWER, GREATEST_POWER + 1):
+        magnitude = int("1" + "0" * abs(q))
+        scaled = magnitude << 1100 if q >= 0 else (<object>1 << 1100) // magnitude
+        power_significands[q - LEAST_POWER] = scaled >> (scaled.bit_length() - 64)
+        power_exponents[q - LEAST_POWER] = scaled.bit_length() - 64 - 1100
+
+
+make_powers()
+
+
+cdef inline bint is_digit(unsigned char c) noexcept nogil:
+    return <unsigned char>(c - c'0') <= 9
+
+
+cdef inline Text scan_digits(Text p, Text end, uint64_t *total) noexcept nogil:
+    """Appends digits to `total`, modulo 2^64, up to eight at a time."""
+    cdef uint64_t word, others, value = total[0]
+    cdef int count
+    while end - p >= 8:
+        word = sjl_eight_bytes(p) ^ 0x3030303030303030ULL
+        others = (word | ((word & 0x7F7F7F7F7F7F7F7FULL) + 0x7676767676767676ULL))
+        others &= 0x8080808080808080ULL
+        count = 8 if others == 0 else (63 - sjl_leading_zeros(others & -others)) >> 3
+        if count:
+            word <<= 64 - 8 * count
+            word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FFULL
+            word = (word * 100 + (word >> 16)) & 0x0000FFFF0000FFFFULL
+            value = value * small_powers[count] + <uint32_t>(word * 10000 + (word >> 32))
+            p += count
+        if count < 8:
+            total[0] = value
+            return p
+    while is_digit(p[0]):
+        value = value * 10 + (p[0] - c'0')
+        p += 1
+    total[0] = value
+    return p
+
+
+cdef uint64_t[9] small_powers = [1, 10, 100, 1000, 10000, 100000, 1000000, 10000000, 100000000]
+
+
+cdef inline bint round_quickly(uint64_t digits, int64_t power, uint64_t doubt,
+                               double *value) noexcept nogil:
+    """Fails if the true product, up to `doubt` units above ours, may lie across a rounding edge."""
+    if not LEAST_POWER <= power <= GREATEST_POWER:
+        return False
+    cdef int shift = sjl_leading_zeros(digits)
+    cdef uint64_t high = sjl_high_product(digits << shift, power_significands[power - LEAST_POWER])
+    cdef int spare = 10 + <int>(high >> 63)
+    cdef uint64_t half = 1ULL << (spare - 1), rest = high & (2 * half - 1)
+    if half - rest <= doubt:
+        return False
+    cdef uint64_t exponent = power_exponents[power - LEAST_POWER] + 64 - shift + spare + 1074
+    # The hidden bit adds one to the exponent field, and so does a carry out of the rounding.
+    cdef uint64_t bits = (exponent << 52) + (high >> spare) + (rest > half)
+    memcpy(value, &bits, 8)
+    return True
+
+
+cdef double round_slowly(Text start, Text stop) except? -1 with gil:
+    cdef bytes text = (<const char *>start)[:stop - start]
+    return PyOS_string_to_double(text, NULL, NULL)
+
+
+cdef inline int parse_decimal(Text *cursor, Text end, double *value) except -1 nogil:
+    """Moves the cursor past a number and returns 1, or returns 0 if there is none."""
+    cdef Text p = cursor[0]
+    cdef bint negative = p[0] == c'-', negative_power
+    cdef uint64_t digits = 0, doubt = 2
+    cdef int64_t n_digits, power = 0, written = 0, kept = 0
+    p += negative | (p[0] == c'+')
+    cdef Text start = p
+    cdef Text point
+    if is_digit(p[0]) and not is_digit(p[1]):
+        digits = p[0] - c'0'
+        p += 1
+    else:
+        p = scan_digits(p, end, &digits)
+    n_digits = p - start
+    if p[0] == c'.':
+        point = p + 1
+        p = scan_digits(point, end, &digits)
+        n_digits += p - point
+        power = point - p
+    if n_digits == 0:
+        return 0
+
+    if n_digits > MOST_DIGITS:  # leading zeros, or more digits than fit: keep the first that count
+        digits, point = 0, start
+        while point < p and kept < MOST_DIGITS:
+            if point[0] != c'.':
+                digits = digits * 10 + (point[0] - c'0')
+                kept += digits != 0
+                n_digits -= 1
+            point += 1
+        power += n_digits
+        doubt += 19 * (n_digits > 0)
+
+    if p[0] | 0x20 == c'e':
+        negative_power = p[1] == c'-'
+        p += 1 + (negative_power | (p[1] == c'+'))
+        if not is_digit(p[0]):
+            return 0
+        while is_digit(p[0]):
+            written = min(written * 10 + (p[0] - c'0'), <int64_t>1 << 48)
+            p += 1
+        power += -written if negative_power else written
+
+    if digits == 0 or (power == 0 and digits < 1ULL << 53):
+        value[0] = <double><int64_t>digits
+    elif not round_quickly(digits, power, doubt, value):
+        value[0] = round_slowly(start, p)
+    if negative:
+        value[0] = -value[0]
+    cursor[0] = p
+    return 1

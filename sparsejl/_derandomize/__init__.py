@@ -1,0 +1,1 @@
+"""A matrix made for given vectors (docs/derandomize.md)."""

@@ -1,0 +1,151 @@
+"""`derandomize`: choosing sizes and a mask, running the steps, and checking the result."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import _limits, _seed
+from .._checks import check_choice, check_fraction, check_int, check_memory
+from .._constructions import Parameters, block_edges, check_parameters, hashed_columns
+from .._inputs import as_rows
+from .._planning.proven import theorem_sizes
+from .._threads import check_n_jobs
+from . import steps
+from .stored import DerandomizedProjection, pack
+from .targets import Targets, make_targets
+
+_MOST_MASK_STEPS = 2**44
+_BYTES_PER_ENTRY = 16
+
+
+def derandomize(
+    X: Any,
+    eps: float | None = None,
+    n_components: int | None = None,
+    sparsity: int | None = None,
+    *,
+    pairs: Any = None,
+    mask: str = "auto",
+    progress: bool = False,
+    n_jobs: int | None = None,
+) -> DerandomizedProjection:
+    """A sparse matrix that is chosen, with no randomness, to keep the norms of X's rows.
+
+    Parameters
+    ----------
+    X : sparse array or matrix, or array-like
+    eps : float, optional
+        Alone, it sets sizes at which every squared norm is kept within eps, always. With
+        `n_components`, missing it is an error.
+    n_components, sparsity : int, optional
+        Do the best at this size. `sparsity` defaults to a quarter of `n_components`.
+    pairs : "all" or array of shape (m, 2), optional
+        Keep the distances between these rows, and not their norms.
+    mask : {"auto", "data", "universal"}
+        "data" takes O(k (nnz + d)) time and "universal" O(s d^2); "auto" takes the cheaper.
+    progress : bool
+        Show progress on standard error.
+    n_jobs : int, optional
+        Threads for measuring the result. The choices themselves come one after another.
+    """
+    check_n_jobs(n_jobs)
+    check_choice("mask", mask, ("auto", "data", "universal"))
+    if eps is not None:
+        eps = check_fraction("eps", eps)
+    if n_components is not None:
+        k = check_int("n_components", n_components, 1, _limits.MAX_COMPONENTS)
+        s = min(max(1, k // 4), _limits.MAX_SPARSITY) if sparsity is None else sparsity
+        parameters = check_parameters("block", k, s, None)
+    elif eps is None:
+        raise ValueError("give eps, n_components, or both")
+    elif sparsity is not None:
+        raise ValueError("sparsity needs n_components: with eps alone, the theorem sets both")
+
+    rows = as_rows(X)
+    targets = make_targets(rows, pairs)
+    if n_components is None:
+        assert eps is not None
+        parameters = _theorem_parameters(targets, eps, mask)
+    mask = _choose_mask(targets, parameters, mask)
+    projection = _build(targets, rows.width, parameters, mask, progress)
+    reached = projection._contents["max_distortion"] = _measure(projection, targets, n_jobs)
+    if eps is None or reached <= eps:
+        return projection
+    k, s = theorem_sizes(eps, _log_events(targets, mask))
+    raise ValueError(
+        f"eps={eps:g} was missed: n_components={parameters.k} with sparsity={parameters.s} reached "
+        f"{reached:.4g}. Raise either, or leave both out for the guaranteed {k} and {s}"
+    )
+
+
+def _log_events(targets: Targets, mask: str) -> float:
+    """Two tails for each vector. The universal mask also needs room for each pair of features."""
+    n, width = targets.by_feature.shape
+    pairs_of_features = math.log(max(1, width)) / 2 if mask == "universal" else 0
+    return max(math.log(2 * max(1, n)), pairs_of_features)
+
+
+def _theorem_parameters(targets: Targets, eps: float, mask: str) -> Parameters:
+    k, s = theorem_sizes(max(eps, 1e-9), _log_events(targets, mask))
+    if k > _limits.MAX_COMPONENTS or s > _limits.MAX_SPARSITY:
+        raise ValueError(
+            f"eps={eps:g} needs n_components={k} and sparsity={s}, past the limits of "
+            f"{_limits.MAX_COMPONENTS} and {_limits.MAX_SPARSITY}. Give n_components too: far "
+            "smaller sizes usually reach it"
+        )
+    return check_parameters("block", k, s, None)
+
+
+def _choose_mask(targets: Targets, parameters: Parameters, mask: str) -> str:
+    _, k, s, _ = parameters
+    n, width = targets.by_feature.shape
+    check_memory(f"a matrix of {s:,} x {width:,} entries", _BYTES_PER_ENTRY * s * width)
+    costs = {
+        "data": (k + 6 * s) * (targets.by_feature.nnz + width),
+        "universal": s * width**2 // 2 + k * width,
+    }
+    if mask == "auto":
+        as_safe = _log_events(targets, "universal") == _log_events(targets, "data")
+        mask = "universal" if as_safe and costs["universal"] < costs["data"] else "data"
+    if costs[mask] > _MOST_MASK_STEPS:
+        raise ValueError(f"the {mask} mask takes {costs[mask]:.2g} steps, and the limit is 2**44")
+    if mask == "data":
+        check_memory(f"the data mask with blocks of {k // s:,} rows", 8 * n * (k // s + 2))
+    return mask
+
+
+def _build(
+    targets: Targets,
+    n_features: int,
+    parameters: Parameters,
+    mask: str,
+    progress: bool,
+) -> DerandomizedProjection:
+    # One fixed hashed matrix breaks ties and serves unseen features. Always taking the first row
+    # or the plus sign would make columns that never meet in X alike.
+    coefficients = _seed.draw_coefficients(parameters, 0)
+    rows, signs = hashed_columns(parameters, coefficients).entries(targets.features)
+    edges = block_edges(parameters.k, parameters.s)
+    rows -= edges[:-1].astype(np.int32)
+    digits, signs = np.ascontiguousarray(rows.T).view(np.uint32), np.ascontiguousarray(signs.T)
+    del rows
+    radices = np.diff(edges)
+    if len(targets.features):
+        if mask == "data":
+            steps.data_mask(targets, radices, digits, progress)
+        else:
+            steps.universal_mask(radices, digits, progress)
+        steps.sign(targets, radices, digits, signs, progress)
+        steps.polish(targets, radices, digits, signs, progress)
+    seed = _seed.encode(parameters, coefficients)
+    return pack(seed, n_features, targets.features, radices, digits, signs)
+
+
+def _measure(projection: DerandomizedProjection, targets: Targets, n_jobs: int | None) -> float:
+    rows, worst = targets.rows(), 0.0
+    height = max(1, _limits.BAND_BYTES // (8 * projection.n_components))
+    for start in range(0, rows.shape[0], height):
+        Y = projection.transform(rows.rows(start, start + height).trimmed(), n_jobs=n_jobs)
+        worst = max(worst, float(np.abs(np.einsum("ij,ij->i", Y, Y) - 1).max()))
+    return worst

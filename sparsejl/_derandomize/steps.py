@@ -1,0 +1,87 @@
+"""The steps: choose a mask and its signs, as Dadush, Guzman and Olver do, then polish.
+
+Each changes arrays of shape (s, features) in place. What those hold at first breaks ties.
+"""
+
+import math
+
+import numpy as np
+
+from .. import _kernels
+from .._progress import Progress
+from .targets import Targets
+
+LAMBDA_OVER_S = 1 / 6  # the paper's choice; larger ones do no better on real corpora
+_UNIT = "M steps"
+
+
+def data_mask(targets: Targets, radices: np.ndarray, digits: np.ndarray, progress: bool) -> None:
+    arrays = targets.kernel_arrays()
+    weights = _initial_mask_weights(targets, radices)
+    with Progress("mask", len(radices) * targets.by_feature.nnz, _UNIT, progress) as bar:
+        for radix, block in zip(radices, digits, strict=True):
+            # Raising a weight only makes the estimator safer, and keeps it from vanishing.
+            weights = np.maximum(weights / weights.max(), 1e-200)
+            if radix > 1:
+                _kernels.mask_block(*arrays, radix, weights, block)
+            bar.advance(targets.by_feature.nnz)
+
+
+def _initial_mask_weights(targets: Targets, radices: np.ndarray) -> np.ndarray:
+    matrix = targets.by_feature
+    pair_mass = (1 - np.bincount(matrix.indices, np.square(np.square(matrix.data)))) / 2
+    exponents = pair_mass * np.log1p(1 / radices[radices > 1]).sum()
+    return np.exp(exponents - exponents.max())
+
+
+def universal_mask(radices: np.ndarray, digits: np.ndarray, progress: bool) -> None:
+    s, width = digits.shape
+    step = max(1, 2**24 // (s * width))
+    with Progress("mask", s * width**2 / 2, _UNIT, progress) as bar:
+        for start in range(0, width, step):
+            stop = min(start + step, width)
+            _kernels.mask_columns(radices, digits, start, stop)
+            bar.advance(s * (stop**2 - start**2) / 2)
+
+
+def make_signer(targets: Targets, s: int) -> _kernels.Signer:
+    starts, vectors, values = targets.kernel_arrays()
+    n_vectors = targets.by_feature.shape[0]
+    return _kernels.Signer(starts, vectors, values * math.sqrt(LAMBDA_OVER_S), n_vectors, s)
+
+
+def sign(
+    targets: Targets,
+    radices: np.ndarray,
+    digits: np.ndarray,
+    signs: np.ndarray,
+    progress: bool,
+) -> None:
+    signer = make_signer(targets, len(radices))
+    per_block = targets.by_feature.nnz
+    with Progress("signs", len(radices) * per_block, _UNIT, progress) as bar:
+        for radix, block in zip(radices, digits, strict=True):
+            signer.prepare(block, radix)
+            bar.advance(0.2 * per_block)
+        for radix, block, block_signs in zip(radices, digits, signs, strict=True):
+            signer.sign(block, radix, block_signs)
+            bar.advance(0.8 * per_block)
+
+
+def polish(
+    targets: Targets, radices: np.ndarray, digits: np.ndarray, signs: np.ndarray, progress: bool
+) -> None:
+    """One sweep of local search, which the paper does not have. It is undone unless it helps.
+
+    The estimators guard against signs still to come, so they weigh the worst vectors only mildly.
+    """
+    arrays, per_block = targets.kernel_arrays(), targets.by_feature.nnz
+    errors, polished, worst = np.zeros(targets.by_feature.shape[0]), signs.copy(), []
+    with Progress("polish", 2 * len(radices) * per_block, _UNIT, progress) as bar:
+        for flip in (False, True):
+            for radix, block, block_signs in zip(radices, digits, polished, strict=True):
+                _kernels.polish_block(*arrays, block, radix, block_signs, errors, flip)
+                bar.advance(per_block)
+            worst.append(np.abs(errors).max())
+    if worst[1] < worst[0]:
+        signs[...] = polished

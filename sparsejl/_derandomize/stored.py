@@ -1,0 +1,120 @@
+"""DerandomizedProjection: stored columns for the features seen, hashed ones for the rest."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import _kernels, _seed
+from .._archive import Archived
+from .._constructions import block_edges, hashed_columns
+from .._linear_map import LinearMap
+from .._sparse_engine import SparseEngine
+
+
+class DerandomizedProjection(LinearMap, Archived):
+    """What `derandomize` returns. It transforms as a `Projection` does."""
+
+    __slots__ = ("_contents",)
+    _KIND = "derandomized"
+    _FORMAT_VERSION = 1
+    _contents: dict[str, Any]
+
+    def __init__(self) -> None:
+        raise TypeError("use derandomize() or DerandomizedProjection.load()")
+
+    @property
+    def max_distortion(self) -> float:
+        """The largest relative error in a squared norm, measured on the given vectors or pairs."""
+        return self._contents["max_distortion"]
+
+    @property
+    def n_features(self) -> int:
+        """The width of the data that this was made for."""
+        return self._contents["n_features"]
+
+    def matrix(self, n_features: int | None = None) -> Any:
+        """The matrix as a float64 CSC array, by default as wide as the data."""
+        return super().matrix(self.n_features if n_features is None else n_features)
+
+    def _stored(self) -> dict[str, Any]:
+        return self._contents
+
+    def _restore(self, stored: Mapping[str, Any]) -> None:
+        seed, gaps, planes = str(stored["seed"]), stored["feature_gaps"], stored["bit_planes"]
+        parameters, coefficients = _seed.decode(seed)
+        edges = block_edges(parameters.k, parameters.s)
+        radices = np.diff(edges)
+        shape = (_n_planes(radices), parameters.s, (gaps.size + 7) // 8)
+        if (gaps.ndim, gaps.dtype.str[1:], planes.shape, planes.dtype) != (1, "u8", shape, "u1"):
+            raise ValueError("its arrays have the wrong shapes or types")
+        features = np.cumsum(gaps, dtype=np.uint64)
+        bits = (np.unpackbits(plane, axis=1, count=len(features)) for plane in planes)
+        signs = 1 - 2 * next(bits).view(np.int8)
+        digits = np.zeros(signs.shape, np.uint32)
+        for plane in bits:
+            digits <<= np.uint32(1)
+            digits |= plane
+        if (features[1:] <= features[:-1]).any() or (digits >= radices[:, None]).any():
+            raise ValueError("its features are out of order, or its rows out of range")
+        others = hashed_columns(parameters, coefficients)
+        base = edges[:-1].astype(np.uint32)
+        self._engine = SparseEngine(_kernels.StoredColumns(others, features, base, digits, signs))
+        self._contents = _contents(
+            seed, gaps, planes, int(stored["n_features"]), float(stored["max_distortion"])
+        )
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, DerandomizedProjection):
+            return NotImplemented
+        names = ("seed", "n_features", "feature_gaps", "bit_planes")
+        return all(np.array_equal(self._contents[name], other._contents[name]) for name in names)
+
+    def __hash__(self) -> int:
+        return hash((self._contents["seed"], self._contents["bit_planes"].tobytes()))
+
+    def __repr__(self) -> str:
+        return (
+            f"<DerandomizedProjection n_components={self.n_components}, sparsity={self.sparsity}, "
+            f"n_features={self.n_features}, max_distortion={self.max_distortion:.3g}>"
+        )
+
+
+DerandomizedProjection.__module__ = "sparsejl"
+
+
+def pack(
+    seed: str,
+    n_features: int,
+    features: np.ndarray,
+    radices: np.ndarray,
+    digits: np.ndarray,
+    signs: np.ndarray,
+) -> DerandomizedProjection:
+    """`max_distortion` is NaN until the caller has measured it."""
+    order = np.argsort(features)
+    planes = np.empty((_n_planes(radices), len(radices), (len(features) + 7) // 8), np.uint8)
+    shifts = np.arange(len(planes) - 2, -1, -1, dtype=np.uint32)[:, None]
+    for q in range(len(radices)):
+        planes[0, q] = np.packbits(signs[q, order] < 0)
+        planes[1:, q] = np.packbits(digits[q, order] >> shifts & 1 != 0, axis=1)
+    gaps = np.diff(features[order], prepend=np.uint64(0))
+    projection = DerandomizedProjection.__new__(DerandomizedProjection)
+    projection._restore(_contents(seed, gaps, planes, n_features, np.nan))
+    return projection
+
+
+def _contents(
+    seed: str, gaps: np.ndarray, planes: np.ndarray, n_features: int, max_distortion: float
+) -> dict[str, Any]:
+    return {
+        "seed": seed,
+        "n_features": n_features,
+        "max_distortion": max_distortion,
+        "feature_gaps": gaps,
+        "bit_planes": planes,
+    }
+
+
+def _n_planes(radices: np.ndarray) -> int:
+    return 1 + (int(radices.max()) - 1).bit_length()

@@ -1,0 +1,52 @@
+"""A one-line progress bar on standard error."""
+
+import shutil
+import sys
+import time
+from typing import Any
+
+_SECONDS_BETWEEN_DRAWS = 0.1
+
+
+class Progress:
+    """`total` is None where it is not known. Units are shown in millions, as in "MB"."""
+
+    def __init__(self, label: str, total: float | None, unit: str, shown: bool) -> None:
+        self._label, self._total, self._unit, self._shown = label, total, unit, shown
+        self._done = 0.0
+        self._started = self._drawn = time.monotonic()
+
+    def __enter__(self) -> "Progress":
+        self._draw()
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        self._draw(end="\n")
+
+    def advance(self, amount: float) -> None:
+        self._done += amount
+        if time.monotonic() - self._drawn >= _SECONDS_BETWEEN_DRAWS:
+            self._draw()
+
+    def _draw(self, end: str = "") -> None:
+        if not self._shown:
+            return
+        self._drawn = time.monotonic()
+        rate = self._done / max(self._drawn - self._started, 1e-9)
+        speed = f"{rate / 1e6:,.1f} {self._unit}/s"
+        if self._total:
+            share = min(1.0, self._done / self._total)
+            left = _clock((1 - share) * self._total / rate) if rate else "?"
+            status = f"{share:4.0%} [{'#' * round(20 * share):20}] {speed}, {left} left"
+        else:
+            status = f"{self._done / 1e6:,.1f} {self._unit}, {speed}"
+        width = min(shutil.get_terminal_size().columns, 80) - 1
+        print(
+            f"\r{f'{self._label} {status}':{width}.{width}}", end=end, file=sys.stderr, flush=True
+        )
+
+
+def _clock(seconds: float) -> str:
+    minutes, seconds = divmod(round(seconds), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours}:{minutes:02}:{seconds:02}"
