@@ -1,0 +1,372 @@
+"""A stand-in for `sklearn.random_projection`. docs/sklearn.md lists the differences."""
+
+import sys
+import warnings
+from numbers import Integral
+from typing import Any, ClassVar
+
+import numpy as np
+import scipy.sparse as sp
+
+try:
+    import sklearn.random_projection
+    from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+    from sklearn.exceptions import DataDimensionalityWarning
+    from sklearn.random_projection import johnson_lindenstrauss_min_dim
+    from sklearn.utils.validation import (
+        check_array,
+        check_is_fitted,
+        check_random_state,
+        validate_data,
+    )
+except ImportError as error:
+    raise ImportError(
+        "sparsejl.random_projection needs scikit-learn 1.6 or later: install the 'sklearn' extra"
+    ) from error
+
+from ._checks import check_choice, check_int
+from ._constructions import CONSTRUCTIONS, default_independence
+from ._planning import gaussian
+from ._planning.plan import ALL_PAIRS_DELTA, plan
+from ._planning.search import first_true
+from ._projection import Projection
+from ._pseudoinverse import gram_pseudoinverse
+from ._rows import result_dtype
+from ._threads import check_n_jobs
+
+__all__ = ["GaussianRandomProjection", "SparseRandomProjection", "johnson_lindenstrauss_min_dim"]
+
+_FLOATS = [np.float64, np.float32]
+_ON_DEMAND = ("_components", "_gram_inverse")
+
+
+class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    _original: ClassVar[type]
+    n_components: int | str
+    eps: float
+    compute_inverse_components: bool
+    random_state: Any
+    n_jobs: int | None
+
+    def _construction(self) -> str:
+        raise NotImplementedError
+
+    def _sparsity(self, k: int) -> int | None:
+        return None
+
+    def _keeps_sparse_input_sparse(self) -> bool:
+        return False
+
+    @classmethod
+    def _parameters_of(cls, projection: Projection) -> dict[str, Any]:
+        return {}
+
+    def fit(self, X: Any, y: Any = None) -> Any:
+        """Chooses the sizes and draws the seed. Only X's shape and type matter."""
+        self._check_parameters()
+        X = self._validate(X, reset=True)
+        n_samples, n_features = X.shape
+        if self.n_components == "auto":
+            k = _automatic_components(n_samples, n_features, self.eps)
+            s, r = self._automatic_sparsity(k, n_samples)
+        else:
+            k, r = int(self.n_components), None
+            s = self._sparsity(k)
+            if k > n_features:
+                # These are scikit-learn's words, which programs filter warnings by.
+                warnings.warn(
+                    "The number of components is higher than the number of features: n_features < "
+                    f"n_components ({n_features} < {k}).The dimensionality of the problem will not "
+                    "be reduced.",
+                    DataDimensionalityWarning,
+                    stacklevel=2,
+                )
+        self._adopt(self._draw(k, s, r), _float_type(X))
+        if self.compute_inverse_components:
+            inverse = self.projection_.adjoint(self._gram(), n_features, n_jobs=self.n_jobs)
+            self.inverse_components_ = inverse.T.astype(self._dtype, copy=False)
+        return self
+
+    @classmethod
+    def from_seed(cls, text: str | bytes, *, n_features: int | None = None) -> Any:
+        """An estimator that is ready to transform, and that keeps its matrix if fitted again.
+
+        It takes any width until `n_features` or `fit` sets one, which `components_` and
+        `inverse_transform` need.
+        """
+        projection = Projection.from_seed(text)
+        options = cls._parameters_of(projection)
+        estimator = cls(projection.n_components, random_state=projection.to_seed(), **options)
+        if projection.construction != estimator._construction():
+            raise ValueError(f"{cls.__name__} cannot use a {projection.construction!r} seed")
+        if n_features is not None:
+            estimator.n_features_in_ = check_int("n_features", n_features, 1)
+        estimator._adopt(projection, np.dtype(np.float32))
+        return estimator
+
+    def transform(self, X: Any) -> Any:
+        """Projects the rows of X."""
+        check_is_fitted(self, "projection_")
+        X = self._validate(X, reset=False)
+        dtype = np.result_type(_float_type(X), self._dtype)
+        if _is_dask(X):
+            from .dask import transform
+
+            stays_sparse = sp.issparse(X._meta) and self._keeps_sparse_input_sparse()
+            return transform(self.projection_, X, dtype=dtype, dense_output=not stays_sparse)
+        stays_sparse = sp.issparse(X) and self._keeps_sparse_input_sparse()
+        Y = self.projection_.transform(X, None, dtype, not stays_sparse, n_jobs=self.n_jobs)
+        return _as_configured(Y.asformat(X.format)) if stays_sparse else Y
+
+    def inverse_transform(self, X: Any) -> np.ndarray:
+        """The shortest vectors whose projections are closest to the rows of X. Always dense."""
+        check_is_fitted(self, "projection_")
+        X = check_array(X, dtype=_FLOATS, accept_sparse=("csr", "csc"))
+        if X.shape[1] != self.n_components_:
+            raise ValueError(f"X has {X.shape[1]} columns, but n_components_={self.n_components_}")
+        if hasattr(self, "inverse_components_"):
+            return np.asarray(X @ self.inverse_components_.T)
+        result = self.projection_.adjoint(X @ self._gram(), self._width(), n_jobs=self.n_jobs)
+        return result.astype(np.result_type(X.dtype, self._dtype), copy=False)
+
+    @property
+    def components_(self) -> Any:
+        """The explicit matrix, made on first use. `transform` never reads it."""
+        check_is_fitted(self, "projection_")
+        if "_components" not in self.__dict__:
+            matrix = self.projection_.matrix(self._width()).astype(self._dtype, copy=False)
+            if sp.issparse(matrix):
+                matrix = _as_configured(sp.csr_matrix(matrix))
+                matrix = matrix.toarray() if getattr(self, "density", None) == 1 else matrix
+            self._components = matrix
+        return self._components
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_components_
+
+    def _width(self) -> int:
+        if not hasattr(self, "n_features_in_"):
+            raise AttributeError("the width is not known: give from_seed n_features, or call fit")
+        return self.n_features_in_
+
+    def _gram(self) -> np.ndarray:
+        if "_gram_inverse" not in self.__dict__:
+            self._gram_inverse = gram_pseudoinverse(self.projection_, self._width())
+        return self._gram_inverse
+
+    def _check_parameters(self) -> None:
+        """The original, fitted on one number, raises its own errors for the shared parameters."""
+        shared = {name: getattr(self, name) for name in self._original().get_params()}
+        k, state = self.n_components, self.random_state
+        if (isinstance(k, str) and k == "auto") or (isinstance(k, Integral) and int(k) >= 1):
+            shared["n_components"] = 1
+        is_ours = isinstance(state, np.random.Generator | np.random.RandomState) or _is_seed(state)
+        if state is None or is_ours or (isinstance(state, Integral) and int(state) >= 0):
+            shared["random_state"] = 0
+        self._original(**shared).fit(np.ones((1, 1)))
+        check_n_jobs(self.n_jobs)
+
+    def _validate(self, X: Any, reset: bool) -> Any:
+        if not _is_dask(X):
+            # Converting a sparse matrix's type would sum its repeats, in the caller's arrays.
+            dtype = "numeric" if sp.issparse(X) else _FLOATS
+            return validate_data(self, X, reset=reset, accept_sparse=["csr", "csc"], dtype=dtype)
+        if X.ndim != 2 or np.isnan(X.shape[1]):
+            raise ValueError(f"X must be 2-D with a known width, got a Dask array of {X.shape}")
+        stand_in = sp.coo_array((1, X.shape[1]))
+        validate_data(self, stand_in, reset=reset, skip_check_array=True)
+        return X
+
+    def _automatic_sparsity(self, k: int, n_samples: int) -> tuple[int | None, int]:
+        # scikit-learn's k leaves even a Gaussian matrix some chance that a pair fails. Allow twice
+        # that chance, where it is more than plan's usual one.
+        n_pairs = n_samples * (n_samples - 1) // 2
+        delta = min(0.9, max(ALL_PAIRS_DELTA / n_pairs, 2 * gaussian.failure(k, self.eps)))
+        s = self._sparsity(k)
+        if s is None:
+            s = plan(self.eps, delta, n_components=k, construction=self._construction()).sparsity
+        return s, default_independence(k, min(delta, 1e-3))
+
+    def _draw(self, k: int, s: int | None, r: int | None) -> Projection:
+        state = self.random_state
+        if _is_seed(state):
+            stored = Projection.from_seed(state)
+            found = (stored.n_components, stored.sparsity, stored.construction)
+            if found != (k, s or stored.sparsity, self._construction()):
+                raise ValueError(f"random_state holds {stored}, which the parameters contradict")
+            return stored
+        if not isinstance(state, Integral):
+            # None means NumPy's global state, so np.random.seed works as it does in scikit-learn.
+            source = state if isinstance(state, np.random.Generator) else check_random_state(state)
+            state = int.from_bytes(source.bytes(32), "little")
+        return Projection(k, s, self._construction(), r, int(state))
+
+    def _adopt(self, projection: Projection, dtype: np.dtype) -> None:
+        for name in (*_ON_DEMAND, "inverse_components_"):
+            self.__dict__.pop(name, None)
+        self.projection_ = projection
+        self.n_components_ = projection.n_components
+        self._dtype = dtype.name
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        return {name: value for name, value in state.items() if name not in _ON_DEMAND}
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        tags.input_tags.sparse = True
+        return tags
+
+
+class SparseRandomProjection(_RandomProjection):
+    """Sparse JL projection, with the interface of scikit-learn's class of this name.
+
+    Parameters
+    ----------
+    n_components : int or "auto"
+        "auto" gives scikit-learn's k for `eps`, and takes s from `sparsejl.plan`.
+    density : float or "auto"
+        A number gives every column ``max(1, round(density * k))`` entries.
+    eps, dense_output, compute_inverse_components
+        As in scikit-learn.
+    random_state : int, RandomState, Generator, str or None
+        An int is `Projection`'s `seed`, and a str is a stored seed.
+    sparsity : int, optional
+        The entries in each column, in place of `density`.
+    construction : {"block", "dks", "uniform", "sign_consistent"}
+    n_jobs : int, optional
+        Threads. None means all usable cores.
+
+    Attributes
+    ----------
+    projection_ : Projection
+    n_components_, density_, components_, inverse_components_, n_features_in_, feature_names_in_
+        As in scikit-learn.
+    """
+
+    _original = sklearn.random_projection.SparseRandomProjection
+
+    def __init__(
+        self,
+        n_components: int | str = "auto",
+        *,
+        density: float | str = "auto",
+        eps: float = 0.1,
+        dense_output: bool = False,
+        compute_inverse_components: bool = False,
+        random_state: Any = None,
+        sparsity: int | None = None,
+        construction: str = "block",
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.density = density
+        self.eps = eps
+        self.dense_output = dense_output
+        self.compute_inverse_components = compute_inverse_components
+        self.random_state = random_state
+        self.sparsity = sparsity
+        self.construction = construction
+        self.n_jobs = n_jobs
+
+    def _construction(self) -> str:
+        sparse = [name for name in CONSTRUCTIONS if name != "gaussian"]
+        return check_choice("construction", self.construction, sparse)
+
+    def _sparsity(self, k: int) -> int | None:
+        if isinstance(self.density, str):
+            return self.sparsity
+        if self.sparsity is not None:
+            raise ValueError("give density or sparsity, not both")
+        return max(1, round(self.density * k))
+
+    def _keeps_sparse_input_sparse(self) -> bool:
+        return not self.dense_output and self.density != 1
+
+    @classmethod
+    def _parameters_of(cls, projection: Projection) -> dict[str, Any]:
+        if projection.construction == "gaussian":
+            return {}
+        return {"sparsity": projection.sparsity, "construction": projection.construction}
+
+    def _adopt(self, projection: Projection, dtype: np.dtype) -> None:
+        super()._adopt(projection, dtype)
+        actual = projection.sparsity / projection.n_components
+        self.density_ = actual if isinstance(self.density, str) else self.density
+
+
+class GaussianRandomProjection(_RandomProjection):
+    """Dense Gaussian projection, with the interface of scikit-learn's class of this name.
+
+    The parameters and attributes are those of `SparseRandomProjection` that do not concern
+    sparsity. Each `transform` generates the columns that it needs.
+    """
+
+    _original = sklearn.random_projection.GaussianRandomProjection
+
+    def __init__(
+        self,
+        n_components: int | str = "auto",
+        *,
+        eps: float = 0.1,
+        compute_inverse_components: bool = False,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.eps = eps
+        self.compute_inverse_components = compute_inverse_components
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def _construction(self) -> str:
+        return "gaussian"
+
+
+def _automatic_components(n_samples: int, n_features: int, eps: float) -> int:
+    if np.isnan(n_samples):
+        raise ValueError(
+            "n_components='auto' needs the number of rows, which this Dask array does not know: "
+            "give n_components, or call compute_chunk_sizes()"
+        )
+
+    def needed(eps: float) -> int:
+        return int(johnson_lindenstrauss_min_dim(n_samples, eps=np.asarray(eps)))
+
+    # Programs match on scikit-learn's messages, so these start with its words.
+    k = needed(eps)
+    lead = f"eps={eps:f} and n_samples={n_samples} lead to a target dimension of {k} which is"
+    if k <= 0:
+        raise ValueError(f"{lead} invalid")
+    if k > n_features:
+        thousandths = first_true(lambda number: needed(number / 1000) <= n_features, 1, 999)
+        advice = f"eps={thousandths / 1000} would work" if thousandths else "No eps below 1 works"
+        raise ValueError(
+            f"{lead} larger than the original space with n_features={n_features}. {advice}; "
+            "or set n_components."
+        )
+    return k
+
+
+def _float_type(X: Any) -> np.dtype:
+    return result_dtype(X.dtype, "X")
+
+
+def _is_seed(state: Any) -> bool:
+    return isinstance(state, str) and "sparsejl:" in state
+
+
+def _is_dask(X: Any) -> bool:
+    module = sys.modules.get("dask.array")
+    return module is not None and isinstance(X, module.Array)
+
+
+def _as_configured(matrix: Any) -> Any:
+    """Newer scikit-learn has a setting that chooses between sparse matrices and sparse arrays."""
+    interface = sklearn.get_config().get("sparse_interface")
+    if interface is None:
+        return matrix
+    kind = "array" if interface == "sparray" else "matrix"
+    return getattr(sp, f"{matrix.format}_{kind}")(matrix)
