@@ -16,7 +16,7 @@ class BuildExt(build_ext):
         if self.compiler.compiler_type != "msvc":
             for extension in self.extensions:
                 # A fused multiply-add would round differently on each instruction set.
-                extension.extra_compile_args += ["-O3", "-ffp-contract=off"]
+                extension.extra_compile_args += ["-O3", "-ffp-contract=off", "-fno-math-errno"]
         super().build_extensions()
 
 
@@ -27,6 +27,7 @@ extensions = [
         include_dirs=["csrc"],
         depends=files("simd/*.h"),
     ),
+    Extension("sparsejl._svmlight", ["csrc/_svmlight.pyx"]),
 ]
 
 setup(

@@ -8,7 +8,26 @@ if _find_spec("sparsejl._kernels") is None:
         "sparsejl. Run `pip install -e .` in the checkout, or start Python in another folder."
     )
 
+from ._derandomize.derandomize import derandomize
+from ._derandomize.stored import DerandomizedProjection
+from ._distortion import DistortionReport, distortion
+from ._embed import embed_files
+from ._planning.plan import Plan, plan
+from ._planning.proven import hanson_wright_bound
 from ._projection import Projection
+from ._sketch import Sketch
 from ._version import __version__
 
-__all__ = ["Projection", "__version__"]
+__all__ = [
+    "DerandomizedProjection",
+    "DistortionReport",
+    "Plan",
+    "Projection",
+    "Sketch",
+    "__version__",
+    "derandomize",
+    "distortion",
+    "embed_files",
+    "hanson_wright_bound",
+    "plan",
+]

@@ -21,20 +21,36 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     if target.exists() and not target.is_file():
         raise OSError(f"cannot write {os.fspath(path)}: it is not a regular file")
     partial = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.partial")
+    nameless = _open_nameless(target.parent)
     try:
-        file = open(partial, "xb")  # noqa: SIM115
+        file = nameless or open(partial, "xb")  # noqa: SIM115
     except OSError as error:
         raise OSError(error.errno, error.strerror, os.fspath(path)) from None
     try:
         with file:
             yield file
-            file.flush()
-            os.fsync(file.fileno())
+            sync(file)
+            if nameless:
+                # Giving any dir_fd makes Python call linkat, which can follow this link.
+                os.link(f"/proc/self/fd/{file.fileno()}", partial, src_dir_fd=file.fileno())
         with contextlib.suppress(FileNotFoundError):
             partial.chmod(stat.S_IMODE(target.stat().st_mode))
         os.replace(partial, target)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _open_nameless(folder: Path) -> BinaryIO | None:
+    """A file that vanishes even if the process is killed, where the system has such files."""
+    if hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd"):
+        with contextlib.suppress(OSError):
+            return open(os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666), "wb")
+    return None
+
+
+def sync(file: BinaryIO) -> None:
+    file.flush()
+    os.fsync(file.fileno())
 
 
 def wide_encoding(head: bytes) -> str | None:

@@ -43,6 +43,15 @@ def encode(parameters: Parameters, coefficients: Coefficients) -> str:
     return body + _checksum(body)
 
 
+def text_length(parameters: Parameters) -> int:
+    return len(_header(parameters)) + _payload_length(parameters.r) + 1 + _CHECKSUM_DIGITS
+
+
+def looks_like_a_seed(head: bytes) -> bool:
+    """True also for damaged seeds and for those of newer versions."""
+    return _clean(head).startswith(_MAGIC)
+
+
 def decode(stored: str | bytes) -> tuple[Parameters, Coefficients]:
     text = _clean(stored)
     _check_version(text)
@@ -50,8 +59,7 @@ def decode(stored: str | bytes) -> tuple[Parameters, Coefficients]:
     if header is None:
         raise _truncated(text) if text.count(":") < 6 else _altered("its header is malformed")
     k, s, r = map(int, header.groups()[1:])
-    n_bytes = 8 * (2 * r + 1)
-    payload_end = header.end() + -(-4 * n_bytes // 3)
+    payload_end = header.end() + _payload_length(r)
     if not _checksum_matches(text):
         ends_early = len(text) < payload_end + 1 + _CHECKSUM_DIGITS
         if ends_early and not re.search(f":[0-9a-f]{{{_CHECKSUM_DIGITS}}}$", text):
@@ -108,6 +116,10 @@ def _check_version(text: str) -> None:
 def _header(parameters: Parameters) -> str:
     construction, k, s, r = parameters
     return f"{_MAGIC}{FORMAT_VERSION}:{construction}:k={k}:s={s}:r={r}:"
+
+
+def _payload_length(r: int) -> int:
+    return -(-64 * (2 * r + 1) // 6)
 
 
 def _split(elements: list[int]) -> Coefficients:

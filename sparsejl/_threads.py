@@ -7,10 +7,13 @@ import itertools
 import math
 import os
 import threading
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future
 from functools import cache
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 from . import _kernels
 
@@ -135,3 +138,14 @@ def run_tasks(
         raise
     if errors:
         raise errors[min(errors)]
+
+
+def map_ahead(pool: Executor, function: Callable, items: Iterable, ahead: int) -> Iterator[Any]:
+    """Like pool.map, but it reads only a few items ahead, so memory stays bounded."""
+    pending: deque[Future] = deque()
+    for item in items:
+        pending.append(pool.submit(function, item))
+        if len(pending) > ahead:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()

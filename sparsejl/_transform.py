@@ -13,17 +13,21 @@ _SCAN_VALUES = 2**17  # so that the second of two passes over them hits the cach
 
 
 def to_dense(engine: Engine, rows: Rows, first: int, out: np.ndarray, n_jobs: int | None) -> None:
-    dtype = np.dtype(out.dtype.char)
     for start, band in rows.numbered_bands():
-        target = out[start : start + band.shape[0]]
-        with explain_errors(band, start, dtype):
-            if _is_blank(band):
-                target[...] = 0
-            elif kernels_can_write(out):
-                engine.project(band, first, target, n_jobs)
-            else:
-                for row, block in engine.projected_blocks(band, first, dtype, n_jobs):
-                    target[row : row + len(block)] = block
+        with explain_errors(band, start, np.dtype(out.dtype.char)):
+            project_band(engine, band, first, out[start : start + band.shape[0]], n_jobs)
+
+
+def project_band(
+    engine: Engine, band: Band, first: int, out: np.ndarray, n_jobs: int | None
+) -> None:
+    if _is_blank(band):
+        out[...] = 0
+    elif kernels_can_write(out):
+        engine.project(band, first, out, n_jobs)
+    else:
+        for row, block in engine.projected_blocks(band, first, np.dtype(out.dtype.char), n_jobs):
+            out[row : row + len(block)] = block
 
 
 def to_sparse(

@@ -1,0 +1,1 @@
+"""The sparsejl command (docs/command-line.md)."""

@@ -1,0 +1,1 @@
+"""Files of vectors, read as batches of rows."""

@@ -1,0 +1,146 @@
+"""Projecting Dask arrays, and embedding many files on a cluster.
+
+Only the seed's text goes to the workers. Each task uses one thread, since Dask already runs one
+task for each core.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import DTypeLike
+
+try:
+    import dask
+    import dask.array as da
+    from dask.base import tokenize
+    from dask.highlevelgraph import HighLevelGraph
+except ImportError as error:
+    raise ImportError("sparsejl.dask needs Dask: install the 'dask' extra") from error
+
+from ._checks import check_float_dtype
+from ._embed import check_destinations
+from ._embed import embed_files as _embed_files
+from ._files import PathLike
+from ._projection import Projection
+from ._rows import result_dtype
+
+__all__ = ["embed_shards", "transform"]
+
+_PARTS_IN_A_SUM = 8
+
+
+def transform(
+    projection: Projection,
+    array: "da.Array",
+    *,
+    dtype: DTypeLike | None = None,
+    dense_output: bool = True,
+) -> "da.Array":
+    """`projection.transform` of a Dask array with NumPy or SciPy sparse blocks, lazily.
+
+    The result has the input's row chunks, whose sizes may be unknown, and one column chunk.
+    """
+    seed = _seed_of(projection)
+    if not isinstance(array, da.Array):
+        raise TypeError(f"array must be a Dask array, got {type(array).__name__}")
+    if array.ndim == 1 and dense_output:
+        return transform(projection, array[None, :], dtype=dtype)[0]
+    if array.ndim != 2:
+        raise ValueError(f"array must have 2 dimensions, got shape {array.shape}")
+    row_chunks, column_chunks = array.chunks
+    if any(np.isnan(width) for width in column_chunks[:-1]):
+        raise ValueError(
+            "the column chunks have unknown widths, so features cannot be numbered: "
+            "call compute_chunk_sizes()"
+        )
+    default = result_dtype(array.dtype, "array")
+    dtype = default if dtype is None else check_float_dtype(dtype)
+
+    name = f"sparsejl-{tokenize(seed, array.name, dtype, dense_output)}"
+    graph: dict[tuple, tuple] = {}
+    for i in range(len(row_chunks)):
+        first = 0
+        tasks: list[tuple] = []
+        for j, width in enumerate(column_chunks):
+            project = partial(_project_block, seed, first, dtype, dense_output, (i, j))
+            tasks.append((project, (array.name, i, j)))
+            first += 0 if np.isnan(width) else int(width)
+        # A fixed tree of sums gives the same bits on every run, in bounded memory.
+        while len(tasks) > 1:
+            keys = [(f"part-{name}", i, len(tasks), j) for j in range(len(tasks))]
+            graph.update(zip(keys, tasks, strict=True))
+            starts = range(0, len(keys), _PARTS_IN_A_SUM)
+            tasks = [(_add, *keys[start : start + _PARTS_IN_A_SUM]) for start in starts]
+        graph[name, i, 0] = tasks[0]
+
+    meta = np.empty((0, 0), dtype)
+    if not dense_output:
+        meta = (sp.csr_matrix if isinstance(array._meta, sp.spmatrix) else sp.csr_array)(meta)
+    layers = HighLevelGraph.from_collections(name, graph, dependencies=[array])
+    return da.Array(layers, name, (row_chunks, (projection.n_components,)), meta=meta)
+
+
+def embed_shards(
+    projection: Projection,
+    inputs: Sequence[PathLike],
+    outputs: Sequence[PathLike],
+    *,
+    labels: Sequence[PathLike] | None = None,
+    **options: Any,
+) -> list[int]:
+    """Embeds inputs[i] into outputs[i] on Dask's current scheduler, and returns the row counts.
+
+    The paths are opened by the workers. `options` go to `sparsejl.embed_files`.
+    """
+    seed = _seed_of(projection)
+    for name, paths in (("inputs", inputs), ("outputs", outputs), ("labels", labels)):
+        if paths is not None and (isinstance(paths, str) or len(paths) != len(inputs)):
+            raise ValueError(f"{name} must be a list with one path for each shard")
+    if "-" in inputs:
+        raise ValueError("workers cannot read standard input")
+    check_destinations([*outputs, *(labels or [])], inputs)
+    options = {"n_jobs": 1, **options}
+    label_paths: Sequence[PathLike | None] = labels or [None] * len(inputs)
+    tasks = [
+        dask.delayed(_embed_shard)(seed, *shard, options)
+        for shard in zip(inputs, outputs, label_paths, strict=True)
+    ]
+    return list(dask.compute(*tasks))
+
+
+def _seed_of(projection: Projection) -> str:
+    if not isinstance(projection, Projection):
+        raise TypeError(f"projection must be a Projection, got {type(projection).__name__}")
+    return projection.to_seed()
+
+
+@lru_cache(maxsize=1)
+def _projection(seed: str) -> Projection:
+    """Keeps a worker's table of columns from one task to the next."""
+    return Projection.from_seed(seed)
+
+
+def _project_block(
+    seed: str, first: int, dtype: np.dtype, dense_output: bool, place: tuple[int, int], block: Any
+) -> Any:
+    try:
+        return _projection(seed).transform(block, None, dtype, dense_output, first, n_jobs=1)
+    except ValueError as error:
+        raise ValueError(f"in block {place}: {error}") from None
+
+
+def _add(*parts: Any) -> Any:
+    with np.errstate(over="ignore", invalid="ignore"):
+        total = sum(parts[1:], parts[0])
+    if not np.isfinite(total.data if sp.issparse(total) else total).all():
+        raise ValueError(f"the array is finite, but its result overflows {total.dtype}")
+    return total
+
+
+def _embed_shard(
+    seed: str, source: PathLike, output: PathLike, labels: PathLike | None, options: dict[str, Any]
+) -> int:
+    return _embed_files(_projection(seed), source, output, labels=labels, **options)

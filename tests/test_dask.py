@@ -1,0 +1,125 @@
+import os
+import pickle
+import signal
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from helpers import assert_same_bits, dense, random_rows
+from numpy.testing import assert_allclose
+
+pytest.importorskip("distributed")
+
+import dask
+import dask.array as da
+from distributed import Client, LocalCluster
+
+import sparsejl.dask
+from sparsejl import Projection
+
+X = random_rows(120, 90, dtype=np.float32)
+P = Projection(32, seed=0)
+
+
+@pytest.fixture(scope="module")
+def client():
+    # With no dashboard, the HTTP servers would otherwise listen on every interface.
+    addresses = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **addresses) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def chunked(chunks, make=np.asarray, values=X):
+    return da.from_array(values, chunks=chunks).map_blocks(make, meta=make(values[:0, :0]))
+
+
+@pytest.mark.parametrize("make", [np.asarray, sp.csr_matrix, sp.csc_array])
+@pytest.mark.parametrize("dense_output", [True, False])
+def test_every_chunking(client, make, dense_output):
+    for chunks in [(37, -1), (-1, 7), (50, 40)]:
+        lazy = sparsejl.dask.transform(P, chunked(chunks, make), dense_output=dense_output)
+        result = lazy.compute()
+        assert (lazy.shape, lazy.dtype, sp.issparse(result)) == (
+            (120, 32),
+            np.float32,
+            not dense_output,
+        )
+        assert_allclose(dense(result), P.transform(X), atol=1e-5)
+        if chunks[1] == -1:
+            assert_same_bits(result, P.transform(X))
+
+
+def test_unknown_row_counts_and_vectors(client):
+    array = chunked((25, 40))
+    lazy = sparsejl.dask.transform(P, array[array[:, 0] > 0])
+    assert np.isnan(lazy.shape[0])
+    assert_allclose(lazy.compute(), P.transform(X[X[:, 0] > 0]), atol=1e-5)
+    assert_allclose(sparsejl.dask.transform(P, array[3]).compute(), P.transform(X[3]), atol=1e-5)
+    with pytest.raises(ValueError, match="unknown widths"):
+        sparsejl.dask.transform(P, array[:, array[0] > 0])
+
+
+def test_errors_name_the_block(client):
+    values = X.copy()
+    values[77, 50] = np.nan
+    with pytest.raises(ValueError, match=r"block \(1, 1\): X holds NaN, first in row 27"):
+        sparsejl.dask.transform(P, chunked((50, 40), values=values)).compute()
+
+
+def test_only_the_seed_travels_and_tasks_use_one_thread(monkeypatch):
+    lazy = sparsejl.dask.transform(P, da.ones((10, 10**6), chunks=(5, -1)))
+    assert len(pickle.dumps(lazy.dask.layers[lazy.name])) < 3000
+    asked, original = [], Projection.transform
+    monkeypatch.setattr(
+        Projection, "transform", lambda *a, n_jobs: asked.append(n_jobs) or original(*a)
+    )
+    lazy.compute(scheduler="sync")
+    assert asked == [1, 1]
+
+
+def test_estimators_stay_lazy(client):
+    pytest.importorskip("sklearn")
+    from sparsejl.random_projection import GaussianRandomProjection, SparseRandomProjection
+
+    def never():
+        raise AssertionError("computed")
+
+    untouchable = da.from_delayed(dask.delayed(never)(), (10, 5000), np.float32)
+    for Estimator in (SparseRandomProjection, GaussianRandomProjection):
+        assert Estimator().fit_transform(untouchable).shape == (10, 1973)
+    estimator = SparseRandomProjection(32, random_state=0).fit(chunked((50, -1)))
+    assert_same_bits(estimator.transform(chunked((50, -1))).compute(), P.transform(X))
+    assert sp.issparse(estimator.transform(chunked((50, -1), sp.csr_matrix)).compute())
+    with pytest.raises(ValueError, match="expecting 90 features"):
+        estimator.transform(untouchable)
+    with pytest.raises(ValueError, match="number of rows"):
+        SparseRandomProjection().fit(untouchable[untouchable[:, 0] > 0])
+
+
+def test_shards(client, tmp_path):
+    inputs, outputs = ([tmp_path / f"{i}.{end}" for i in range(3)] for end in ("npz", "npy"))
+    for i, path in enumerate(inputs):
+        sp.save_npz(path, sp.csr_array(X[i::3]))
+    assert sparsejl.dask.embed_shards(P, inputs, outputs) == [40] * 3
+    for i, path in enumerate(outputs):
+        assert_same_bits(np.load(path), P.transform(X[i::3]))
+    for clashing in ([outputs[0]] * 3, inputs[::-1]):
+        with pytest.raises(ValueError, match="would overwrite"):
+            sparsejl.dask.embed_shards(P, inputs, clashing)
+
+
+def test_a_worker_killed_mid_run_changes_no_bit(client, tmp_path):
+    marker, this_process = str(tmp_path / "killed"), os.getpid()
+
+    def die_once(block, block_id=None):
+        if block_id[0] == 7 and os.getpid() != this_process and not os.path.exists(marker):
+            open(marker, "x").close()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return block
+
+    array = chunked((8, -1)).map_blocks(die_once, meta=X[:0, :0])
+    assert_same_bits(sparsejl.dask.transform(P, array).compute(), P.transform(X))
+    assert os.path.exists(marker)
