@@ -1,0 +1,1 @@
+"""Every table and plot in the docs: python -m bench --help."""

@@ -1,0 +1,38 @@
+"""Measures sparsejl beside its peers. Run nothing else meanwhile."""
+
+import argparse
+import importlib
+import os
+import sys
+from pathlib import Path
+
+# A peer's idle threads must not spin while the next contender is timed.
+os.environ.setdefault("KMP_BLOCKTIME", "5")
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "22")
+for library in Path(sys.prefix, "lib").glob("libmkl_rt.so*"):
+    os.environ.setdefault("MKL_RT", str(library))
+
+PARTS = ("headline", "limits", "estimators", "derandomized", "embed", "plans", "papers", "sweep")
+
+
+def main() -> None:
+    from .corpora import Corpora
+    from .report import Report
+
+    parser = argparse.ArgumentParser("python -m bench", description=__doc__)
+    parser.add_argument(
+        "corpora",
+        nargs="*",
+        type=Path,
+        help="SciPy .npz files of term counts, with labels in NAME.labels.npy; else a Zipf corpus",
+    )
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--write-docs", action="store_true", help="put the results into docs/")
+    arguments = parser.parse_args()
+    corpora, report = Corpora(arguments.corpora), Report(arguments.write_docs)
+    report.machine()
+    for part in arguments.only:
+        importlib.import_module(f"bench.{part}").run(corpora, report)
+
+
+main()

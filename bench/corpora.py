@@ -1,0 +1,68 @@
+"""The inputs: corpora that the user gives, and synthetic ones."""
+
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+from sklearn.feature_extraction.text import TfidfTransformer
+
+
+class Corpora:
+    """TF-IDF matrices by name. A name that was not given stands for the first that was."""
+
+    def __init__(self, paths: list[Path]) -> None:
+        self._paths = {path.stem: path for path in paths}
+        self.names = list(self._paths) or ["zipf"]
+
+    def pick(self, *wanted: str) -> list[str]:
+        return [name for name in wanted if name in self.names] or self.names[:1]
+
+    def tfidf(self, name: str, dtype: type = np.float32) -> sp.csr_matrix:
+        counts = sp.load_npz(self._paths[name]) if self._paths else zipf_counts(18_000, 220)
+        return sp.csr_matrix(TfidfTransformer().fit_transform(counts), dtype=dtype)
+
+    def labels(self, name: str) -> np.ndarray | None:
+        path = self._paths[name].with_suffix(".labels.npy") if self._paths else None
+        return np.load(path) if path and path.exists() else None
+
+
+def zipf_counts(n_rows: int, words: int, width: int = 170_000) -> sp.csr_matrix:
+    rng = np.random.default_rng(0)
+    ranks = np.exp(rng.uniform(0, np.log(width), n_rows * words)).astype(np.int64) - 1
+    arrays = (np.ones(len(ranks)), rng.permutation(width)[ranks], words * np.arange(n_rows + 1))
+    counts = sp.csr_matrix(arrays, (n_rows, width))
+    counts.sum_duplicates()
+    return counts
+
+
+def without_repeats(X: sp.csr_matrix) -> sp.csr_matrix:
+    """The same rows and values, on features drawn from 2^40."""
+    indices = np.random.default_rng(0).integers(0, 2**40, X.nnz)
+    return sp.csr_matrix((X.data, indices, X.indptr), (X.shape[0], 2**40))
+
+
+def dense_input(dtype: type = np.float32) -> np.ndarray:
+    return np.random.default_rng(0).standard_normal((4096, 16384), dtype)
+
+
+def flat_copies(x: np.ndarray, copies: int, stride: int = 1) -> sp.csr_array:
+    """Unit rows that are each x, on features of their own."""
+    values = np.tile(x / np.linalg.norm(x), copies)
+    indptr = len(x) * np.arange(copies + 1)
+    return sp.csr_array((values, stride * np.arange(len(values)), indptr), (copies, 2**62))
+
+
+def squared_norms(X: sp.csr_matrix | np.ndarray) -> np.ndarray:
+    if sp.issparse(X):
+        return np.asarray(X.multiply(X).sum(axis=1), dtype=float).ravel()
+    return np.einsum("ij,ij->i", X, X, dtype=float)
+
+
+def errors(X: sp.csr_matrix | np.ndarray, Y: sp.csr_matrix | np.ndarray) -> np.ndarray:
+    """Relative errors in squared norm, of the rows that are not zero."""
+    before = squared_norms(X)
+    return squared_norms(Y)[before > 0] / before[before > 0] - 1
+
+
+def error_99(X: sp.csr_matrix | np.ndarray, Y: sp.csr_matrix | np.ndarray) -> float:
+    return float(np.quantile(np.abs(errors(X, Y)), 0.99))

@@ -1,0 +1,137 @@
+"""Odd shapes, scaling, memory and Ctrl-C."""
+
+import os
+import signal
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsejl import Projection, Sketch, _kernels
+
+from .corpora import Corpora, dense_input, without_repeats
+from .report import Report, at_most, figures, ms
+from .timing import Call, memory, on_instruction_set, race, race_calls
+
+
+def run(corpora: Corpora, report: Report) -> None:
+    (name,) = corpora.pick("news20")
+    X = corpora.tfidf(name)
+    rows = [*_shapes(name, X), *_one_row()]
+    report.table("shapes", ["Case", "ms", "Beside", "ms", "Ratio"], rows)
+    report.table("memory", ["Input", "Extra MiB", "At ten times the rows"], _memory(X))
+    report.table("latency", ["Case", "ms"], _latencies(X))
+
+
+def _job(X: object) -> Call:
+    return lambda: Projection(1024, seed=0).transform(X)
+
+
+def _shapes(name: str, X: sp.csr_matrix) -> Iterator[list[str]]:
+    joined = sp.vstack([X] * 10, format="csr")
+    longer = sp.csr_matrix((joined.data, joined.indices, joined.indptr[::10]), X.shape)
+    cases = [
+        ("No repeated features, 2^40 columns", _job(without_repeats(X)), f"`{name}`", _job(X), 3),
+        ("Ten times the rows", _job(joined), f"`{name}`", _job(X), 11),
+        ("Ten times the nonzeros a row", _job(longer), f"`{name}`", _job(X), 11),
+    ]
+    if "avx512" in _kernels.instruction_sets():
+        inputs = {f"`{name}`": X, "no repeats": without_repeats(X), "dense": dense_input()}
+        for label, data in inputs.items():
+            narrow, wide = (on_instruction_set(isa, _job(data)) for isa in ("avx2", "avx512"))
+            cases.append((f"AVX2 only, {label}", narrow, "AVX-512", wide, 1.5))
+    for label, call, base_label, base, target in cases:
+        case, beside = race({"case": call, "base": base}).values()
+        yield [label, ms(case), base_label, ms(beside), at_most(case / beside, target)]
+
+
+def _one_row() -> Iterator[list[str]]:
+    for power in (17, 24):
+        projection, width = Projection(1024, seed=0), 2**power
+        indices = np.sort(np.random.default_rng(0).choice(width, 100, replace=False))
+        x = sp.csr_matrix((np.ones(100, np.float32), indices, [0, 100]), (1, width))
+        At = sp.csr_matrix(projection.matrix(width).T, dtype=np.float32)
+        calls = {
+            "ours": lambda x=x, p=projection: p.transform(x),
+            "scipy": lambda x=x, At=At: x @ At,
+        }
+        ours, scipy = race_calls(calls, 300).values()
+        label = f"One row of 100 nonzeros, 2^{power} features"
+        yield [label, ms(ours), "SciPy, stored matrix", ms(scipy), at_most(ours / scipy, 1)]
+
+
+_SETUP = """
+import numpy as np, scipy.sparse as sp, sparsejl
+X = sp.vstack([sp.load_npz(sys.argv[1])] * int(sys.argv[2]), format="csr")
+P, options = sparsejl.Projection(1024, seed=0), {{}}
+{}
+"""
+_WORK = """
+Y = P.transform(X, **options)
+before += Y.data.nbytes + Y.indices.nbytes + Y.indptr.nbytes if sp.issparse(Y) else Y.nbytes
+"""
+_MEMORY_CASES = {
+    "CSR": "",
+    "CSR, sparse output": "options['dense_output'] = False",
+    "CSR, 2^40 columns": "X = sp.csr_array((X.data, X.indices * np.int64(99991), X.indptr),"
+    " (X.shape[0], 2**40))",
+    "CSR, byte-swapped": "X.data = X.data.astype('>f8')",
+    "CSC": "X = X.tocsc()",
+    "Dense, 2^22 columns": "X = np.ones((16 * int(sys.argv[2]), 2**22), np.int8)",
+    'CSR, "gaussian", k = 64': "P = sparsejl.Projection(64, construction='gaussian')",
+}
+
+
+def _memory(X: sp.csr_matrix) -> Iterator[list[str]]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "X.npz")
+        sp.save_npz(path, X, compressed=False)
+        for label, change in _MEMORY_CASES.items():
+            sizes = [memory(_SETUP.format(change), _WORK, path, copies) for copies in (1, 10)]
+            extra = [max(0, peak - before) for before, peak in sizes]
+            yield [label, f"{extra[0]:.0f}", at_most(round(extra[1]), 256, "")]
+
+
+def _latencies(X: sp.csr_matrix) -> Iterator[list[str]]:
+    endless = np.broadcast_to(1.0, (64, 2**36))
+    for construction in ("block", "gaussian"):
+        projection = Projection(1024, construction=construction, seed=0)
+        delay = max(_interrupt(lambda p=projection: p.transform(endless)) for _ in range(5))
+        yield [
+            f'Ctrl-C until a `"{construction}"` call stops, worst of 5',
+            at_most(1e3 * delay, 1000, ""),
+        ]
+    sketch, ids = Sketch(Projection(1024, seed=0)), np.arange(10**6) * 2**20
+    yield ["`Sketch.update`, one id", ms(race_calls({"": lambda: sketch.update(7, 1.5)}, 300)[""])]
+    yield [
+        "`Sketch.update`, a million distinct ids",
+        ms(race({"": lambda: sketch.update(ids)})[""]),
+    ]
+    calls = {
+        construction: lambda c=construction: Projection(1024, None, c, seed=0).transform(X)
+        for construction in ("block", "dks", "uniform", "sign_consistent", "gaussian")
+    }
+    for construction, seconds in race(calls).items():
+        yield [f'The main job with `"{construction}"`', figures(1e3 * seconds)]
+
+
+def _interrupt(call: Call) -> float:
+    sent = []
+
+    def send() -> None:
+        sent.append(time.perf_counter())
+        os.kill(os.getpid(), signal.SIGINT)
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        threading.Timer(0.7, send).start()
+        call()
+    except KeyboardInterrupt:
+        return time.perf_counter() - sent[0]
+    finally:
+        signal.signal(signal.SIGINT, before)
+    raise RuntimeError("the call ended before it was interrupted")

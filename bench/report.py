@@ -1,0 +1,77 @@
+"""Printing results, and putting them between the markers that the docs keep for them."""
+
+import importlib.metadata
+import platform
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from sparsejl import _kernels
+from sparsejl._threads import usable_cores
+
+DOCS = Path(__file__).parent.parent / "docs"
+_PACKAGES = ("numpy", "scipy", "scikit-learn", "mkl", "sparse-dot-mkl")
+
+
+class Report:
+    def __init__(self, write_docs: bool) -> None:
+        self._write_docs = write_docs
+
+    def machine(self) -> None:
+        info = Path("/proc/cpuinfo")
+        model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+        found = {
+            d.name.lower().replace("_", "-"): d.version for d in importlib.metadata.distributions()
+        }
+        versions = ", ".join(f"{name} {found[name]}" for name in _PACKAGES if name in found)
+        self.text(
+            "machine",
+            f"{model[1] if model else platform.machine()}, {usable_cores()} cores, "
+            f"{_kernels.instruction_set()} kernels. Python {platform.python_version()}, {versions}.",
+        )
+
+    def table(self, name: str, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        lines = [headings, ["---"] * len(headings), *rows]
+        self.text(name, "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines))
+
+    def text(self, name: str, text: str) -> None:
+        print(f"\n## {name}\n{text}", flush=True)
+        if not self._write_docs:
+            return
+        place = re.compile(f"(<!-- bench:{name} -->\n).*?(<!-- /bench -->)", re.DOTALL)
+        pages = [page for page in DOCS.glob("*.md") if place.search(page.read_text("utf-8"))]
+        if not pages:
+            raise LookupError(f"no page in docs/ has a marker for {name}")
+        for page in pages:
+            updated = place.sub(lambda m: f"{m[1]}{text}\n{m[2]}", page.read_text("utf-8"))
+            page.write_text(updated, "utf-8")
+
+    def figure(self, name: str, figure: Figure) -> None:
+        folder = DOCS / "figures" if self._write_docs else DOCS.parent / "build" / "figures"
+        folder.mkdir(parents=True, exist_ok=True)
+        figure.savefig(folder / f"{name}.png", dpi=90)
+        print(f"\nDrew {folder / name}.png")
+
+
+def new_figure(panels: int = 1) -> tuple[Figure, list]:
+    figure = Figure(figsize=(2 + 4.5 * panels, 4.2), layout="constrained")
+    return figure, list(figure.subplots(1, panels, squeeze=False)[0])
+
+
+def ms(seconds: float | None) -> str:
+    return "-" if seconds is None else figures(seconds * 1e3)
+
+
+def figures(number: float) -> str:
+    return f"{number:,.0f}" if number >= 100 else f"{number:.3g}"
+
+
+def at_least(ratio: float, target: float) -> str:
+    return f"{figures(ratio)}x ({'met' if ratio >= target else '**missed**'}: at least {target:g})"
+
+
+def at_most(value: float, target: float, unit: str = "x") -> str:
+    verdict = "met" if value <= target else "**missed**"
+    return f"{figures(value)}{unit} ({verdict}: at most {target:g})"
