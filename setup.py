@@ -25,9 +25,9 @@ extensions = [
         "sparsejl._kernels",
         ["csrc/_kernels.pyx", *files("simd/*.c")],
         include_dirs=["csrc"],
-        depends=files("simd/*.h"),
+        depends=files("**/*.h"),
     ),
-    Extension("sparsejl._svmlight", ["csrc/_svmlight.pyx"]),
+    Extension("sparsejl._svmlight", ["csrc/_svmlight.pyx"], include_dirs=["csrc"], depends=["csrc/bits.h"]),
 ]
 
 setup(

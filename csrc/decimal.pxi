@@ -3,34 +3,10 @@
 cdef extern from "Python.h":
     double PyOS_string_to_double(const char *text, char **end, void *overflow) except? -1
 
-cdef extern from * nogil:
-    """
-    static inline uint64_t sjl_high_product(uint64_t a, uint64_t b) {
-    #ifdef __SIZEOF_INT128__
-        return (uint64_t)((__uint128_t)a * b >> 64);
-    #else
-        uint64_t a0 = (uint32_t)a, a1 = a >> 32, b0 = (uint32_t)b, b1 = b >> 32;
-        uint64_t middle = a1 * b0 + (a0 * b0 >> 32);
-        return a1 * b1 + (middle >> 32) + (((uint32_t)middle + a0 * b1) >> 32);
-    #endif
-    }
-    static inline int sjl_leading_zeros(uint64_t word) {
-    #ifdef __GNUC__
-        return __builtin_clzll(word);
-    #else
-        int count = 0;
-        while (!(word << count >> 63)) count++;
-        return count;
-    #endif
-    }
-    static inline uint64_t sjl_eight_bytes(const unsigned char *p) {
-        return (uint64_t)p[0] | (uint64_t)p[1] << 8 | (uint64_t)p[2] << 16 | (uint64_t)p[3] << 24 |
-               (uint64_t)p[4] << 32 | (uint64_t)p[5] << 40 | (uint64_t)p[6] << 48 |
-               (uint64_t)p[7] << 56;
-    }
-    """
+cdef extern from "bits.h" nogil:
     uint64_t sjl_high_product(uint64_t a, uint64_t b)
     int sjl_leading_zeros(uint64_t word)
+    int sjl_lowest_bit(uint64_t word)
     uint64_t sjl_eight_bytes(const unsigned char *p)
 
 ctypedef const unsigned char *Text
@@ -69,16 +45,16 @@ cdef inline Text scan_digits(Text p, Text end, uint64_t *total) noexcept nogil:
         word = sjl_eight_bytes(p) ^ 0x3030303030303030ULL
         others = (word | ((word & 0x7F7F7F7F7F7F7F7FULL) + 0x7676767676767676ULL))
         others &= 0x8080808080808080ULL
-        count = 8 if others == 0 else (63 - sjl_leading_zeros(others & -others)) >> 3
-        if count:
-            word <<= 64 - 8 * count
-            word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FFULL
-            word = (word * 100 + (word >> 16)) & 0x0000FFFF0000FFFFULL
-            value = value * small_powers[count] + <uint32_t>(word * 10000 + (word >> 32))
-            p += count
-        if count < 8:
+        count = 8 if others == 0 else sjl_lowest_bit(others) >> 3
+        word = word << (32 - 4 * count) << (32 - 4 * count)  # one shift by 64 would be undefined
+        # Join neighbours: digits into pairs, pairs into fours, and fours into one number.
+        word = (word * (1 + (10 << 8)) >> 8) & 0x00FF00FF00FF00FFULL
+        word = (word * (1 + (100 << 16)) >> 16) & 0x0000FFFF0000FFFFULL
+        value = value * small_powers[count] + (word * (1 + (10000ULL << 32)) >> 32)
+        if others:
             total[0] = value
-            return p
+            return p + count
+        p += 8
     while is_digit(p[0]):
         value = value * 10 + (p[0] - c'0')
         p += 1
@@ -135,16 +111,19 @@ cdef inline int parse_decimal(Text *cursor, Text end, double *value) except -1 n
     if n_digits == 0:
         return 0
 
-    if n_digits > MOST_DIGITS:  # leading zeros, or more digits than fit: keep the first that count
-        digits, point = 0, start
+    point = start
+    while n_digits > MOST_DIGITS and (point[0] == c'0' or point[0] == c'.'):
+        n_digits -= point[0] == c'0'
+        point += 1
+    if n_digits > MOST_DIGITS:  # they overflowed, so keep only the first
+        digits = 0
         while point < p and kept < MOST_DIGITS:
             if point[0] != c'.':
                 digits = digits * 10 + (point[0] - c'0')
-                kept += digits != 0
-                n_digits -= 1
+                kept += 1
             point += 1
-        power += n_digits
-        doubt += 19 * (n_digits > 0)
+        power += n_digits - MOST_DIGITS
+        doubt += 19
 
     if p[0] | 0x20 == c'e':
         negative_power = p[1] == c'-'

@@ -1,18 +1,7 @@
 # Projecting one row at a time. A row's values are added, in stored order, into 2k sums: one half
 # for the positive entries, one for the negative. That order alone fixes the result's bits.
 
-cdef extern from * nogil:
-    """
-    static inline int sjl_lowest_bit(uint64_t word) {
-    #ifdef __GNUC__
-        return __builtin_ctzll(word);
-    #else
-        int bit = 0;
-        while (!(word >> bit & 1)) bit++;
-        return bit;
-    #endif
-    }
-    """
+cdef extern from "bits.h" nogil:
     int sjl_lowest_bit(uint64_t word)
 
 cdef enum:

@@ -94,13 +94,13 @@ def embed(
 
         def pieces() -> Iterator[Batch]:
             for path in inputs:
-                for batch in reader.batches(path, partial(map_ahead, pool, ahead=threads)):
+                for batch in reader.batches(path, partial(map_ahead, pool, ahead=2 * threads)):
                     if label_writer is not None:
                         label_writer.write(batch)
                     yield from batch.split(_piece_height(batch, k * dtype.itemsize))
 
         for block, n_bytes in map_ahead(
-            pool, partial(_project, projection, dtype), pieces(), threads
+            pool, partial(_project, projection, dtype), pieces(), 2 * threads
         ):
             writer.write(block)
             bar.advance(n_bytes)

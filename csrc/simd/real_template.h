@@ -70,16 +70,34 @@ static void TYPED(transpose_all)(const char *source, ptrdiff_t source_stride, si
                    sizeof(REAL));
 }
 
+/* Adds `count` consecutive runs of one length, side by side. */
+SJL_INLINE void TYPED(add_equal_runs)(const sjl_run *runs, size_t count, const uint16_t *slots,
+                                      const void *tile, void *sums) {
+    const size_t length = runs->length;
+    VECTOR *stored[2], sum[2][TILE_VECTORS];
+    SJL_UNROLL for (size_t r = 0; r < count; r++) {
+        stored[r] = (VECTOR *)sums + runs[r].code * TILE_VECTORS;
+        SJL_UNROLL for (size_t v = 0; v < TILE_VECTORS; v++) sum[r][v] = stored[r][v];
+    }
+    for (const uint16_t *end = slots + length; slots != end; slots++)
+        SJL_UNROLL for (size_t r = 0; r < count; r++) {
+            const VECTOR *values = (const VECTOR *)((const uint64_t *)tile + slots[r * length]);
+            SJL_UNROLL for (size_t v = 0; v < TILE_VECTORS; v++) sum[r][v] += values[v];
+        }
+    SJL_UNROLL for (size_t r = 0; r < count; r++)
+        SJL_UNROLL for (size_t v = 0; v < TILE_VECTORS; v++) stored[r][v] = sum[r][v];
+}
+
 static void TYPED(add_runs)(const sjl_run *runs, size_t n_runs, const uint16_t *slots,
                             const void *tile, void *sums) {
-    for (const sjl_run *run = runs; run != runs + n_runs; run++) {
-        VECTOR *stored = (VECTOR *)sums + run->code * TILE_VECTORS, sum[TILE_VECTORS];
-        SJL_UNROLL for (size_t v = 0; v < TILE_VECTORS; v++) sum[v] = stored[v];
-        for (const uint16_t *end = slots + run->length; slots != end; slots++) {
-            const VECTOR *values = (const VECTOR *)((const uint64_t *)tile + *slots);
-            SJL_UNROLL for (size_t v = 0; v < TILE_VECTORS; v++) sum[v] += values[v];
+    for (const sjl_run *end = runs + n_runs; runs != end; slots += runs++->length) {
+        /* Two at once hide the latency of additions, where there are registers for both. */
+        if (TILE_VECTORS <= 4 && runs + 1 != end && runs[0].length == runs[1].length) {
+            TYPED(add_equal_runs)(runs, 2, slots, tile, sums);
+            slots += runs++->length;
+        } else {
+            TYPED(add_equal_runs)(runs, 1, slots, tile, sums);
         }
-        SJL_UNROLL for (size_t v = 0; v < TILE_VECTORS; v++) stored[v] = sum[v];
     }
 }
 
