@@ -27,7 +27,9 @@ extensions = [
         include_dirs=["csrc"],
         depends=files("**/*.h"),
     ),
-    Extension("sparsejl._svmlight", ["csrc/_svmlight.pyx"], include_dirs=["csrc"], depends=["csrc/bits.h"]),
+    Extension(
+        "sparsejl._svmlight", ["csrc/_svmlight.pyx"], include_dirs=["csrc"], depends=["csrc/bits.h"]
+    ),
 ]
 
 setup(

@@ -1,5 +1,6 @@
 """`sparsejl embed` end to end, as a process, on a corpus repeated as svmlight text."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -43,18 +44,26 @@ def run(corpora: Corpora, report: Report) -> None:
             peaks[code] = memory("", code, source, output)[1]
             return peaks[code]
 
+        def sync_as_much() -> None:
+            with Path(folder, "zeros").open("wb") as file:
+                file.writelines([bytes(4096 * X.shape[0])] * 10)
+                os.fsync(file.fileno())
+            os.unlink(file.name)
+
         peaks: dict[str, float] = {}
         repeat(10)
         start = [sys.executable, "-m", "sparsejl", "--version"]
         calls = {
             "ours": lambda: process(_OURS),
+            "disk": sync_as_much,
             "peer": lambda: process(_PEER),
             "start": lambda: subprocess.run(start, check=True, capture_output=True),
         }
-        ours, peer, starting = race(calls, 5, 60).values()
+        ours, disk, peer, starting = race(calls, 5, 60).values()
         rows = [
             ["`sparsejl embed`", figures(ours), at_most(peaks[_OURS], 400, ""), ""],
-            ["of which starting Python and importing", figures(starting), "", ""],
+            ["Starting Python and importing, alone", figures(starting), "", ""],
+            ["Writing and syncing as many bytes, alone", figures(disk), "", ""],
             [
                 "`load_svmlight_file`, `SparseRandomProjection`, `np.save`",
                 figures(peer),

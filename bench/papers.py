@@ -56,7 +56,7 @@ def _against_sparsity(report: Report, name: str, X: sp.csr_matrix) -> None:
 
 
 def _phase_transition(report: Report) -> None:
-    """v is the largest max|x| / norm(x) up to which all flat vectors fail at most 1% of the time."""
+    """v is the largest max|x| / norm(x) up to which flat vectors fail at most 1% of the time."""
     eps, delta = 0.2, 0.01
     lengths = np.unique(np.geomspace(1, 400, 26).round().astype(int))[::-1]
     inputs = [flat_copies(np.ones(n), 6000).astype(np.float32) for n in lengths]

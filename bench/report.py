@@ -26,10 +26,11 @@ class Report:
             d.name.lower().replace("_", "-"): d.version for d in importlib.metadata.distributions()
         }
         versions = ", ".join(f"{name} {found[name]}" for name in _PACKAGES if name in found)
+        cpu = model[1] if model else platform.machine()
         self.text(
             "machine",
-            f"{model[1] if model else platform.machine()}, {usable_cores()} cores, "
-            f"{_kernels.instruction_set()} kernels. Python {platform.python_version()}, {versions}.",
+            f"{cpu}, {usable_cores()} cores, {_kernels.instruction_set()} kernels. "
+            f"Python {platform.python_version()}, {versions}.",
         )
 
     def table(self, name: str, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -51,9 +51,9 @@ def run(corpora: Corpora, report: Report) -> None:
     ]
     report.text(
         "sweep-summary",
-        f"Of the {len(judged)} cells with s >= 8, a million nonzeros and a peer, sparsejl is fastest in "
-        f"{len(judged) - len(lost)}; the median lead is {figures(np.median([r for r, _ in judged]))}x. "
-        f"Lost: {'; '.join(lost) or 'none'}.",
+        f"Of the {len(judged)} cells with s >= 8, a million nonzeros and a peer, sparsejl is "
+        f"fastest in {len(judged) - len(lost)}; the median lead is "
+        f"{figures(np.median([r for r, _ in judged]))}x. Lost: {'; '.join(lost) or 'none'}.",
     )
 
 

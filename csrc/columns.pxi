@@ -39,6 +39,7 @@ cdef class Columns:
     cdef readonly Py_ssize_t cost  # of making one column, in rough nanoseconds
     cdef readonly Py_ssize_t batch  # columns to make at a time
     cdef readonly bint wide  # codes have 32 bits, not 16
+    cdef bint may_repeat  # a column can hold one code twice
 
     cdef void set_shape(self, Py_ssize_t k, Py_ssize_t s) noexcept:
         self.k, self.s, self.wide = k, s, 2 * k > 1 << 16
@@ -101,6 +102,7 @@ cdef class HashedColumns(Columns):
         self.set_shape(k, radix.shape[0])
         self.row, self.sign, self.radix, self.base = row, sign, radix, base
         self.distinct = distinct
+        self.may_repeat = not distinct and base[self.s - 1] == base[0]  # no blocks
         self.cost = (row.spec.words + sign.spec.words) * row.spec.independence // 2 + 2 * self.s
         self.spec.row, self.spec.sign = row.spec, sign.spec
         self.spec.radix, self.spec.base = &radix[0], &base[0]

@@ -1,26 +1,58 @@
 # Making each column once: a shared table for dense vocabularies, a private cache for wide ones.
 
+cdef void set_bits(const uint16_t *codes, size_t step, size_t s, size_t n, uint64_t *bitmaps,
+                   size_t words) noexcept nogil:
+    cdef size_t i, q, code, start = 0
+    while start < n:  # across a few columns at a time, so no store waits for the one before
+        for q in range(s):
+            for i in range(start, min(start + 16, n)):
+                code = codes[i * step + q]
+                bitmaps[i * words + (code >> 6)] |= 1ULL << (code & 63)
+        start += 16
+
+
 @cython.final
 cdef class Table:
     """The columns of features first to first + count - 1.
 
-    Threads fill disjoint parts; after that it is only read.
+    Threads fill disjoint parts; after that it is only read. Where columns are dense enough for
+    masked vector additions to beat one store for each entry, they are kept as bitmaps of codes.
     """
 
     cdef Columns columns
     cdef Scratch codes
+    cdef Py_ssize_t column_bytes
+    cdef const sjl_kernels *bitmap_kernels  # NULL for lists of codes
     cdef readonly uint64_t first
     cdef readonly Py_ssize_t count
 
     def __init__(self, Columns columns not None, uint64_t first, Py_ssize_t count):
         self.columns, self.first, self.count = columns, first, count
-        self.codes = Scratch(count * columns.column_bytes)
+        self.column_bytes = columns.column_bytes
+        cdef Py_ssize_t size = SJL_BITMAP_STEP * ((2 * columns.k - 1) // (8 * SJL_BITMAP_STEP) + 1)
+        if (simd.f32.add_bitmaps != NULL and not columns.may_repeat and not columns.wide
+                and 8 * size <= 10 * columns.s):
+            self.column_bytes, self.bitmap_kernels = size, simd
+        self.codes = Scratch(count * self.column_bytes)
 
     def fill(self, Py_ssize_t start, Py_ssize_t stop):
         cdef int64_t work = 0
+        cdef Py_ssize_t n, size = self.columns.column_bytes
+        cdef Scratch lists = Scratch(self.columns.batch * size)
+        cdef char *place
         with nogil:
-            self.columns.fill_range(self.first + start, stop - start,
-                                    self.codes.start + start * self.columns.column_bytes, &work)
+            while start < stop:
+                n, place = min(self.columns.batch, stop - start), self.column(start)
+                if self.bitmap_kernels == NULL:
+                    self.columns.fill_range(self.first + start, n, place, &work)
+                else:
+                    self.columns.fill_range(self.first + start, n, lists.start, &work)
+                    set_bits(<const uint16_t *>lists.start, size // 2, self.columns.s, n,
+                             <uint64_t *>place, self.column_bytes // 8)
+                start += n
+
+    cdef inline char *column(self, Py_ssize_t number) noexcept nogil:
+        return self.codes.start + number * self.column_bytes
 
 
 cdef struct Bucket:

@@ -4,9 +4,6 @@
 cdef extern from "bits.h" nogil:
     int sjl_lowest_bit(uint64_t word)
 
-cdef enum:
-    COLUMN_PREFETCH = 16
-
 COMPRESS_SLACK = SJL_COMPRESS_SLACK
 
 
@@ -32,25 +29,25 @@ cdef void add_columns(Columns columns, const char *codes, const uint32_t *slots,
     cdef real value
     if columns.wide:
         for i in range(n):
-            SJL_PREFETCH(codes + slots[i + COLUMN_PREFETCH] * size)
+            SJL_PREFETCH(codes + slots[i + SJL_SLOTS_AHEAD] * size)
             column, value = codes + slots[i] * size, values[i]
             for q in range(s):
                 sums[(<const uint32_t *>column)[q]] += value
     elif s == 8:
         for i in range(n):
-            SJL_PREFETCH(codes + <size_t>slots[i + COLUMN_PREFETCH] * 16)
+            SJL_PREFETCH(codes + <size_t>slots[i + SJL_SLOTS_AHEAD] * 16)
             SJL_PREFETCH(out + i * out_step)
             column, value = codes + <size_t>slots[i] * 16, values[i]
             add_four(column, value, sums)
             add_four(column + 8, value, sums)
     elif s == 1:
         for i in range(n):
-            SJL_PREFETCH(codes + <size_t>slots[i + COLUMN_PREFETCH] * 8)
+            SJL_PREFETCH(codes + <size_t>slots[i + SJL_SLOTS_AHEAD] * 8)
             SJL_PREFETCH(out + i * out_step)
             sums[(<const uint16_t *>(codes + <size_t>slots[i] * 8))[0]] += values[i]
     else:
         for i in range(n):
-            ahead = codes + slots[i + COLUMN_PREFETCH] * size
+            ahead = codes + slots[i + SJL_SLOTS_AHEAD] * size
             column, value = codes + slots[i] * size, values[i]
             SJL_PREFETCH(ahead + size - 1)
             SJL_PREFETCH(out + i * out_step)
@@ -75,7 +72,8 @@ cdef class RowKernel:
     cdef Cache cache
     cdef View values, indices, indptr
     cdef uint64_t first, last_index
-    cdef Py_ssize_t width, itemsize
+    cdef Py_ssize_t width, itemsize, column_bytes
+    cdef const sjl_real_kernels *bitmap_kernels
     cdef double scale
     cdef int64_t work
 
@@ -100,11 +98,14 @@ cdef class RowKernel:
         if table is None:
             self.cache = Cache(columns, cache_capacity)
             self.ids = Scratch(columns.batch * sizeof(uint64_t))
-            self.codes = self.cache.arena.start
+            self.codes, self.column_bytes = self.cache.arena.start, columns.column_bytes
         else:
-            self.codes = table.codes.start + (first - table.first) * columns.column_bytes
-        self.sums = Scratch(2 * columns.k * itemsize)
-        self.slots = Scratch((columns.batch + COLUMN_PREFETCH) * sizeof(uint32_t))
+            self.codes, self.column_bytes = table.column(first - table.first), table.column_bytes
+            if table.bitmap_kernels != NULL:
+                self.bitmap_kernels = (&table.bitmap_kernels.f32 if itemsize == 4
+                                       else &table.bitmap_kernels.f64)
+        self.sums = Scratch((2 * columns.k + 8 * SJL_BITMAP_STEP) * itemsize)
+        self.slots = Scratch((columns.batch + SJL_SLOTS_AHEAD) * sizeof(uint32_t))
         self.converted = Scratch(columns.batch * itemsize)
 
     cdef inline Py_ssize_t row_start(self, Py_ssize_t row) except -1 nogil:
@@ -138,8 +139,8 @@ cdef class RowKernel:
                 slots[i] = <uint32_t>(column + i)
         else:
             read_indices(self.indices, start, n, self.last_index, <uint32_t>0, slots)
-        for i in range(min(n, <Py_ssize_t>COLUMN_PREFETCH)):
-            SJL_PREFETCH(self.codes + slots[i] * self.columns.column_bytes)
+        for i in range(min(n, <Py_ssize_t>SJL_SLOTS_AHEAD)):
+            SJL_PREFETCH(self.codes + slots[i] * self.column_bytes)
 
         self.batch_start, self.batch_stop, self.batch_values = start, start + n, self.converted.start
         if self.values.holds(self.itemsize) and self.values.inner_stride == self.itemsize:
@@ -174,7 +175,11 @@ cdef class RowKernel:
                 self.load_batch(start)
             n, offset = min(stop, self.batch_stop) - start, start - self.batch_start
             slots = <const uint32_t *>self.slots.start + offset
-            if self.itemsize == 4:
+            if self.bitmap_kernels != NULL:
+                self.bitmap_kernels.add_bitmaps(
+                    self.codes, self.column_bytes, slots,
+                    <const char *>self.batch_values + offset * self.itemsize, n, self.sums.start)
+            elif self.itemsize == 4:
                 add_columns(self.columns, self.codes, slots,
                             <const float *>self.batch_values + offset, n, <float *>self.sums.start,
                             out, out_step)
@@ -214,7 +219,7 @@ cdef class RowKernel:
         cdef bint wide = self.columns.wide
         cdef const char *column
         for i in range(n):
-            column = self.codes + slots[i] * self.columns.column_bytes
+            column = self.codes + slots[i] * self.column_bytes
             for q in range(s):
                 row = get_code(column, q, wide)
                 row = min(row, row - k)  # the wrong one wraps round
@@ -242,7 +247,7 @@ cdef class RowKernel:
                 if count + most + SJL_COMPRESS_SLACK > data.shape[0]:
                     with gil:
                         raise BadPointer(row + 1)
-                few = most < k // 16
+                few = most < k // 16 and self.bitmap_kernels == NULL
                 self.add_row(row, begin, end, self.dense_row.start, few)
                 if few:
                     added = take_touched(self, &data[count], &indices[count])

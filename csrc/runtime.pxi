@@ -1,7 +1,7 @@
 # What every kernel needs: the instruction set, scratch memory, and a way to be interrupted.
 
 cdef extern from "simd/kernels.h" nogil:
-    enum: SJL_TILE_BYTES, SJL_COMPRESS_SLACK
+    enum: SJL_TILE_BYTES, SJL_COMPRESS_SLACK, SJL_BITMAP_STEP, SJL_SLOTS_AHEAD
     void SJL_PREFETCH(const void *address)
 
     ctypedef struct sjl_polynomial:
@@ -25,6 +25,8 @@ cdef extern from "simd/kernels.h" nogil:
                           Py_ssize_t) noexcept nogil
         void (*add_runs)(const sjl_run *, size_t, const uint16_t *, const void *,
                          void *) noexcept nogil
+        void (*add_bitmaps)(const char *, size_t, const uint32_t *, const void *, size_t,
+                            void *) noexcept nogil
 
     ctypedef struct sjl_estimator:
         double offset[2]
@@ -54,7 +56,14 @@ cdef extern from * nogil:
         madvise(start, size, MADV_HUGEPAGE);
     #endif
     }
+
+    #ifdef __SANITIZE_ADDRESS__
+    #include <sanitizer/asan_interface.h>
+    #else
+    #define ASAN_POISON_MEMORY_REGION(start, size) ((void)0)
+    #endif
     """
+    void ASAN_POISON_MEMORY_REGION(void *start, size_t size)
     void sjl_ask_for_huge_pages(void *start, size_t size)
 
 
@@ -99,14 +108,17 @@ cdef class Scratch:
         # Tables are read at random: on small pages, most of their cost is faults and TLB misses.
         cdef bint huge = size >= 1 << 20
         cdef size_t alignment = 1 << 21 if huge else 64
-        if huge:
-            size = (size + alignment - 1) & ~(alignment - 1)
-        self.allocation = calloc(size + alignment, 1)
+        cdef size_t rounded = (size + alignment - 1) & ~(alignment - 1)
+        self.allocation = calloc(rounded + alignment, 1)
         if self.allocation == NULL:
             raise MemoryError(f"cannot allocate {size} bytes of scratch memory")
         self.start = <char *>self.allocation + (-<uintptr_t>self.allocation & (alignment - 1))
         if huge:
-            sjl_ask_for_huge_pages(self.start, size)
+            sjl_ask_for_huge_pages(self.start, rounded)
+        # The slack would hide small overruns from AddressSanitizer.
+        cdef size_t before = self.start - <char *>self.allocation
+        ASAN_POISON_MEMORY_REGION(self.allocation, before)
+        ASAN_POISON_MEMORY_REGION(self.start + size, rounded + alignment - before - size)
 
     def __dealloc__(self):
         free(self.allocation)

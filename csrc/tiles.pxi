@@ -5,6 +5,7 @@
 
 cdef enum:
     PANEL_FEATURES = 2048  # a tile then fits the L2 cache, and its slots fit 16 bits
+    NARROW_PANEL_FEATURES = 192  # fits the L1 cache
     PANEL_ENTRIES = 1 << 18
     LONG_RUN = 63
 
@@ -30,7 +31,10 @@ cdef class Schedule:
     def __init__(self, Columns columns not None, uint64_t first, Py_ssize_t width,
                  Py_ssize_t budget):
         self.columns, self.first, self.width = columns, first, width
-        self.panel_width = max(1, min(width, PANEL_FEATURES, PANEL_ENTRIES // columns.s))
+        # Each panel costs a pass over the sums, so a narrow one pays only if its runs stay long.
+        narrow = NARROW_PANEL_FEATURES * columns.s >= 16 * columns.k
+        features = NARROW_PANEL_FEATURES if narrow else PANEL_FEATURES
+        self.panel_width = max(1, min(width, features, PANEL_ENTRIES // columns.s))
         entries = self.panel_width * columns.s
         self.most_runs = min(entries, 2 * columns.k)
         self.panel_bytes = sizeof(Panel) + self.most_runs * sizeof(sjl_run) + (entries + 3) // 4 * 8

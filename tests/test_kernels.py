@@ -133,12 +133,13 @@ def test_dense_input_with_long_codes_or_columns(instruction_set, k, s):
 
 @pytest.mark.parametrize("construction", SPARSE_CONSTRUCTIONS)
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_bits_do_not_depend_on_the_route(instruction_set, tiny_tasks, construction, dtype):
+@pytest.mark.parametrize("k, s", [(250, 9), (128, 64), (129, 60)])  # the last two are bitmaps
+def test_bits_do_not_depend_on_the_route(instruction_set, tiny_tasks, construction, dtype, k, s):
     X = ragged_csr(np.random.default_rng(0), 90, 3000, 1200, dtype)
     wide = sp.csr_array((X.data, X.indices, X.indptr), shape=(90, 2**40))
 
     def new():
-        return Projection(250, 9, construction, seed=3)
+        return Projection(k, s, construction, seed=3)
 
     _kernels.select_instruction_set("portable")
     expected = np.vstack([new().transform(wide[i : i + 1], n_jobs=1) for i in range(90)])

@@ -70,6 +70,26 @@ SJL_INLINE size_t compress_f64(const double *row, int32_t first, double *data, i
     return compress_places(keep, first, indices);
 }
 
+#define ADD_MASKED
+
+/* Given intrinsics, GCC loads each mask through a general register and copies each sum, which
+ * halves the speed. */
+SJL_INLINE __m512 add_masked_f32(__m512 sum, const char *bitmap, int i, float value) {
+    __asm__("kmovw %2, %%k1; vaddps %1, %0, %0%{%%k1%}"
+            : "+v"(sum)
+            : "v"(_mm512_set1_ps(value)), "m"(((const uint16_t *)bitmap)[i])
+            : "k1");
+    return sum;
+}
+
+SJL_INLINE __m512d add_masked_f64(__m512d sum, const char *bitmap, int i, double value) {
+    __asm__("kmovb %2, %%k1; vaddpd %1, %0, %0%{%%k1%}"
+            : "+v"(sum)
+            : "v"(_mm512_set1_pd(value)), "m"(bitmap[i])
+            : "k1");
+    return sum;
+}
+
 #include "template.h"
 
 #ifdef __clang__

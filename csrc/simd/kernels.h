@@ -29,6 +29,9 @@
 /* A tile holds, for each feature, this many bytes of values from consecutive samples. */
 #define SJL_TILE_BYTES 128
 #define SJL_COMPRESS_SLACK 16
+#define SJL_BITMAP_STEP 32
+/* Kernels prefetch this many slots ahead, so as many more must be readable. */
+#define SJL_SLOTS_AHEAD 16
 
 typedef struct {
     const uint64_t *coefficients; /* constant term first, each below 2^61 - 1 */
@@ -63,6 +66,11 @@ typedef struct {
     /* sums[code] += tile[slot], in schedule order. Slots count 8-byte steps into the tile. */
     void (*add_runs)(const sjl_run *runs, size_t n_runs, const uint16_t *slots, const void *tile,
                      void *sums);
+    /* sums[code] += values[i], for each code whose bit is set in bitmap number slots[i]. A bitmap
+     * is `size` bytes, a multiple of SJL_BITMAP_STEP, and sums has room for all its bits. NULL
+     * where the instruction set has no masked addition. */
+    void (*add_bitmaps)(const char *bitmaps, size_t size, const uint32_t *slots, const void *values,
+                        size_t n, void *sums);
 } sjl_real_kernels;
 
 /* One vector's part in the signing estimator (docs/derandomize.md). Index 0 is the upper tail and

@@ -101,6 +101,25 @@ static void TYPED(add_runs)(const sjl_run *runs, size_t n_runs, const uint16_t *
     }
 }
 
+#ifdef ADD_MASKED
+static void TYPED(add_bitmaps)(const char *bitmaps, size_t size, const uint32_t *slots,
+                               const void *values, size_t n, void *sums) {
+    enum { HELD = 16 }; /* vectors of sums that stay in registers through one pass */
+    VECTOR *stored = sums, sum[HELD];
+    for (size_t part = 0; part < size; part += HELD * LANES / 8, stored += HELD) {
+        SJL_UNROLL for (int v = 0; v < HELD; v++) sum[v] = stored[v];
+        for (size_t i = 0; i < n; i++) {
+            const char *bitmap = bitmaps + slots[i] * size + part;
+            const REAL value = ((const REAL *)values)[i];
+            SJL_PREFETCH(bitmaps + slots[i + SJL_SLOTS_AHEAD] * size + part);
+            SJL_UNROLL for (int v = 0; v < HELD; v++)
+                sum[v] = TYPED(add_masked)(sum[v], bitmap, v, value);
+        }
+        SJL_UNROLL for (int v = 0; v < HELD; v++) stored[v] = sum[v];
+    }
+}
+#endif
+
 #undef TILE_VECTORS
 #undef SIDE
 #undef LANES

@@ -9,6 +9,11 @@
  * and, if it has a quick way to drop zeros:
  *
  *   compress_f32, _f64      kernels.h's compress for COMPRESS_LANES(type) values, from `first` on
+ *
+ * and, if it has masked addition:
+ *
+ *   ADD_MASKED              defined
+ *   add_masked_f32, _f64    (sum, bitmap, i, value): adds value where the i-th vector's bits are set
  */
 #include "hash_template.h"
 #include "sign_template.h"
@@ -21,12 +26,17 @@
 #define TYPED(name) name##_f64
 #include "real_template.h"
 
+#ifndef ADD_MASKED
+#define add_bitmaps_f32 NULL
+#define add_bitmaps_f64 NULL
+#endif
+
 const sjl_kernels KERNELS = {
     KERNELS_NAME,
     hash_columns,
     hash_words,
     choose_sign,
     add_thetas,
-    {finish_f32, compress_all_f32, transpose_all_f32, add_runs_f32},
-    {finish_f64, compress_all_f64, transpose_all_f64, add_runs_f64},
+    {finish_f32, compress_all_f32, transpose_all_f32, add_runs_f32, add_bitmaps_f32},
+    {finish_f64, compress_all_f64, transpose_all_f64, add_runs_f64, add_bitmaps_f64},
 };
