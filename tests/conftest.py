@@ -32,3 +32,12 @@ def shared():
     if not folder:
         pytest.skip("SPARSEJL_SHARED is not set")
     return Path(folder)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    """Two worker processes. Every address is loopback: the dashboard's default is not."""
+    addresses = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **addresses) as cluster:
+        yield cluster

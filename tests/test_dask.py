@@ -12,7 +12,7 @@ pytest.importorskip("distributed")
 
 import dask
 import dask.array as da
-from distributed import Client, LocalCluster
+from distributed import Client
 
 import sparsejl.dask
 from sparsejl import Projection
@@ -22,13 +22,8 @@ P = Projection(32, seed=0)
 
 
 @pytest.fixture(scope="module")
-def client():
-    # With no dashboard, the HTTP servers would otherwise listen on every interface.
-    addresses = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **addresses) as cluster,
-        Client(cluster) as client,
-    ):
+def client(cluster):
+    with Client(cluster) as client:
         yield client
 
 

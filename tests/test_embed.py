@@ -106,6 +106,7 @@ def test_kinds_of_matrix_market(embedded, text, values):
         ("1 -1:1", "line 1: .* is negative"),
         (f"1 {2**64}:1", r"above 2\*\*64 - 1"),
         ("1 1:1 2.5:1", "not an integer"),
+        ("1 1:1\n1 2:\0", "line 2: .* not a number"),
         ("1 1:1 2", "expected index:value"),
         ("1 1:1 qid:2", "before the features"),
         ("label words\n1 1:1", "line 1: the label 'label'"),

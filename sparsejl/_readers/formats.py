@@ -94,7 +94,8 @@ def _text_format(name: str, first: bytes, rest: Iterator[bytes]) -> str:
         return "mtx"
     if inner := _binary_format(first):
         raise ValueError(f"{name} is a compressed .{inner}: unpack it first")
-    if not _BINARY.search(first, 0, 64) and _SVMLIGHT.search(first):
+    is_text = len(_BINARY.findall(first, 0, 512)) < 3
+    if is_text and _SVMLIGHT.search(first):
         return "svmlight"
     try:
         next(rest, None)
