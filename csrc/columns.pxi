@@ -162,6 +162,7 @@ cdef class StoredColumns(Columns):
                  const int8_t[:, ::1] signs):
         """Entry q of column features[j] lies in row base[q] + digits[q, j]."""
         cdef Py_ssize_t j, q
+        cdef int64_t work = 0
         self.set_shape(others.k, others.s)
         self.others, self.features, self.cost = others, features, 100 + self.s
         self.codes = Scratch(features.shape[0] * self.column_bytes)
@@ -169,6 +170,7 @@ cdef class StoredColumns(Columns):
             for q in range(self.s):
                 set_code(self.codes.start + j * self.column_bytes, q, self.wide,
                          <uint32_t>(base[q] + digits[q, j] + self.k * (signs[q, j] < 0)))
+            spend(&work, 5 * self.s)
 
     cdef int fill(self, const uint64_t *ids, Py_ssize_t n, char *codes) except -1 nogil:
         cdef Py_ssize_t i, low, span, unseen = 0, size = self.column_bytes

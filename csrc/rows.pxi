@@ -197,7 +197,7 @@ cdef class RowKernel:
         if not real_kernels(self.itemsize).finish(self.sums.start, self.columns.k, self.scale, out):
             with gil:
                 raise NotFinite(row)
-        return 0
+        return spend(&self.work, 20 + 2 * self.columns.k)
 
     def project(self, Py_ssize_t start, Py_ssize_t stop, out):
         """Writes rows start to stop - 1 of `out`, each of which is contiguous."""

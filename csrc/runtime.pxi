@@ -132,7 +132,7 @@ cdef enum:
     WORK_BETWEEN_POLLS = 30000000
 
 
-cdef int poll() except -1 with gil:
+cpdef int poll() except -1 with gil:
     PyErr_CheckSignals()
     cancelled = getattr(worker_state, "cancelled", None)
     if cancelled is not None and cancelled.is_set():

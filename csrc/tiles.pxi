@@ -168,7 +168,7 @@ cdef class TileKernel:
                             raise NotFinite(row + i)
         kernels.transpose(self.tile.start, SJL_TILE_BYTES, k, height,
                           <char *>target.start + row * target.stride, target.stride)
-        return 0
+        return spend(&self.work, 2 * k * height)
 
 
 cdef void load_tile(View values, const char *corner, Py_ssize_t height, Py_ssize_t width,

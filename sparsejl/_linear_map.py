@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class LinearMap:
-    __slots__ = ("_engine",)
+    __slots__ = ("__weakref__", "_engine")
     _engine: Engine
 
     @property

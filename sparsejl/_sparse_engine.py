@@ -1,7 +1,6 @@
 """Running a matrix with s signed entries a column on the compiled kernels."""
 
 import math
-import threading
 from collections.abc import Callable
 
 import numpy as np
@@ -11,7 +10,7 @@ from . import _kernels, _limits
 from ._engine import Engine, feature_range
 from ._outputs import CsrBuilder, index_dtype
 from ._rows import Band, Csr
-from ._threads import even_cuts, run_tasks, tapered, task_work, thread_count
+from ._threads import Turns, even_cuts, run_tasks, tapered, task_work, thread_count
 
 _FEWEST_ROWS_FOR_TILES = 4
 _FEWEST_VALUES_FOR_A_CACHE = 2**14
@@ -59,7 +58,7 @@ class SparseEngine(Engine):
             band, first, out.dtype.itemsize, n_jobs, sparse_output=True
         )
         cuts = _kernels.split_rows(band.indptr, len(band.data), self.s, 8, _SPARSE_TASK_ENTRIES)
-        turns = _Turns()
+        turns = Turns()
 
         def make_worker() -> Callable[[int, int], None]:
             kernel = make_kernel()
@@ -183,27 +182,3 @@ class SparseEngine(Engine):
         result.sum_duplicates()
         result.eliminate_zeros()
         return result
-
-
-class _Turns:
-    """Lets tasks act in the order of their first rows."""
-
-    def __init__(self) -> None:
-        self._changed = threading.Condition()
-        self._row = 0
-        self._abandoned = False
-
-    def wait_for(self, row: int) -> bool:
-        with self._changed:
-            self._changed.wait_for(lambda: self._row == row or self._abandoned)
-            return not self._abandoned
-
-    def pass_to(self, row: int) -> None:
-        with self._changed:
-            self._row = row
-            self._changed.notify_all()
-
-    def abandon(self) -> None:
-        with self._changed:
-            self._abandoned = True
-            self._changed.notify_all()

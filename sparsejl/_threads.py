@@ -149,3 +149,28 @@ def map_ahead(pool: Executor, function: Callable, items: Iterable, ahead: int) -
             yield pending.popleft().result()
     while pending:
         yield pending.popleft().result()
+
+
+class Turns:
+    """Lets tasks act in the order of their first rows."""
+
+    def __init__(self) -> None:
+        self._changed = threading.Condition()
+        self._row = 0
+        self._abandoned = False
+
+    def wait_for(self, row: int) -> bool:
+        with self._changed:
+            while not self._changed.wait_for(lambda: self._row == row or self._abandoned, 0.1):
+                _kernels.poll()  # Ctrl-C can strike a task before it is able to say so
+            return not self._abandoned
+
+    def pass_to(self, row: int) -> None:
+        with self._changed:
+            self._row = row
+            self._changed.notify_all()
+
+    def abandon(self) -> None:
+        with self._changed:
+            self._abandoned = True
+            self._changed.notify_all()

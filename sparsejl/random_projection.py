@@ -157,7 +157,8 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
 
     def _check_parameters(self) -> None:
         """The original, fitted on one number, raises its own errors for the shared parameters."""
-        shared = {name: getattr(self, name) for name in self._original().get_params()}
+        names = self._original().get_params()
+        shared = {name: getattr(self, name) for name in names if hasattr(self, name)}
         k, state = self.n_components, self.random_state
         if (isinstance(k, str) and k == "auto") or (isinstance(k, Integral) and int(k) >= 1):
             shared["n_components"] = 1
@@ -208,6 +209,11 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         self.projection_ = projection
         self.n_components_ = projection.n_components
         self._dtype = dtype.name
+
+    def __dir__(self) -> list[str]:
+        # Tab completion and a notebook's display read every name here, and would build the matrix.
+        names = object.__dir__(self)
+        return [name for name in names if name != "components_" and hasattr(self, name)]
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()

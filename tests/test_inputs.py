@@ -1,3 +1,4 @@
+import tracemalloc
 import warnings
 from decimal import Decimal
 from fractions import Fraction
@@ -218,3 +219,15 @@ def test_inconsistent_sparse_arrays_are_refused(projection, format, attribute, c
     setattr(given, attribute, change(getattr(given, attribute)))
     with pytest.raises(ValueError, match="corrupt"):
         projection.transform(given)
+
+
+@pytest.mark.parametrize("make", [np.asarray, np.asfortranarray, sp.csr_array])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_csr_and_dense_input_is_not_copied(make, dtype):
+    given, projection = make(np.ones((100, 10_000), dtype)), Projection(8, seed=0)
+    tracemalloc.start()
+    try:
+        projection.transform(given, dtype=np.float32)
+        assert tracemalloc.get_traced_memory()[1] < 10**6 / 4
+    finally:
+        tracemalloc.stop()

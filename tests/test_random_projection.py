@@ -231,3 +231,9 @@ def test_short_hashed_texts_never_vanish():
         HashingVectorizer(n_features=2**30), SparseRandomProjection(256, random_state=0)
     )
     assert np.linalg.norm(pipeline.fit_transform(texts).toarray(), axis=1).min() > 0.7
+
+
+def test_displaying_an_estimator_builds_no_matrix(Estimator):
+    estimator = Estimator(256).fit(sp.csr_array((5, 2**40)))
+    assert "projection_" in dict(inspect.getmembers(estimator))
+    assert Estimator.__name__ in estimator._repr_html_()

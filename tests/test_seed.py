@@ -2,10 +2,12 @@ import os
 import pickle
 import shutil
 import textwrap
+import zlib
 
 import numpy as np
 import pytest
 import reference
+import scipy.sparse as sp
 from helpers import CONSTRUCTIONS, FROZEN, python_output
 
 from sparsejl import Projection, _seed
@@ -131,3 +133,16 @@ def test_saving_keeps_links_and_permissions(tmp_path):
     Projection(8, seed=1).save(tmp_path / "link")
     assert Projection.load(tmp_path / "real") == Projection(8, seed=1)
     assert (tmp_path / "real").stat().st_mode & 0o777 == 0o600
+
+
+def test_a_real_corpus_from_a_seed_in_another_process(shared, tmp_path):
+    corpus, projection = shared / "corpora" / "news20.npz", Projection(1024)
+    projection.save(tmp_path / "a.seed")
+    code = """
+        import sys, zlib, scipy.sparse, sparsejl
+        X = scipy.sparse.load_npz(sys.argv[1])
+        print(zlib.crc32(sparsejl.Projection.load(sys.argv[2]).transform(X, dtype="f", n_jobs=1)))
+    """
+    here = projection.transform(sp.load_npz(corpus), dtype="f")
+    elsewhere = {**os.environ, "SPARSEJL_SIMD": "portable"}
+    assert int(python_output(code, corpus, tmp_path / "a.seed", env=elsewhere)) == zlib.crc32(here)
