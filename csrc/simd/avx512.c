@@ -50,6 +50,8 @@ SJL_INLINE void transpose_square(const char *source, ptrdiff_t source_stride, ch
 #define COMPRESS_LANES(type) (64 / sizeof(type))
 
 SJL_INLINE size_t compress_places(unsigned keep, int32_t first, int32_t *indices) {
+    /* GCC 12 can spill a 16-bit mask and read it back as 32 bits, stack debris included. */
+    __asm__("" : "+r"(keep));
     const __m512i lanes = _mm512_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
     const __m512i places = _mm512_add_epi32(lanes, _mm512_set1_epi32(first));
     _mm512_storeu_si512(indices, _mm512_maskz_compress_epi32((__mmask16)keep, places));
@@ -59,15 +61,17 @@ SJL_INLINE size_t compress_places(unsigned keep, int32_t first, int32_t *indices
 SJL_INLINE size_t compress_f32(const float *row, int32_t first, float *data, int32_t *indices) {
     const __m512 values = _mm512_loadu_ps(row);
     const __mmask16 keep = _mm512_cmpneq_ps_mask(values, _mm512_setzero_ps());
+    const size_t count = compress_places(keep, first, indices);
     _mm512_storeu_ps(data, _mm512_maskz_compress_ps(keep, values));
-    return compress_places(keep, first, indices);
+    return count;
 }
 
 SJL_INLINE size_t compress_f64(const double *row, int32_t first, double *data, int32_t *indices) {
     const __m512d values = _mm512_loadu_pd(row);
     const __mmask8 keep = _mm512_cmpneq_pd_mask(values, _mm512_setzero_pd());
+    const size_t count = compress_places(keep, first, indices);
     _mm512_storeu_pd(data, _mm512_maskz_compress_pd(keep, values));
-    return compress_places(keep, first, indices);
+    return count;
 }
 
 #define ADD_MASKED
