@@ -79,6 +79,8 @@ def _phase_transition(report: Report) -> None:
     ax.set(
         xscale="log", xlabel="k", ylabel="v", title=f"flat vectors, eps = {eps}, delta = {delta}"
     )
+    ax.set_xticks(250 * 2 ** np.arange(6), map(str, 250 * 2 ** np.arange(6)))
+    ax.minorticks_off()
     ax.legend()
     report.figure("phase_transition", figure)
 

@@ -25,7 +25,7 @@ def race(contenders: dict[str, Call], rounds: int = 15, seconds: float = 6) -> d
             if sum(times[name]) < seconds:
                 time.sleep(0.01)
                 first = _time(call)
-                times[name].append(_time(call) if first < 1 else first)
+                times[name].append(_time(call) if first < 0.7 else first)
     return {name: statistics.median(samples) for name, samples in times.items()}
 
 

@@ -1,4 +1,4 @@
-/* Integer operations that are one instruction on most CPUs. The bit searches need a nonzero word. */
+/* Integer operations that are one instruction on most CPUs. Bit searches need a nonzero word. */
 #ifndef SJL_BITS_H
 #define SJL_BITS_H
 

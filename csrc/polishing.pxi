@@ -13,7 +13,7 @@ def polish_block(const int64_t[::1] starts, const uint32_t[::1] vectors, const d
     cdef RowOrder rows = RowOrder(digits, radix)
     cdef Scratch sum_memory = Scratch(errors.shape[0] * sizeof(double))
     cdef double *sums = <double *>sum_memory.start
-    cdef double u, gain
+    cdef double u, gain, flipped
     cdef Py_ssize_t row, place, i, j
     cdef int64_t work = 0
     with nogil:
@@ -31,8 +31,8 @@ def polish_block(const int64_t[::1] starts, const uint32_t[::1] vectors, const d
                     j, gain = rows.features[place], 0
                     for i in range(starts[j], starts[j + 1]):
                         u = signs[j] * values[i]
-                        gain += (eighth_power(errors[vectors[i]])
-                                 - eighth_power(errors[vectors[i]] - 4 * u * (sums[vectors[i]] - u)))
+                        flipped = errors[vectors[i]] - 4 * u * (sums[vectors[i]] - u)
+                        gain += eighth_power(errors[vectors[i]]) - eighth_power(flipped)
                     if gain > 0:
                         for i in range(starts[j], starts[j + 1]):
                             u = signs[j] * values[i]

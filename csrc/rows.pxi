@@ -142,7 +142,8 @@ cdef class RowKernel:
         for i in range(min(n, <Py_ssize_t>SJL_SLOTS_AHEAD)):
             SJL_PREFETCH(self.codes + slots[i] * self.column_bytes)
 
-        self.batch_start, self.batch_stop, self.batch_values = start, start + n, self.converted.start
+        self.batch_start, self.batch_stop = start, start + n
+        self.batch_values = self.converted.start
         if self.values.holds(self.itemsize) and self.values.inner_stride == self.itemsize:
             self.batch_values = values
         elif self.itemsize == 4:

@@ -143,7 +143,8 @@ cdef class TileKernel:
             else:
                 panel = <Panel *>self.own_panel.start
                 self.schedule.sort_panel(number, panel, self.sorting_space.start, &self.work)
-            corner = self.values.start + row * self.values.stride + column * self.values.inner_stride
+            corner = self.values.start + row * self.values.stride
+            corner += column * self.values.inner_stride
             if self.itemsize == 4:
                 load_tile(self.values, corner, height, n, <float *>self.tile.start)
             else:

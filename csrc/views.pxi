@@ -112,8 +112,8 @@ cdef int read_indices(View view, Py_ssize_t start, Py_ssize_t n, uint64_t last, 
     cdef Py_ssize_t i
     if view.stride == view.itemsize:
         if view.itemsize == 4:
-            if offset_indices(<const uint32_t *>source, n, <uint32_t>min(last, <uint64_t>0x7FFFFFFF),
-                              offset, target):
+            if offset_indices(<const uint32_t *>source, n,
+                              <uint32_t>min(last, <uint64_t>0x7FFFFFFF), offset, target):
                 return 0
         elif offset_indices(<const uint64_t *>source, n,
                             min(last, <uint64_t>0x7FFFFFFFFFFFFFFF), offset, target):

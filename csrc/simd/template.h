@@ -13,7 +13,7 @@
  * and, if it has masked addition:
  *
  *   ADD_MASKED              defined
- *   add_masked_f32, _f64    (sum, bitmap, i, value): adds value where the i-th vector's bits are set
+ *   add_masked_f32, _f64    (sum, bitmap, i, value): adds value where vector i's bits are set
  */
 #include "hash_template.h"
 #include "sign_template.h"
