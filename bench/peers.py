@@ -72,7 +72,7 @@ def stored_matrix_peers(X: Any, A: Any, threads: int, dense_output: bool = True)
     else:
         # scikit-learn hands dense input to SciPy.
         forms["SciPy/sparse"] = split(lambda part: part @ At)
-        forms["MKL/sparse"] = lambda: dot_product_mkl(X, At)
+        # MKL is about twice as fast with the sparse matrix on the left.
         forms["MKL/transposed"] = lambda: dot_product_mkl(A, X.T).T
     if dense_output and A.nnz >= _WORTH_DENSIFYING * A.shape[0] * A.shape[1]:
         full = At.toarray()

@@ -237,3 +237,10 @@ def test_displaying_an_estimator_builds_no_matrix(Estimator):
     estimator = Estimator(256).fit(sp.csr_array((5, 2**40)))
     assert "projection_" in dict(inspect.getmembers(estimator))
     assert Estimator.__name__ in estimator._repr_html_()
+
+
+@pytest.mark.parametrize("n_samples", [10, 1000, 18_846, 10**6])
+@pytest.mark.parametrize("eps", [0.05, 0.1, 0.5])
+def test_auto_stays_sparse(n_samples, eps):
+    projection = SparseRandomProjection(eps=eps).fit(sp.csr_array((n_samples, 2**30))).projection_
+    assert projection.sparsity < 0.2 * eps * projection.n_components

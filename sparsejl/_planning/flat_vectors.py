@@ -32,10 +32,11 @@ class Case(NamedTuple):
 def signed_failure(case: Case) -> float:
     """For independent signs; the worst over the head's share."""
     pairs, log_chances, dropped = _row_distribution(case, 0.0)
-    if case.delta < 1e-4:  # out here the lower tail is the lighter, by far or by a hair
-        return dropped + 2 * float(_tail(case, pairs, log_chances, 1).max())
-    both = _tail(case, pairs, log_chances, 1) + _tail(case, -pairs, log_chances, -1)
-    return dropped + float(both.max())
+    upper = _tail(case, pairs, log_chances, 1)
+    # Far out the lower tail is the lighter, so it is needed only when the verdict is close.
+    if case.delta < 1e-4 and not 0.3 < upper.max() / case.delta < 1.1:
+        return dropped + 2 * float(upper.max())
+    return dropped + float((upper + _tail(case, -pairs, log_chances, -1)).max())
 
 
 def sign_consistent_failure(case: Case) -> float:
