@@ -9,9 +9,9 @@ import scipy.sparse as sp
 from sklearn.random_projection import GaussianRandomProjection
 
 from sparsejl import derandomize
+from sparsejl._arrays.any_input import as_rows
 from sparsejl._derandomize import steps
 from sparsejl._derandomize.targets import make_targets
-from sparsejl._inputs import as_rows
 
 from .corpora import Corpora, errors, zipf_counts
 from .report import Report, at_least, at_most, figures

@@ -4,7 +4,7 @@ import numpy as np
 from sklearn.random_projection import GaussianRandomProjection, SparseRandomProjection
 
 from sparsejl import Projection
-from sparsejl._threads import usable_cores
+from sparsejl._base.machine import usable_cores
 
 from . import peers
 from .corpora import Corpora, dense_input, error_99

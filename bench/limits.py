@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 
-from sparsejl import Projection, Sketch, _kernels
+from sparsejl import Projection, Sketch
+from sparsejl._native import runtime
 
 from .corpora import Corpora, dense_input, without_repeats
 from .report import Report, at_most, figures, ms
@@ -39,7 +40,7 @@ def _shapes(name: str, X: sp.csr_matrix) -> Iterator[list[str]]:
         ("Ten times the rows", _job(joined), f"`{name}`", _job(X), 11),
         ("Ten times the nonzeros a row", _job(longer), f"`{name}`", _job(X), 11),
     ]
-    if "avx512" in _kernels.instruction_sets():
+    if "avx512" in runtime.instruction_sets():
         inputs = {f"`{name}`": X, "no repeats": without_repeats(X), "dense": dense_input()}
         for label, data in inputs.items():
             narrow, wide = (on_instruction_set(isa, _job(data)) for isa in ("avx2", "avx512"))

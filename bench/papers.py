@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from sklearn.random_projection import SparseRandomProjection
 
 from sparsejl import Projection
-from sparsejl._constructions import CONSTRUCTIONS
+from sparsejl._matrix.constructions import CONSTRUCTIONS
 from sparsejl._planning import gaussian
 
 from .corpora import Corpora, errors, flat_copies, squared_norms

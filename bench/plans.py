@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsejl import Plan, plan
-from sparsejl._constructions import CONSTRUCTIONS
+from sparsejl._matrix.constructions import CONSTRUCTIONS
 from sparsejl._planning.plan import _solve
 
 from .corpora import Corpora, errors, flat_copies, squared_norms

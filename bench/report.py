@@ -8,10 +8,11 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from sparsejl import _kernels
-from sparsejl._threads import usable_cores
+from sparsejl._base.machine import usable_cores
+from sparsejl._native import runtime
 
 DOCS = Path(__file__).parent.parent / "docs"
+_VERDICT = re.compile(r" \((?:met|\*\*missed\*\*): [^)]*\)")
 _PACKAGES = ("numpy", "scipy", "scikit-learn", "mkl", "sparse-dot-mkl")
 
 
@@ -29,7 +30,7 @@ class Report:
         cpu = model[1] if model else platform.machine()
         self.text(
             "machine",
-            f"{cpu}, {usable_cores()} cores, {_kernels.instruction_set()} kernels. "
+            f"{cpu}, {usable_cores()} cores, {runtime.instruction_set()} kernels. "
             f"Python {platform.python_version()}, {versions}.",
         )
 
@@ -41,8 +42,9 @@ class Report:
         print(f"\n## {name}\n{text}", flush=True)
         if not self._write_docs:
             return
+        text = _VERDICT.sub("", text)  # targets are for the console, and not for the manual
         place = re.compile(f"(<!-- bench:{name} -->\n).*?(<!-- /bench -->)", re.DOTALL)
-        pages = [page for page in DOCS.glob("*.md") if place.search(page.read_text("utf-8"))]
+        pages = [page for page in DOCS.rglob("*.md") if place.search(page.read_text("utf-8"))]
         if not pages:
             raise LookupError(f"no page in docs/ has a marker for {name}")
         for page in pages:

@@ -8,8 +8,9 @@ import numpy as np
 import scipy.sparse as sp
 from threadpoolctl import threadpool_limits
 
-from sparsejl import Projection, _kernels
-from sparsejl._threads import usable_cores
+from sparsejl import Projection
+from sparsejl._base.machine import usable_cores
+from sparsejl._native import runtime
 
 from . import peers
 from .corpora import Corpora, dense_input, without_repeats, zipf_counts
@@ -93,7 +94,7 @@ def _peers(X: Any, k: int, s: int, threads: int, dense_output: bool = True) -> d
 def _cell(X: Any, forms: dict[str, Any], k: int, s: int) -> dict[str, float]:
     threads = usable_cores()
     calls = {"floor": peers.floor(X, k, threads), "ours": _job(X, k, s)}
-    for name in _kernels.instruction_sets()[1:]:
+    for name in runtime.instruction_sets()[1:]:
         calls[name] = on_instruction_set(name, calls["ours"])
     calls.update({name: _job(form, k, s) for name, form in forms.items()})
     return race({**calls, **_peers(X, k, s, threads)}, 3, 0.3)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from sparsejl import _kernels
+from sparsejl._native import runtime
 
 Call = Callable[[], Any]
 
@@ -49,12 +49,12 @@ def _time(call: Call) -> float:
 
 @contextmanager
 def _instruction_set(name: str) -> Iterator[None]:
-    before = _kernels.instruction_set()
-    _kernels.select_instruction_set(name)
+    before = runtime.instruction_set()
+    runtime.select_instruction_set(name)
     try:
         yield
     finally:
-        _kernels.select_instruction_set(before)
+        runtime.select_instruction_set(before)
 
 
 def on_instruction_set(name: str, call: Call) -> Call:

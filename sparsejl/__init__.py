@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec as _find_spec
 
-if _find_spec("sparsejl._kernels") is None:
+if _find_spec("sparsejl._native.runtime") is None:
     raise ImportError(
         f"{__path__[0]} is a source folder with no compiled kernels, and it hides any installed "
         "sparsejl. Run `pip install -e .` in the checkout, or start Python in another folder."
@@ -11,11 +11,11 @@ if _find_spec("sparsejl._kernels") is None:
 from ._derandomize.derandomize import derandomize
 from ._derandomize.stored import DerandomizedProjection
 from ._distortion import DistortionReport, distortion
-from ._embed import embed_files
+from ._maps.projection import Projection
+from ._maps.sketch import Sketch
 from ._planning.plan import Plan, plan
 from ._planning.proven import hanson_wright_bound
-from ._projection import Projection
-from ._sketch import Sketch
+from ._streaming.embed import embed_files
 from ._version import __version__
 
 __all__ = [

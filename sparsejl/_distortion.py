@@ -1,14 +1,17 @@
-"""`distortion`: how well an embedding kept norms and distances."""
+"""`distortion`: how well an embedding kept norms and distances.
+
+Pickled reports name this module, so it cannot move.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ._checks import check_int, check_real
-from ._inputs import as_rows
+from ._arrays.any_input import as_rows
+from ._arrays.norms import Matrix, Norms, halved_vectors, indexable, row_norms, whole
+from ._base.arguments import check_int, check_real
 from ._planning import gaussian
-from ._vectors import Matrix, Norms, halved_vectors, indexable, row_norms, whole
 
 _LEVELS = (0.5, 0.9, 0.99, 0.999)
 
@@ -105,7 +108,7 @@ def distortion(
         raise ValueError(f"X has {x_rows.n_rows} rows, but Y has {n}")
     if k == 0:
         raise ValueError("Y has no columns")
-    before, after = indexable(whole(x_rows, "X")), indexable(whole(y_rows, "Y"))
+    before, after = indexable(whole(x_rows)), indexable(whole(y_rows))
     norms, distances = (
         _summarise(_norms(before, *chosen), _norms(after, *chosen), k, eps)
         for chosen in ((np.arange(n), None), _sample_pairs(n, n_pairs, seed))

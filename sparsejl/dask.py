@@ -20,12 +20,11 @@ try:
 except ImportError as error:
     raise ImportError("sparsejl.dask needs Dask: install the 'dask' extra") from error
 
-from ._checks import check_float_dtype
-from ._embed import check_destinations
-from ._embed import embed_files as _embed_files
-from ._files import PathLike
-from ._projection import Projection
-from ._rows import result_dtype
+from ._arrays.number_types import result_dtype
+from ._base.arguments import check_float_dtype
+from ._base.whole_files import PathLike, check_destinations
+from ._maps.projection import Projection
+from ._streaming.embed import embed_files as _embed_files
 
 __all__ = ["embed_shards", "transform"]
 

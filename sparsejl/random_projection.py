@@ -1,4 +1,4 @@
-"""A stand-in for `sklearn.random_projection`. docs/sklearn.md lists the differences."""
+"""A stand-in for `sklearn.random_projection`. docs/guides/sklearn.md lists the differences."""
 
 import sys
 import warnings
@@ -24,15 +24,15 @@ except ImportError as error:
         "sparsejl.random_projection needs scikit-learn 1.6 or later: install the 'sklearn' extra"
     ) from error
 
-from ._checks import check_choice, check_int
-from ._constructions import CONSTRUCTIONS, default_independence
+from ._arrays.number_types import result_dtype
+from ._base.arguments import check_choice, check_int
+from ._base.threads import check_n_jobs
+from ._maps.projection import Projection
+from ._maps.pseudoinverse import gram_pseudoinverse
+from ._matrix.constructions import CONSTRUCTIONS, default_independence
 from ._planning import gaussian
 from ._planning.plan import ALL_PAIRS_DELTA, plan
 from ._planning.search import first_true
-from ._projection import Projection
-from ._pseudoinverse import gram_pseudoinverse
-from ._rows import result_dtype
-from ._threads import check_n_jobs
 
 __all__ = ["GaussianRandomProjection", "SparseRandomProjection", "johnson_lindenstrauss_min_dim"]
 

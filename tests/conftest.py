@@ -3,26 +3,27 @@ from pathlib import Path
 
 import pytest
 
-from sparsejl import _kernels, _limits, _threads
+from sparsejl._base import limits, threads
+from sparsejl._native import runtime
 
 
 @pytest.fixture(params=["avx512", "avx2", "portable"])
 def instruction_set(request):
-    if request.param not in _kernels.instruction_sets():
+    if request.param not in runtime.instruction_sets():
         pytest.skip(f"this CPU has no {request.param}")
-    before = _kernels.instruction_set()
-    _kernels.select_instruction_set(request.param)
+    before = runtime.instruction_set()
+    runtime.select_instruction_set(request.param)
     yield request.param
-    _kernels.select_instruction_set(before)
+    runtime.select_instruction_set(before)
 
 
 @pytest.fixture
 def tiny_tasks(monkeypatch):
     """Sends small inputs down the routes of large ones: many threads, tasks and bands."""
-    monkeypatch.setattr(_threads, "_WORK_WORTH_A_THREAD", 1)
-    monkeypatch.setattr(_threads, "_SMALLEST_TASK", 1)
-    monkeypatch.setattr(_limits, "BAND_BYTES", 4096)
-    monkeypatch.setattr("sparsejl._sparse_engine._SPARSE_TASK_ENTRIES", 64)
+    monkeypatch.setattr(threads, "_WORK_WORTH_A_THREAD", 1)
+    monkeypatch.setattr(threads, "_SMALLEST_TASK", 1)
+    monkeypatch.setattr(limits, "BAND_BYTES", 4096)
+    monkeypatch.setattr("sparsejl._engines.row_tasks._SPARSE_TASK_ENTRIES", 64)
 
 
 @pytest.fixture(scope="session")

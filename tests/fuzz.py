@@ -8,7 +8,8 @@ import atheris
 from helpers import FROZEN
 from svmlight_reference import assert_parsers_agree
 
-from sparsejl import Projection, _seed
+from sparsejl import Projection
+from sparsejl._matrix import seed as _seed
 
 
 def svmlight(data):

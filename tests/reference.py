@@ -1,4 +1,4 @@
-"""docs/format.md in slow, plain Python. It shares no code with the package."""
+"""docs/reference/format.md in slow, plain Python. It shares no code with the package."""
 
 import base64
 import hashlib

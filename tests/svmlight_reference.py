@@ -3,7 +3,7 @@
 import math
 import re
 
-from sparsejl import _svmlight
+from sparsejl._native.parse import svmlight as _svmlight
 
 NUMBER = rb"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 

@@ -1,4 +1,4 @@
-/* Polynomials over GF(2^61 - 1), and their values turned into columns (docs/format.md). */
+/* Polynomials over GF(2^61 - 1), and their values turned into columns (docs/reference/format.md). */
 
 #define PRIME ((UINT64_C(1) << 61) - 1)
 #define LOW_BITS(n) ((UINT64_C(1) << (n)) - 1)

@@ -5,7 +5,8 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#if defined(__x86_64__) && defined(__GNUC__)
+/* MinGW's GCC cannot align the stack for vectors wider than 16 bytes. */
+#if defined(__x86_64__) && defined(__GNUC__) && (defined(__clang__) || !defined(_WIN32))
 #define SJL_X86 1
 #endif
 
@@ -73,7 +74,7 @@ typedef struct {
                         size_t n, void *sums);
 } sjl_real_kernels;
 
-/* One vector's part in the signing estimator (docs/derandomize.md). Index 0 is the upper tail and
+/* One vector's part in the signing estimator (docs/guides/derandomize.md). Index 0 is the upper tail and
  * 1 the lower; each is worth sqrt(product / theta) * exp(offset +- sum^2 / theta). */
 typedef struct {
     double offset[2], product[2], theta[2];

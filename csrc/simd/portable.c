@@ -1,4 +1,4 @@
-/* Plain C99. */
+/* Plain C11. */
 #include <math.h>
 #include <string.h>
 

@@ -12,17 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from .. import _seed
-from .._checks import check_int
-from .._constructions import DEFAULT_DELTA, Parameters
+from .._base.arguments import check_int
+from .._base.threads import check_n_jobs, map_ahead, thread_count
+from .._base.whole_files import atomic_write, check_destinations
 from .._distortion import distortion
-from .._embed import check_destinations, embed
-from .._files import atomic_write
+from .._maps.projection import Projection
+from .._matrix import seed as _seed
+from .._matrix.constructions import DEFAULT_DELTA, Parameters
 from .._planning.plan import Plan, plan
-from .._projection import Projection
-from .._readers.formats import Reader
-from .._readers.sample import sample_rows
-from .._threads import check_n_jobs, map_ahead, thread_count
+from .._streaming.embed import embed
+from .._streaming.readers.formats import Reader
+from .._streaming.sample import sample_rows
 
 _PLAN_OPTIONS = ("n_samples", "delta", "max_ratio", "proven")
 _SEED_OPTIONS = ("n_components", "sparsity", "construction", "eps", "seed", *_PLAN_OPTIONS)

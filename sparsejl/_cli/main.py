@@ -6,8 +6,8 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from .._constructions import CONSTRUCTIONS
-from .._readers.formats import FORMATS
+from .._matrix.constructions import CONSTRUCTIONS
+from .._streaming.readers.formats import FORMATS
 from .._version import __version__
 from . import commands
 

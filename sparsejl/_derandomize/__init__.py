@@ -1,1 +1,1 @@
-"""A matrix made for given vectors (docs/derandomize.md)."""
+"""A matrix made for given vectors (docs/guides/derandomize.md)."""

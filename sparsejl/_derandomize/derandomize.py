@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import _limits, _seed
-from .._checks import check_choice, check_fraction, check_int, check_memory
-from .._constructions import Parameters, block_edges, check_parameters, hashed_columns
-from .._inputs import as_rows
+from .._arrays.any_input import as_rows
+from .._base import limits
+from .._base.arguments import check_choice, check_fraction, check_int
+from .._base.machine import check_memory
+from .._base.threads import check_n_jobs
+from .._matrix import seed as _seed
+from .._matrix.constructions import Parameters, block_edges, check_parameters, hashed_columns
 from .._planning.proven import theorem_sizes
-from .._threads import check_n_jobs
 from . import steps
 from .stored import DerandomizedProjection, pack
 from .targets import Targets, make_targets
@@ -54,8 +56,8 @@ def derandomize(
     if eps is not None:
         eps = check_fraction("eps", eps)
     if n_components is not None:
-        k = check_int("n_components", n_components, 1, _limits.MAX_COMPONENTS)
-        s = min(max(1, k // 4), _limits.MAX_SPARSITY) if sparsity is None else sparsity
+        k = check_int("n_components", n_components, 1, limits.MAX_COMPONENTS)
+        s = min(max(1, k // 4), limits.MAX_SPARSITY) if sparsity is None else sparsity
         parameters = check_parameters("block", k, s, None)
     elif eps is None:
         raise ValueError("give eps, n_components, or both")
@@ -88,10 +90,10 @@ def _log_events(targets: Targets, mask: str) -> float:
 
 def _theorem_parameters(targets: Targets, eps: float, mask: str) -> Parameters:
     k, s = theorem_sizes(max(eps, 1e-9), _log_events(targets, mask))
-    if k > _limits.MAX_COMPONENTS or s > _limits.MAX_SPARSITY:
+    if k > limits.MAX_COMPONENTS or s > limits.MAX_SPARSITY:
         raise ValueError(
             f"eps={eps:g} needs n_components={k} and sparsity={s}, past the limits of "
-            f"{_limits.MAX_COMPONENTS} and {_limits.MAX_SPARSITY}. Give n_components too: far "
+            f"{limits.MAX_COMPONENTS} and {limits.MAX_SPARSITY}. Give n_components too: far "
             "smaller sizes usually reach it"
         )
     return check_parameters("block", k, s, None)
@@ -144,7 +146,7 @@ def _build(
 
 def _measure(projection: DerandomizedProjection, targets: Targets, n_jobs: int | None) -> float:
     rows, worst = targets.rows(), 0.0
-    height = max(1, _limits.BAND_BYTES // (8 * projection.n_components))
+    height = max(1, limits.BAND_BYTES // (8 * projection.n_components))
     for start in range(0, rows.shape[0], height):
         Y = projection.transform(rows.rows(start, start + height).trimmed(), n_jobs=n_jobs)
         worst = max(worst, float(np.abs(np.einsum("ij,ij->i", Y, Y) - 1).max()))

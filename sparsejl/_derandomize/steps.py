@@ -7,8 +7,10 @@ import math
 
 import numpy as np
 
-from .. import _kernels
-from .._progress import Progress
+from .._base.progress import Progress
+from .._native.derandomize.masks import mask_block, mask_columns
+from .._native.derandomize.polishing import polish_block
+from .._native.derandomize.signing import Signer
 from .targets import Targets
 
 LAMBDA_OVER_S = 1 / 6  # the paper's choice; larger ones do no better on real corpora
@@ -23,7 +25,7 @@ def data_mask(targets: Targets, radices: np.ndarray, digits: np.ndarray, progres
             # Raising a weight only makes the estimator safer, and keeps it from vanishing.
             weights = np.maximum(weights / weights.max(), 1e-200)
             if radix > 1:
-                _kernels.mask_block(*arrays, radix, weights, block)
+                mask_block(*arrays, radix, weights, block)
             bar.advance(targets.by_feature.nnz)
 
 
@@ -40,14 +42,14 @@ def universal_mask(radices: np.ndarray, digits: np.ndarray, progress: bool) -> N
     with Progress("mask", s * width**2 / 2, _UNIT, progress) as bar:
         for start in range(0, width, step):
             stop = min(start + step, width)
-            _kernels.mask_columns(radices, digits, start, stop)
+            mask_columns(radices, digits, start, stop)
             bar.advance(s * (stop**2 - start**2) / 2)
 
 
-def make_signer(targets: Targets, s: int) -> _kernels.Signer:
+def make_signer(targets: Targets, s: int) -> Signer:
     starts, vectors, values = targets.kernel_arrays()
     n_vectors = targets.by_feature.shape[0]
-    return _kernels.Signer(starts, vectors, values * math.sqrt(LAMBDA_OVER_S), n_vectors, s)
+    return Signer(starts, vectors, values * math.sqrt(LAMBDA_OVER_S), n_vectors, s)
 
 
 def sign(
@@ -80,7 +82,7 @@ def polish(
     with Progress("polish", 2 * len(radices) * per_block, _UNIT, progress) as bar:
         for flip in (False, True):
             for radix, block, block_signs in zip(radices, digits, polished, strict=True):
-                _kernels.polish_block(*arrays, block, radix, block_signs, errors, flip)
+                polish_block(*arrays, block, radix, block_signs, errors, flip)
                 bar.advance(per_block)
             worst.append(np.abs(errors).max())
     if worst[1] < worst[0]:

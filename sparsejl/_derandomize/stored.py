@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import _kernels, _seed
-from .._archive import Archived
-from .._constructions import block_edges, hashed_columns
-from .._linear_map import LinearMap
-from .._sparse_engine import SparseEngine
+from .._base.saved_objects import Archived
+from .._engines.sparse import SparseEngine
+from .._maps.linear_map import LinearMap
+from .._matrix import seed as _seed
+from .._matrix.constructions import block_edges, hashed_columns
+from .._native.columns.stored import StoredColumns
 
 
 class DerandomizedProjection(LinearMap, Archived):
@@ -59,7 +60,7 @@ class DerandomizedProjection(LinearMap, Archived):
             raise ValueError("its features are out of order, or its rows out of range")
         others = hashed_columns(parameters, coefficients)
         base = edges[:-1].astype(np.uint32)
-        self._engine = SparseEngine(_kernels.StoredColumns(others, features, base, digits, signs))
+        self._engine = SparseEngine(StoredColumns(others, features, base, digits, signs))
         self._contents = _contents(
             seed, gaps, planes, int(stored["n_features"]), float(stored["max_distortion"])
         )

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._checks import check_memory
-from .._inputs import as_array
-from .._rows import Csr, Rows
-from .._vectors import halved_vectors, row_norms, whole
+from .._arrays.any_input import as_array
+from .._arrays.bands import Csr, Rows
+from .._arrays.norms import halved_vectors, row_norms, whole
+from .._base.machine import check_memory
 
 MOST_PAIR_VALUES = 10**8
 _BYTES_PER_VALUE = 40
@@ -30,7 +30,7 @@ class Targets(NamedTuple):
 
 
 def make_targets(rows: Rows, pairs: Any) -> Targets:
-    band = whole(rows, "X")
+    band = whole(rows)
     if isinstance(band, Csr):
         features, matrix = band.compacted()
         lengths = np.diff(band.indptr)

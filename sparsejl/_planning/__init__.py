@@ -1,1 +1,1 @@
-"""Choosing k, s and r (docs/sizes.md)."""
+"""Choosing k, s and r (docs/guides/sizes.md)."""

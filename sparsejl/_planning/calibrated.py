@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._limits import MAX_COMPONENTS, MAX_SPARSITY
+from .._base.limits import MAX_COMPONENTS, MAX_SPARSITY
 from . import gaussian
 from .flat_vectors import (
     DENSEST_LOAD,

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from functools import lru_cache
 
-from .._checks import check_choice, check_fraction, check_int
-from .._constructions import CONSTRUCTIONS, check_parameters, default_independence
-from .._limits import MAX_COMPONENTS, MAX_SPARSITY
-from .._projection import Projection
+from .._base.arguments import check_choice, check_fraction, check_int
+from .._base.limits import MAX_COMPONENTS, MAX_SPARSITY
+from .._maps.projection import Projection
+from .._matrix.constructions import CONSTRUCTIONS, check_parameters, default_independence
 from . import gaussian
 from .calibrated import Calibration
 from .proven import Proof

@@ -1,11 +1,11 @@
-"""Sizes that a theorem backs. docs/proofs.md derives each formula here."""
+"""Sizes that a theorem backs. docs/internals/proofs.md derives each formula here."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import check_real
+from .._base.arguments import check_real
 from .search import first_true, ladder
 
 _DIGIT_BIAS = 2.0**-20

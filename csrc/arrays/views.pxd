@@ -1,0 +1,34 @@
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+
+from ..runtime cimport real
+
+ctypedef fused id_t:
+    uint32_t
+    uint64_t
+
+
+@cython.final
+cdef class View:
+    cdef Py_buffer buffer
+    cdef const char *start
+    cdef Py_ssize_t length, stride, inner_stride, itemsize
+    cdef bint is_float, is_signed
+
+
+cdef inline bint holds(View view, Py_ssize_t float_size) noexcept nogil:
+    return view.is_float and view.itemsize == float_size
+
+
+cdef inline int64_t index_at(View view, Py_ssize_t i) noexcept nogil:
+    """Element i of an array of int32, int64 or uint64."""
+    if view.itemsize == 4:
+        return (<const int32_t *>(view.start + i * view.stride))[0]
+    return (<const int64_t *>(view.start + i * view.stride))[0]
+
+
+cdef void read_values(View view, const char *source, Py_ssize_t stride, Py_ssize_t n, real *target,
+                      Py_ssize_t step) noexcept nogil
+cdef int read_indices(View view, Py_ssize_t start, Py_ssize_t n, uint64_t last, id_t offset,
+                      id_t *target) except -1 nogil
+cpdef split_rows(indptr, Py_ssize_t n_values, double per_value, double per_row, double per_task)

@@ -1,0 +1,33 @@
+cimport cython
+from libc.stdint cimport uint32_t, uint64_t
+
+from ..runtime cimport Scratch
+from ..simd.kernels cimport sjl_kernels
+from .source cimport Columns
+
+
+@cython.final
+cdef class Table:
+    cdef Columns columns
+    cdef Scratch codes
+    cdef Py_ssize_t column_bytes
+    cdef const sjl_kernels *bitmap_kernels  # NULL for lists of codes
+    cdef readonly uint64_t first
+    cdef readonly Py_ssize_t count
+
+
+cdef inline char *table_column(Table table, Py_ssize_t number) noexcept nogil:
+    return table.codes.start + number * table.column_bytes
+
+
+@cython.final
+cdef class Cache:
+    cdef Columns columns
+    cdef Scratch arena, bucket_memory, missing_memory
+    cdef Py_ssize_t capacity, used, lookups, misses, rest_left, rest
+    cdef int shift
+    cdef uint32_t era
+    cdef bint enabled
+
+    cdef int find(self, const uint64_t *ids, Py_ssize_t n, uint32_t *slots) except -1 nogil
+    cdef void judge(self, Py_ssize_t lookups, Py_ssize_t misses) noexcept nogil

@@ -1,0 +1,135 @@
+"""Making each column once: a shared table for dense vocabularies, a private cache for wide ones."""
+
+cimport cython
+from libc.stdint cimport int64_t, uint16_t
+from libc.string cimport memset
+
+from ..runtime cimport simd
+from ..simd.kernels cimport SJL_BITMAP_STEP, SJL_PREFETCH
+
+cdef void set_bits(const uint16_t *codes, size_t step, size_t s, size_t n, uint64_t *bitmaps,
+                   size_t words) noexcept nogil:
+    cdef size_t i, q, code, start = 0
+    while start < n:  # across a few columns at a time, so no store waits for the one before
+        for q in range(s):
+            for i in range(start, min(start + 16, n)):
+                code = codes[i * step + q]
+                bitmaps[i * words + (code >> 6)] |= 1ULL << (code & 63)
+        start += 16
+
+
+@cython.final
+cdef class Table:
+    """The columns of features first to first + count - 1.
+
+    Threads fill disjoint parts; after that it is only read. Where columns are dense enough for
+    masked vector additions to beat one store for each entry, they are kept as bitmaps of codes.
+    """
+
+    def __init__(self, Columns columns not None, uint64_t first, Py_ssize_t count):
+        self.columns, self.first, self.count = columns, first, count
+        self.column_bytes = columns.column_bytes
+        cdef Py_ssize_t size = SJL_BITMAP_STEP * ((2 * columns.k - 1) // (8 * SJL_BITMAP_STEP) + 1)
+        if (simd.f32.add_bitmaps != NULL and not columns.may_repeat and not columns.wide
+                and 8 * size <= 10 * columns.s):
+            self.column_bytes, self.bitmap_kernels = size, simd
+        self.codes = Scratch(count * self.column_bytes)
+
+    def fill(self, Py_ssize_t start, Py_ssize_t stop):
+        cdef int64_t work = 0
+        cdef Py_ssize_t n, size = self.columns.column_bytes
+        cdef Scratch lists = Scratch(self.columns.batch * size) if self.bitmap_kernels else None
+        cdef char *place
+        with nogil:
+            while start < stop:
+                n, place = min(self.columns.batch, stop - start), table_column(self, start)
+                if self.bitmap_kernels == NULL:
+                    self.columns.fill_range(self.first + start, n, place, &work)
+                else:
+                    self.columns.fill_range(self.first + start, n, lists.start, &work)
+                    set_bits(<const uint16_t *>lists.start, size // 2, self.columns.s, n,
+                             <uint64_t *>place, self.column_bytes // 8)
+                start += n
+
+
+cdef struct Bucket:
+    uint64_t id
+    uint32_t slot
+    uint32_t era  # the bucket counts only while this is the cache's era
+
+cdef enum:
+    # A cache that finds under a quarter of its lookups rests, for longer each time.
+    TRIAL_LOOKUPS = 8192
+    LONGEST_REST = 64 * TRIAL_LOOKUPS
+    BUCKET_PREFETCH = 16
+
+
+cdef inline Bucket *bucket_of(Cache cache, uint64_t id) noexcept nogil:
+    return <Bucket *>cache.bucket_memory.start + (id * 0x9E3779B97F4A7C15ULL >> cache.shift)
+
+
+@cython.final
+cdef class Cache:
+    """One thread's recent columns, appended to an arena that starts again when it is full."""
+
+    def __init__(self, Columns columns not None, Py_ssize_t capacity):
+        self.columns, self.era, self.rest = columns, 1, TRIAL_LOOKUPS
+        self.enabled = capacity >= 2 * columns.batch
+        self.capacity = capacity if self.enabled else 0
+        # The batch of slots past the capacity takes the columns that are not kept.
+        self.arena = Scratch((self.capacity + columns.batch) * columns.column_bytes)
+        if self.enabled:
+            bits = int(capacity - 1).bit_length()
+            self.shift = 64 - bits
+            self.bucket_memory = Scratch(sizeof(Bucket) << bits)
+            self.missing_memory = Scratch(columns.batch * sizeof(uint64_t))
+
+    cdef int find(self, const uint64_t *ids, Py_ssize_t n, uint32_t *slots) except -1 nogil:
+        """Puts the arena slots of up to one batch of features in `slots`."""
+        cdef Py_ssize_t i, n_missing = 0
+        cdef Bucket *bucket
+        cdef uint64_t *missing
+        cdef uint32_t slot, keep
+        if not self.enabled or self.rest_left > 0:
+            self.rest_left -= n
+            for i in range(n):
+                slots[i] = <uint32_t>(self.capacity + i)
+            return self.columns.fill(
+                ids, n, self.arena.start + self.capacity * self.columns.column_bytes)
+
+        if self.used + n > self.capacity:
+            self.used = 0
+            self.era += 1
+            if self.era == 0:
+                memset(self.bucket_memory.start, 0, sizeof(Bucket) << (64 - self.shift))
+                self.era = 1
+        missing = <uint64_t *>self.missing_memory.start
+        for i in range(min(n, <Py_ssize_t>BUCKET_PREFETCH)):
+            SJL_PREFETCH(bucket_of(self, ids[i]))
+        for i in range(n):
+            if i + BUCKET_PREFETCH < n:
+                SJL_PREFETCH(bucket_of(self, ids[i + BUCKET_PREFETCH]))
+            # No branch on a hit, which the CPU could not predict.
+            bucket = bucket_of(self, ids[i])
+            keep = -<uint32_t>((bucket.id == ids[i]) & (bucket.era == self.era))
+            slot = (bucket.slot & keep) | (<uint32_t>(self.used + n_missing) & ~keep)
+            missing[n_missing] = ids[i]
+            n_missing += 1 & ~keep
+            bucket.id, bucket.slot, bucket.era = ids[i], slot, self.era
+            slots[i] = slot
+        self.columns.fill(missing, n_missing,
+                          self.arena.start + self.used * self.columns.column_bytes)
+        self.used += n_missing
+        self.judge(n, n_missing)
+        return 0
+
+    cdef void judge(self, Py_ssize_t lookups, Py_ssize_t misses) noexcept nogil:
+        self.lookups += lookups
+        self.misses += misses
+        if self.lookups >= TRIAL_LOOKUPS:
+            if 4 * self.misses > 3 * self.lookups:
+                self.rest_left = self.rest
+                self.rest = min(2 * self.rest, <Py_ssize_t>LONGEST_REST)
+            else:
+                self.rest = TRIAL_LOOKUPS
+            self.lookups = self.misses = 0

@@ -1,0 +1,37 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from .simd.kernels cimport sjl_kernels, sjl_real_kernels
+
+ctypedef fused real:
+    float
+    double
+
+# The one choice of instruction set, which every module reads from here.
+cdef const sjl_kernels *simd
+
+
+cdef inline const sjl_real_kernels *real_kernels(Py_ssize_t itemsize) noexcept nogil:
+    return &simd.f32 if itemsize == 4 else &simd.f64
+
+
+@cython.final
+cdef class Scratch:
+    cdef void *allocation
+    cdef char *start
+
+
+# Work is counted in rough nanoseconds.
+cdef enum:
+    WORK_BETWEEN_POLLS = 30000000
+
+
+cpdef int poll() except -1 with gil
+
+
+cdef inline int spend(int64_t *work, int64_t more) except -1 nogil:
+    work[0] += more
+    if work[0] >= WORK_BETWEEN_POLLS:
+        work[0] = 0
+        poll()
+    return 0

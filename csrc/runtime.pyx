@@ -1,0 +1,106 @@
+"""What every kernel needs: the instruction set, scratch memory, and a way to be interrupted."""
+
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from libc.stdint cimport uintptr_t
+from libc.stdlib cimport calloc, free
+
+from .simd.kernels cimport sjl_supported
+
+import os
+import threading
+
+cdef extern from * nogil:
+    """
+    #ifdef __linux__
+    #include <sys/mman.h>
+    #endif
+    static void sjl_ask_for_huge_pages(void *start, size_t size) {
+    #ifdef MADV_HUGEPAGE
+        madvise(start, size, MADV_HUGEPAGE);
+    #endif
+    }
+
+    #ifdef __SANITIZE_ADDRESS__
+    #include <sanitizer/asan_interface.h>
+    #else
+    #define ASAN_POISON_MEMORY_REGION(start, size) ((void)(start), (void)(size))
+    #endif
+    """
+    void ASAN_POISON_MEMORY_REGION(void *start, size_t size)
+    void sjl_ask_for_huge_pages(void *start, size_t size)
+
+
+def instruction_sets():
+    """The names of the kernel sets that this CPU runs, fastest first."""
+    names = []
+    while sjl_supported(len(names)) != NULL:
+        names.append(sjl_supported(len(names)).name.decode())
+    return names
+
+
+def instruction_set():
+    return simd.name.decode()
+
+
+def select_instruction_set(name):
+    global simd
+    names = instruction_sets()
+    if name not in names:
+        raise ValueError(f"SPARSEJL_SIMD is {name!r}, but this CPU runs only {', '.join(names)}")
+    simd = sjl_supported(names.index(name))
+
+
+select_instruction_set(os.environ.get("SPARSEJL_SIMD", "").lower() or instruction_sets()[0])
+
+
+@cython.final
+cdef class Scratch:
+    """Zeroed memory that starts on a cache line."""
+
+    def __cinit__(self, size_t size):
+        # Tables are read at random: on small pages, most of their cost is faults and TLB misses.
+        cdef bint huge = size >= 1 << 20
+        cdef size_t alignment = 1 << 21 if huge else 64
+        cdef size_t rounded = (size + alignment - 1) & ~(alignment - 1)
+        self.allocation = calloc(rounded + alignment, 1)
+        if self.allocation == NULL:
+            raise MemoryError(f"cannot allocate {size} bytes of scratch memory")
+        self.start = <char *>self.allocation + (-<uintptr_t>self.allocation & (alignment - 1))
+        if huge:
+            sjl_ask_for_huge_pages(self.start, rounded)
+        # The slack would hide small overruns from AddressSanitizer.
+        cdef size_t before = self.start - <char *>self.allocation
+        ASAN_POISON_MEMORY_REGION(self.allocation, before)
+        ASAN_POISON_MEMORY_REGION(self.start + size, rounded + alignment - before - size)
+
+    def __dealloc__(self):
+        free(self.allocation)
+
+
+# Signals reach only the main thread, which passes them on by setting its workers' `cancelled`.
+worker_state = threading.local()
+
+
+cpdef int poll() except -1 with gil:
+    PyErr_CheckSignals()
+    cancelled = getattr(worker_state, "cancelled", None)
+    if cancelled is not None and cancelled.is_set():
+        raise KeyboardInterrupt
+    return 0
+
+
+class Fault(Exception):
+    """Something wrong in the data. Python code turns it into an error that says where and why."""
+
+
+class BadIndex(Fault):
+    """args[0] is the position of an index that is out of range."""
+
+
+class BadPointer(Fault):
+    """args[0] is the position in indptr of a value that is out of order or out of range."""
+
+
+class NotFinite(Fault):
+    """args[0] is the first output row that holds NaN or infinity."""

@@ -1,0 +1,49 @@
+# kernels.h, which says what each of these does.
+
+from libc.stdint cimport int32_t, uint16_t, uint32_t, uint64_t
+
+cdef extern from "simd/kernels.h" nogil:
+    enum: SJL_TILE_BYTES, SJL_COMPRESS_SLACK, SJL_BITMAP_STEP, SJL_SLOTS_AHEAD
+    void SJL_PREFETCH(const void *address)
+
+    ctypedef struct sjl_polynomial:
+        const uint64_t *coefficients
+        uint64_t independence, fold, words
+
+    ctypedef struct sjl_hash:
+        sjl_polynomial row, sign
+        const uint32_t *radix
+        const uint32_t *base
+        uint64_t k, s, digits_per_word, code_bytes, column_bytes
+        int one_sign
+
+    ctypedef struct sjl_run:
+        uint32_t code, length
+
+    ctypedef struct sjl_real_kernels:
+        bint (*finish)(void *, size_t, double, void *) noexcept nogil
+        size_t (*compress)(const void *, size_t, void *, int32_t *) noexcept nogil
+        void (*transpose)(const char *, Py_ssize_t, size_t, size_t, char *,
+                          Py_ssize_t) noexcept nogil
+        void (*add_runs)(const sjl_run *, size_t, const uint16_t *, const void *,
+                         void *) noexcept nogil
+        void (*add_bitmaps)(const char *, size_t, const uint32_t *, const void *, size_t,
+                            void *) noexcept nogil
+
+    ctypedef struct sjl_estimator:
+        double offset[2]
+        double product[2]
+        double theta[2]
+        double sum
+
+    ctypedef struct sjl_kernels:
+        const char *name
+        void (*hash_columns)(const sjl_hash *, const uint64_t *, size_t, char *) noexcept nogil
+        void (*hash_words)(const sjl_polynomial *, const uint64_t *, size_t, uint64_t, size_t,
+                           uint64_t *) noexcept nogil
+        int (*choose_sign)(sjl_estimator *, const uint32_t *, const double *, size_t,
+                           int) noexcept nogil
+        void (*add_thetas)(double *, const uint32_t *, const double *, size_t) noexcept nogil
+        sjl_real_kernels f32, f64
+
+    const sjl_kernels *sjl_supported(int index)

@@ -1,0 +1,65 @@
+"""The one form that all input takes on its way to the kernels: bands of CSR or dense rows."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+
+class Csr(NamedTuple):
+    """Indices may be unsorted, repeated or, until a kernel reads them, out of range.
+
+    `indptr` need not start at 0. Unlike SciPy's, the width may be 2^64.
+    """
+
+    data: np.ndarray
+    indices: np.ndarray
+    indptr: np.ndarray
+    width: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.indptr) - 1, self.width
+
+    @property
+    def size(self) -> int:
+        return int(self.indptr[-1]) - int(self.indptr[0])
+
+    def rows(self, start: int, stop: int) -> "Csr":
+        return self._replace(indptr=self.indptr[start : stop + 1])
+
+    def trimmed(self) -> "Csr":
+        """The same rows, with no values before or after them."""
+        used = slice(self.indptr[0], self.indptr[-1])
+        return Csr(self.data[used], self.indices[used], self.indptr - self.indptr[0], self.width)
+
+    def compacted(self) -> tuple[np.ndarray, sp.csr_array]:
+        """The features in use (sorted uint64), and a SciPy array with one column for each."""
+        data, indices, indptr, _ = self.trimmed()
+        features, columns = np.unique(indices, return_inverse=True)
+        shape = (len(indptr) - 1, max(1, len(features)))
+        return features.astype(np.uint64), sp.csr_array((data, columns, indptr), shape=shape)
+
+
+Band = Csr | np.ndarray
+
+
+class Rows(NamedTuple):
+    """A whole input. Each call of `bands` goes through its rows once, in order."""
+
+    n_rows: int
+    width: int
+    n_values: int  # at least the number of stored values
+    dtype: np.dtype  # that the result has by default
+    bands: Callable[[], Iterable[Band]]
+    arrays: tuple[np.ndarray, ...] = ()  # the caller's memory
+    is_vector: bool = False
+    # For messages, where these rows are a part of something larger.
+    name: str = "X"
+    first_row: int = 0
+    lines: np.ndarray | None = None  # each row's line number in a text file
+
+
+def take_rows(band: Band, start: int, stop: int) -> Band:
+    return band.rows(start, stop) if isinstance(band, Csr) else band[start:stop]

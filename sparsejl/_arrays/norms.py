@@ -1,0 +1,86 @@
+"""Random access to an input's rows, and norms that neither overflow nor cancel."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+
+from .bands import Band, Csr, Rows
+from .faults import check_band, for_each_band
+
+Matrix: TypeAlias = sp.csr_array | np.ndarray
+_VALUES_AT_A_TIME = 2**21
+
+
+class Norms(NamedTuple):
+    """A squared norm is peak^2 * scaled, where the peak is the row's largest magnitude."""
+
+    peak: np.ndarray
+    scaled: np.ndarray
+
+
+def whole(rows: Rows) -> Band:
+    """All rows in one band, checked. Input that is one band already is not copied."""
+    bands: list[Any] = []
+
+    def keep(_: int, band: Band) -> None:
+        check_band(band)
+        bands.append(band.trimmed() if isinstance(band, Csr) else band)
+
+    for_each_band(rows, rows.dtype, keep)
+    if len(bands) == 1:
+        return bands[0]
+    sparse = [band for band in bands if isinstance(band, Csr)]
+    if not sparse:
+        return np.concatenate(bands) if bands else np.empty((0, 0))
+    lengths = np.concatenate([[0], *(np.diff(band.indptr) for band in sparse)])
+    data, indices = (np.concatenate([band[part] for band in sparse]) for part in (0, 1))
+    return Csr(data, indices, np.cumsum(lengths), rows.width)
+
+
+def indexable(band: Csr | np.ndarray) -> Matrix:
+    """For norms and distances only: the columns may be renumbered."""
+    if not isinstance(band, Csr):
+        return band
+    if not 0 < band.width < 2**63 or band.indices.dtype.kind == "u":
+        return band.compacted()[1]
+    return sp.csr_array(band[:3], shape=band.shape)
+
+
+def float_rows(matrix: Matrix, chosen: np.ndarray) -> Matrix:
+    """A float64 copy of these rows, with repeated indices summed."""
+    part = matrix[chosen]
+    if not sp.issparse(part):
+        return part.astype(np.float64, copy=False)
+    # SciPy's astype would sum the repeats first, in the narrow type.
+    part = sp.csr_array((part.data.astype(np.float64), part.indices, part.indptr), shape=part.shape)
+    part.sum_duplicates()
+    return part
+
+
+def halved_vectors(
+    matrix: Matrix, first: np.ndarray, second: np.ndarray | None
+) -> Iterator[Matrix]:
+    """Rows `first`, less rows `second`, a batch at a time. Halving keeps differences finite."""
+    step = max(1, _VALUES_AT_A_TIME * matrix.shape[0] // max(1, matrix.size))
+    for start in range(0, len(first), step):
+        vectors = float_rows(matrix, first[start : start + step]) * 0.5
+        if second is not None:
+            vectors = vectors - float_rows(matrix, second[start : start + step]) * 0.5
+        yield vectors
+
+
+def row_norms(vectors: Matrix) -> Norms:
+    if isinstance(vectors, np.ndarray):
+        peak = np.abs(vectors).max(axis=1, initial=0)
+        scaled = vectors / np.where(peak > 0, peak, 1)[:, None]
+        return Norms(peak, np.einsum("ij,ij->i", scaled, scaled))
+    lengths = np.diff(vectors.indptr)
+    filled = lengths > 0
+    starts = vectors.indptr[:-1][filled]
+    peak, sums = np.zeros(len(lengths)), np.zeros(len(lengths))
+    peak[filled] = np.maximum.reduceat(np.abs(vectors.data), starts)
+    scaled = vectors.data / np.repeat(np.where(peak > 0, peak, 1), lengths)
+    sums[filled] = np.add.reduceat(scaled * scaled, starts)
+    return Norms(peak, sums)

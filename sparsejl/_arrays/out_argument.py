@@ -1,0 +1,63 @@
+"""Checking the array that a caller gives as `out`."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from .._base.arguments import check_float_dtype
+from .bands import Rows
+
+
+def check_out(out: Any, rows: Rows, k: int, dtype: np.dtype | None) -> np.ndarray:
+    """`out` as a plain 2-D array."""
+    if not isinstance(out, np.ndarray) or isinstance(out, np.ma.MaskedArray):
+        raise TypeError(f"out must be a NumPy array or memmap, got {type(out).__name__}")
+    shape = (k,) if rows.is_vector else (rows.n_rows, k)
+    if out.shape != shape:
+        raise ValueError(f"out must have shape {shape}, got {out.shape}")
+    if out.dtype.char not in "fd":
+        raise TypeError(f"out must be float32 or float64, got {out.dtype}")
+    if dtype is not None and dtype != check_float_dtype(out.dtype):
+        raise ValueError(f"dtype is {dtype}, but out is {out.dtype}")
+    if not out.flags.writeable:
+        raise ValueError("out is read-only")
+    if out.size and any(step == 0 for step, n in zip(out.strides, shape, strict=True) if n > 1):
+        raise ValueError("out overlaps itself: one of its strides is 0")
+    if any(_overlap(out, array) for array in rows.arrays):
+        raise ValueError("out overlaps the input X")
+    return np.atleast_2d(np.asarray(out))
+
+
+def kernels_can_write(out: np.ndarray) -> bool:
+    return out.dtype.isnative and out.flags.aligned and out.strides[1] == out.itemsize
+
+
+def _overlap(a: np.ndarray, b: np.ndarray) -> bool:
+    if np.may_share_memory(a, b):
+        try:
+            return bool(np.shares_memory(a, b, max_work=10**6))  # type: ignore[arg-type]
+        except RuntimeError:  # too hard to tell
+            return True
+    # Two maps of one file have different addresses.
+    first, second = _place_in_file(a), _place_in_file(b)
+    if first is None or second is None:
+        return False
+    return first[0] == second[0] and first[1] < second[2] and second[1] < first[2]
+
+
+def _place_in_file(array: np.ndarray) -> tuple[tuple[int, int], int, int] | None:
+    root = array
+    while isinstance(root.base, np.ndarray):
+        root = root.base
+    if not isinstance(root, np.memmap) or root.filename is None or array.size == 0:
+        return None
+    try:
+        status = os.stat(root.filename)
+    except OSError:
+        return None
+    start = root.offset + array.ctypes.data - root.ctypes.data
+    reaches = [(n - 1) * step for n, step in zip(array.shape, array.strides, strict=True)]
+    low = start + sum(reach for reach in reaches if reach < 0)
+    high = start + sum(reach for reach in reaches if reach > 0) + array.itemsize
+    return (status.st_dev, status.st_ino), low, high

@@ -1,0 +1,224 @@
+"""SciPy's sparse formats as bands of CSR rows.
+
+SciPy's own conversions copy the whole input, and trust its indices so far as to crash on bad
+ones. These check as they go and hold one band at a time.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from .._base import limits
+from .._native.arrays.regroup import count_rows, gather_band
+from .._native.arrays.views import split_rows
+from .._native.runtime import BadIndex, BadPointer
+from .bands import Band, Csr, Rows
+from .faults import bad_pointer, corrupt
+from .number_types import kernels_can_read, readable, result_dtype
+
+Bands = Callable[[], Iterator[Band]]
+
+
+def sparse_rows(X: Any, name: str) -> Rows:
+    dtype = result_dtype(X.dtype, name)
+    is_vector = len(X.shape) == 1
+    n_rows, width = (1, X.shape[0]) if is_vector else X.shape
+    n_values, bands, arrays = _FORMATS[X.format](X, int(n_rows), int(width), name)
+    return Rows(int(n_rows), int(width), n_values, dtype, bands, arrays, is_vector)
+
+
+def csr_rows(csr: Csr, name: str) -> Rows:
+    dtype = result_dtype(csr.data.dtype, name)
+    return Rows(*csr.shape, csr.size, dtype, lambda: _readable_bands(csr, name), csr[:3])
+
+
+def _index_array(array: Any, name: str) -> np.ndarray:
+    array = np.asarray(array)
+    if array.ndim != 1 or (array.dtype.kind not in "iu" and array.size):
+        raise corrupt(name, "its indices are not a 1-D array of integers")
+    if array.dtype.kind == "i" and array.itemsize >= 4 and kernels_can_read(array):
+        return array
+    return array.astype(np.int64)
+
+
+def _check_lengths(data: np.ndarray, indices: np.ndarray, name: str, ndim: int = 1) -> None:
+    if data.ndim != ndim or len(data) != len(indices):
+        raise corrupt(name, f"it has {len(indices)} indices for data of shape {data.shape}")
+
+
+def _cuts(indptr: np.ndarray, n_values: int, bytes_each: int, name: str) -> list[int]:
+    """Checks indptr, and cuts it into bands."""
+    try:
+        return split_rows(indptr, n_values, bytes_each, 8, limits.BAND_BYTES)
+    except BadPointer as error:
+        raise bad_pointer(name, error.args[0]) from None
+
+
+def _compressed(X: Any, n_major: int, name: str, ndim: int = 1) -> tuple[np.ndarray, ...]:
+    data = np.asarray(X.data)
+    indices, indptr = _index_array(X.indices, name), _index_array(X.indptr, name)
+    _check_lengths(data, indices, name, ndim)
+    if len(indptr) != n_major + 1:
+        raise corrupt(name, f"indptr has {len(indptr)} entries, not {n_major + 1}")
+    if indptr[0] != 0:
+        raise bad_pointer(name, 0)
+    _cuts(indptr, len(data), 0, name)
+    return data, indices, indptr
+
+
+def _readable_bands(csr: Csr, name: str) -> Iterator[Band]:
+    if kernels_can_read(csr.data):
+        yield csr
+        return
+    for start, stop in itertools.pairwise(_cuts(csr.indptr, len(csr.data), 8, name)):
+        band = csr.rows(start, stop).trimmed()
+        yield band._replace(data=readable(band.data, name))
+
+
+def _csr(X: Any, n_rows: int, width: int, name: str) -> tuple[int, Bands, tuple]:
+    data, indices, indptr = _compressed(X, n_rows, name)
+    csr = Csr(data, indices, indptr, width)
+    return csr.size, lambda: _readable_bands(csr, name), csr[:3]
+
+
+def _csc(X: Any, n_rows: int, width: int, name: str) -> tuple[int, Bands, tuple]:
+    data, rows, indptr = arrays = _compressed(X, width, name)
+    size = int(indptr[-1])
+    shape = (n_rows, width)
+    return size, lambda: _regroup(data[:size], rows[:size], indptr, True, shape, name), arrays
+
+
+def _coo(X: Any, n_rows: int, width: int, name: str) -> tuple[int, Bands, tuple]:
+    return _triples(np.asarray(X.data), X.coords, (n_rows, width), name)
+
+
+def _dok(X: Any, n_rows: int, width: int, name: str) -> tuple[int, Bands, tuple]:
+    size, ndim = len(X.keys()), len(X.shape)
+    keys = X.keys() if ndim == 1 else itertools.chain.from_iterable(X.keys())
+    coords = np.fromiter(keys, np.int64, size * ndim).reshape(size, ndim).T
+    return _triples(np.fromiter(X.values(), X.dtype, size), coords, (n_rows, width), name)
+
+
+def _triples(
+    data: np.ndarray, coords: Any, shape: tuple[int, int], name: str
+) -> tuple[int, Bands, tuple]:
+    coords = [_index_array(axis, name) for axis in coords]
+    for axis in coords:
+        _check_lengths(data, axis, name)
+    rows = coords[0] if len(coords) == 2 else np.broadcast_to(np.int64(0), len(data))
+    return len(data), lambda: _regroup(data, rows, coords[-1], False, shape, name), (data, *coords)
+
+
+def _regroup(
+    data: np.ndarray,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    compressed: bool,
+    shape: tuple[int, int],
+    name: str,
+) -> Iterator[Band]:
+    n_rows, width = shape
+    try:
+        indptr, in_row_order = count_rows(rows, n_rows)
+    except BadIndex as error:
+        fault = f"the row index {rows[error.args[0]]} is out of range for {n_rows} rows"
+        raise corrupt(name, fault) from None
+    if in_row_order and not compressed:
+        yield from _readable_bands(Csr(data, columns, indptr, width), name)
+        return
+    if data.dtype.kind == "O":
+        data = readable(data, name)
+    # Bad column indices must survive the copy, for the kernel to find.
+    narrow = width < 2**31 if compressed else columns.itemsize == 4
+    signed, unsigned = (np.int32, np.uint32) if narrow else (np.int64, np.uint64)
+    bytes_each = data.itemsize + np.dtype(signed).itemsize
+    raw = f"V{data.itemsize}"
+    for start, stop in itertools.pairwise(_cuts(indptr, len(data), bytes_each, name)):
+        pointers = indptr[start : stop + 1] - indptr[start]
+        indices, values = np.empty(pointers[-1], signed), np.empty(pointers[-1], data.dtype)
+        gather_band(
+            rows,
+            columns,
+            compressed,
+            data.view(raw),
+            start,
+            pointers[:-1].copy(),
+            indices.view(unsigned),
+            values.view(raw),
+        )
+        yield from _readable_bands(Csr(values, indices, pointers, width), name)
+
+
+def _bsr(X: Any, n_rows: int, width: int, name: str) -> tuple[int, Bands, tuple]:
+    if np.ndim(X.data) != 3 or 0 in X.data.shape[1:] or n_rows % X.data.shape[1]:
+        raise corrupt(name, f"blocks of shape {np.shape(X.data)[1:]} do not tile it")
+    height, breadth = X.data.shape[1:]
+    data, indices, indptr = arrays = _compressed(X, n_rows // height, name, ndim=3)
+
+    def bands() -> Iterator[Band]:
+        cuts = _cuts(indptr, len(data), 64 * height * breadth, name)
+        for start, stop in itertools.pairwise(cuts):
+            used = slice(indptr[start], indptr[stop])
+            block_columns = indices[used].astype(np.int64)
+            if ((block_columns < 0) | (block_columns >= width // breadth)).any():
+                raise corrupt(name, "a block's column index is out of range")
+            block_rows = np.repeat(np.arange(stop - start), np.diff(indptr[start : stop + 1]))
+            values, rows, columns = np.broadcast_arrays(
+                data[used],
+                block_rows[:, None, None] * height + np.arange(height)[:, None],
+                block_columns[:, None, None] * breadth + np.arange(breadth),
+            )
+            shape = ((stop - start) * height, width)
+            yield from _regroup(values.ravel(), rows.ravel(), columns.ravel(), False, shape, name)
+
+    return int(indptr[-1]) * height * breadth, bands, arrays
+
+
+def _dia(X: Any, n_rows: int, width: int, name: str) -> tuple[int, Bands, tuple]:
+    data, offsets = np.asarray(X.data), _index_array(X.offsets, name).astype(np.int64)
+    _check_lengths(data, offsets, name, ndim=2)
+    order = np.argsort(offsets, kind="stable")
+    height = max(1, limits.BAND_BYTES // (48 * max(1, len(offsets))))
+
+    def bands() -> Iterator[Band]:
+        for start in range(0, n_rows, height):
+            columns = np.arange(start, min(start + height, n_rows))[:, None] + offsets[order]
+            inside = (columns >= 0) & (columns < min(width, data.shape[1]))
+            diagonals = np.broadcast_to(order, columns.shape)[inside]
+            columns = columns[inside]
+            indptr = np.concatenate([[0], np.cumsum(inside.sum(axis=1))])
+            yield Csr(readable(data[diagonals, columns], name), columns, indptr, width)
+
+    return data.size, bands, (data,)
+
+
+def _lil(X: Any, n_rows: int, width: int, name: str) -> tuple[int, Bands, tuple]:
+    lengths = np.fromiter(map(len, X.rows), np.int64)
+    if len(lengths) != n_rows or not np.array_equal(lengths, np.fromiter(map(len, X.data), int)):
+        raise corrupt(name, "its lists of columns and of values differ in length")
+    indptr = np.concatenate([[0], np.cumsum(lengths)])
+    size = int(indptr[-1])
+
+    def bands() -> Iterator[Band]:
+        for start, stop in itertools.pairwise(_cuts(indptr, size, 24, name)):
+            pointers = indptr[start : stop + 1] - indptr[start]
+            values, columns = (
+                np.fromiter(itertools.chain.from_iterable(lists[start:stop]), dtype, pointers[-1])
+                for lists, dtype in ((X.data, X.dtype), (X.rows, np.int64))
+            )
+            yield Csr(readable(values, name), columns, pointers, width)
+
+    return size, bands, ()
+
+
+_FORMATS = {
+    "csr": _csr,
+    "csc": _csc,
+    "coo": _coo,
+    "dok": _dok,
+    "bsr": _bsr,
+    "dia": _dia,
+    "lil": _lil,
+}

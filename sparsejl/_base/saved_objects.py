@@ -1,0 +1,91 @@
+"""Versioned, pickle-free files: a .npz whose "format" and "version" say what the rest holds."""
+
+import io
+import os
+import tokenize
+import zipfile
+import zlib
+from collections.abc import Mapping
+from typing import Any, BinaryIO, ClassVar, TypeVar
+
+import numpy as np
+
+from .whole_files import PathLike, atomic_write
+
+# What NumPy's and zipfile's readers raise on a damaged file.
+DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    KeyError,
+    NotImplementedError,
+    OSError,
+    OverflowError,
+    RuntimeError,
+    SyntaxError,
+    TypeError,
+    tokenize.TokenError,
+)
+
+
+_Self = TypeVar("_Self", bound="Archived")
+
+
+class Archived:
+    """Gives a class `save`, `load` and pickling. A pickle holds the bytes of the file."""
+
+    __slots__ = ()
+    _KIND: ClassVar[str]
+    _FORMAT_VERSION: ClassVar[int]
+
+    def _stored(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _restore(self, stored: Mapping[str, Any]) -> None:
+        """Raises ValueError if the arrays do not fit together."""
+        raise NotImplementedError
+
+    def save(self, path: PathLike) -> None:
+        """Writes one pickle-free file, atomically."""
+        with atomic_write(path) as file:
+            file.write(self.__getstate__())
+
+    @classmethod
+    def load(cls: type[_Self], path: PathLike) -> _Self:
+        """Reads what `save` wrote."""
+        result = cls.__new__(cls)
+        with open(os.fspath(path), "rb") as file:
+            try:
+                result._read(file)
+            except ValueError as error:
+                raise ValueError(f"{os.fspath(path)}: {error}") from None
+            except DAMAGE as error:
+                raise ValueError(f"{os.fspath(path)} is truncated or damaged: {error}") from None
+        return result
+
+    def __getstate__(self) -> bytes:
+        buffer = io.BytesIO()
+        stamp: dict[str, Any] = {
+            "format": f"sparsejl.{self._KIND}",
+            "version": self._FORMAT_VERSION,
+        }
+        np.savez_compressed(buffer, **stamp, **self._stored())
+        return buffer.getvalue()
+
+    def __setstate__(self, state: bytes) -> None:
+        self._read(io.BytesIO(state))
+
+    def _read(self, file: BinaryIO) -> None:
+        foreign = ValueError(f"this is not a saved sparsejl {self._KIND}")
+        if file.read(2) != b"PK":
+            raise foreign
+        file.seek(0)
+        with np.load(file, allow_pickle=False) as stored:
+            if "format" not in stored.files or str(stored["format"]) != f"sparsejl.{self._KIND}":
+                raise foreign
+            if int(stored["version"]) > self._FORMAT_VERSION:
+                raise ValueError(
+                    f"it has the newer format version {stored['version']}, and this sparsejl "
+                    f"reads version {self._FORMAT_VERSION}: upgrade sparsejl"
+                )
+            self._restore(stored)

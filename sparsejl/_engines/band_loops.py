@@ -1,0 +1,97 @@
+"""Whole calls: an input's bands, through an engine, into the kind of output asked for."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._arrays.bands import Band, Csr, Rows
+from .._arrays.csr_builder import CsrBuilder
+from .._arrays.faults import check_finite, check_indices, for_each_band
+from .._arrays.out_argument import kernels_can_write
+from .._base import limits
+from .._base.threads import run_tasks, thread_count
+from .engine import Engine
+
+_LARGEST_ENTRY = 9  # of any matrix, once scaled: a Gaussian one's are below 8.3
+_SCAN_VALUES = 2**17  # so that the second of two passes over them hits the cache
+
+
+def to_dense(engine: Engine, rows: Rows, first: int, out: np.ndarray, n_jobs: int | None) -> None:
+    dtype = np.dtype(out.dtype.char)
+
+    def project(start: int, band: Band) -> None:
+        if kernels_can_write(out):
+            engine.project(band, first, out[start : start + band.shape[0]], n_jobs)
+        else:
+            for row, block in engine.projected_blocks(band, first, dtype, n_jobs):
+                out[start + row :][: len(block)] = block
+
+    for_each_band(rows, dtype, project)
+
+
+def to_sparse(
+    engine: Engine, rows: Rows, first: int, dtype: np.dtype, n_jobs: int | None
+) -> CsrBuilder:
+    most = min(rows.n_rows * engine.k, rows.n_values * engine.s)
+    builder = CsrBuilder(rows.n_rows, engine.k, most, dtype)
+    for_each_band(rows, dtype, lambda _, band: engine.project_sparse(band, first, builder, n_jobs))
+    return builder
+
+
+def rehearse(engine: Engine, rows: Rows, first: int, dtype: np.dtype, n_jobs: int | None) -> None:
+    """Raises whatever projecting would, so that bad input leaves the caller's `out` untouched."""
+
+    def check(_: int, band: Band) -> None:
+        if isinstance(band, Csr):
+            check_indices(band)
+        if band.size and _may_overflow(engine, _peak(band, n_jobs) * band.size, dtype):
+            for _block in engine.projected_blocks(band, first, dtype, n_jobs):
+                pass
+
+    for_each_band(rows, dtype, check)
+
+
+def adjoint(engine: Engine, rows: Rows, out: np.ndarray, n_jobs: int | None) -> None:
+    height = max(1, limits.BAND_BYTES // (16 * engine.k))
+
+    def apply(first_row: int, band: Band) -> None:
+        if isinstance(band, Csr):
+            check_indices(band)
+        for start in range(0, band.shape[0], height):
+            block = _dense_rows(band, start, start + height, out.dtype)
+            check_finite(block, start)
+            target = out[first_row + start :][: len(block)]
+            engine.adjoint(block, target, n_jobs)
+            if _may_overflow(engine, _peak(block, n_jobs), out.dtype):
+                check_finite(target, start)
+
+    for_each_band(rows, out.dtype, apply)
+
+
+def _dense_rows(band: Band, start: int, stop: int, dtype: np.dtype) -> np.ndarray:
+    if not isinstance(band, Csr):
+        return np.ascontiguousarray(band[start:stop], dtype)
+    part = band.rows(start, stop).trimmed()
+    return sp.csr_array((part.data.astype(dtype), part.indices, part.indptr), part.shape).toarray()
+
+
+def _may_overflow(engine: Engine, magnitude: float, dtype: np.dtype) -> bool:
+    """Whether a column's worth of entries, each times `magnitude`, could. True for NaN."""
+    return not magnitude * engine.s * _LARGEST_ENTRY < float(np.finfo(dtype).max)
+
+
+def _peak(band: Band, n_jobs: int | None) -> float:
+    """The largest magnitude in a band, or NaN."""
+    values = band.data[band.indptr[0] : band.indptr[-1]] if isinstance(band, Csr) else band
+    if values.ndim == 2 and abs(values.strides[0]) < abs(values.strides[1]):
+        values = values.T
+    step = max(1, _SCAN_VALUES * len(values) // values.size)
+    peaks = []
+
+    def scan(start: int, stop: int) -> None:
+        parts = (values[low : min(low + step, stop)] for low in range(start, stop, step))
+        peaks.append(np.abs([(float(part.min()), float(part.max())) for part in parts]).max())
+
+    task = step * max(1, limits.BAND_BYTES // (32 * _SCAN_VALUES))
+    cuts = [*range(0, len(values), task), len(values)]
+    run_tasks(lambda: scan, cuts, thread_count(n_jobs, values.size / 4))
+    return float(np.max(peaks))

@@ -1,0 +1,58 @@
+"""What a matrix must be able to do, whatever makes its columns."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._arrays.bands import Band, take_rows
+from .._arrays.csr_builder import CsrBuilder
+from .._base import limits
+from .._native.runtime import NotFinite
+
+
+class Engine(ABC):
+    """`first` is the feature id of a band's column 0. Errors are those of the kernels."""
+
+    k: int
+    s: int
+
+    @abstractmethod
+    def project(self, band: Band, first: int, out: np.ndarray, n_jobs: int | None) -> None:
+        """Fills `out`, which has contiguous rows, with band @ A.T."""
+
+    @abstractmethod
+    def adjoint(self, Y: np.ndarray, out: np.ndarray, n_jobs: int | None) -> None:
+        """Fills `out` with Y @ A. Both have one type, and contiguous rows."""
+
+    @abstractmethod
+    def entries(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and values of these uint64 columns, each of shape (len(features), s)."""
+
+    @abstractmethod
+    def matrix(self, first: int, n_features: int) -> sp.csc_array | np.ndarray:
+        """Consecutive columns, explicitly."""
+
+    def project_sparse(self, band: Band, first: int, out: CsrBuilder, n_jobs: int | None) -> None:
+        for _, block in self.projected_blocks(band, first, out.dtype, n_jobs):
+            out.append_dense(block)
+
+    def projected_blocks(
+        self, band: Band, first: int, dtype: np.dtype, n_jobs: int | None
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        """A band's result a few rows at a time, in one buffer, each with its first row's number."""
+        n_rows = band.shape[0]
+        height = max(1, limits.BAND_BYTES // (2 * self.k * dtype.itemsize))
+        buffer = np.empty((min(height, n_rows), self.k), dtype)
+        for start in range(0, n_rows, height):
+            block = buffer[: n_rows - start]
+            try:
+                self.project(take_rows(band, start, start + height), first, block, n_jobs)
+            except NotFinite as error:
+                raise NotFinite(start + error.args[0]) from None
+            yield start, block
+
+
+def feature_range(first: int, count: int) -> np.ndarray:
+    return np.arange(count, dtype=np.uint64) + np.uint64(first)

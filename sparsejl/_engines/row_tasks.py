@@ -1,0 +1,110 @@
+"""Running the row kernel, which takes one CSR or dense row at a time, on threads."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._arrays.bands import Band, Csr
+from .._arrays.csr_builder import CsrBuilder
+from .._base import limits
+from .._base.threads import Turns, even_cuts, run_tasks, tapered, task_work, thread_count
+from .._native.apply.rows import COMPRESS_SLACK, RowKernel
+from .._native.arrays.views import split_rows
+from .._native.columns.lookup import Table
+from .._native.columns.source import Columns
+from . import costs
+
+_FEWEST_VALUES_FOR_A_CACHE = 2**14
+_LARGEST_CACHE = 2**18
+_BUCKET_BYTES_A_COLUMN = 32
+_SPARSE_TASK_ENTRIES = 2**18  # a task's result waits for its turn in the L2 cache
+_ENTRIES_A_ROW = 8  # charged to even an empty row, so that a task's rows are bounded
+
+
+class RowTasks:
+    def __init__(
+        self, columns: Columns, table: Table | None, band: Band, first: int, itemsize: int
+    ) -> None:
+        self._columns, self._table, self._band = columns, table, band
+        self._first, self._itemsize = first, itemsize
+        self._per_value = costs.row_value(columns, table is not None)
+        self._per_row = costs.output_row(columns, itemsize)
+        self._work = band.size * self._per_value + band.shape[0] * self._per_row
+
+    def to_dense(self, out: np.ndarray, n_jobs: int | None) -> None:
+        band, threads = self._band, self._threads(n_jobs)
+        if isinstance(band, Csr):
+            per_task = task_work(self._work, threads)
+            cuts = split_rows(band.indptr, len(band.data), self._per_value, self._per_row, per_task)
+        else:
+            cuts = even_cuts(len(band), self._work / len(band), threads)
+
+        def make_worker() -> Callable[[int, int], None]:
+            kernel = self._kernel(threads)
+            return lambda start, stop: kernel.project(start, stop, out)
+
+        run_tasks(make_worker, tapered(cuts, threads), threads)
+
+    def to_sparse(self, out: CsrBuilder, n_jobs: int | None) -> None:
+        band, k, s = self._band, self._columns.k, self._columns.s
+        assert isinstance(band, Csr)
+        waiting_bytes = k * self._itemsize + (k + _SPARSE_TASK_ENTRIES) * (self._itemsize + 4)
+        threads = self._threads(n_jobs, waiting_bytes)
+        cuts = split_rows(band.indptr, len(band.data), s, _ENTRIES_A_ROW, _SPARSE_TASK_ENTRIES)
+        turns = Turns()
+
+        def make_worker() -> Callable[[int, int], None]:
+            kernel = self._kernel(threads)
+            data, indices = np.empty(0, out.dtype), np.empty(0, np.int32)
+
+            def project(start: int, stop: int) -> None:
+                nonlocal data, indices
+                try:
+                    room = min((stop - start) * k, s * band.rows(start, stop).size)
+                    room += COMPRESS_SLACK
+                    if room > len(data):
+                        data, indices = np.empty(room, out.dtype), np.empty(room, np.int32)
+                    ends = np.empty(stop - start, np.int64)
+                    count = kernel.project_sparse(start, stop, data, indices, ends)
+                    if not turns.wait_for(start):
+                        return
+                    final_data, final_indices = out.reserve(ends)
+                    turns.pass_to(stop)
+                except BaseException:
+                    turns.abandon()
+                    raise
+                final_data[:], final_indices[:] = data[:count], indices[:count]
+
+            return project
+
+        run_tasks(make_worker, cuts, threads)
+
+    def _threads(self, n_jobs: int | None, more_bytes: int = 0) -> int:
+        columns = self._columns
+        scratch = 2 * columns.k * self._itemsize + columns.batch * columns.column_bytes + more_bytes
+        most = min(self._band.shape[0], limits.THREAD_BYTES // scratch)
+        return thread_count(n_jobs, self._work, most)
+
+    def _kernel(self, threads: int) -> RowKernel:
+        band = self._band
+        data, indices, indptr = band[:3] if isinstance(band, Csr) else (band, None, None)
+        return RowKernel(
+            self._columns,
+            self._table,
+            self._cache_capacity(threads),
+            data,
+            indices,
+            indptr,
+            self._first,
+            band.shape[1] - 1,
+            self._itemsize,
+        )
+
+    def _cache_capacity(self, threads: int) -> int:
+        """Caches take the share of the table that was not made."""
+        n_values = self._band.size
+        if self._table is not None or n_values < _FEWEST_VALUES_FOR_A_CACHE:
+            return 0
+        bytes_each = self._columns.column_bytes + _BUCKET_BYTES_A_COLUMN
+        affordable = limits.TABLE_BYTES // (threads * bytes_each)
+        return min(n_values // (2 * threads), affordable, _LARGEST_CACHE)

@@ -1,0 +1,1 @@
+"""The public linear maps, and what is built directly on one."""

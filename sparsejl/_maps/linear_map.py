@@ -1,0 +1,122 @@
+"""The methods that every projection has, however its matrix is defined."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import DTypeLike
+
+from .._arrays.any_input import as_rows
+from .._arrays.out_argument import check_out
+from .._base import limits
+from .._base.arguments import check_float_dtype, check_int
+from .._base.machine import check_memory
+from .._base.threads import check_n_jobs
+from .._engines.band_loops import adjoint, rehearse, to_dense, to_sparse
+from .._engines.engine import Engine
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
+
+
+class LinearMap:
+    __slots__ = ("__weakref__", "_engine")
+    _engine: Engine
+
+    @property
+    def n_components(self) -> int:
+        """k, the number of output dimensions."""
+        return self._engine.k
+
+    @property
+    def sparsity(self) -> int:
+        """s, the number of entries in each column."""
+        return self._engine.s
+
+    def transform(
+        self,
+        X: Any,
+        out: np.ndarray | None = None,
+        dtype: DTypeLike | None = None,
+        dense_output: bool = True,
+        first_feature: int = 0,
+        n_jobs: int | None = None,
+    ) -> Any:
+        """Projects each row of X.
+
+        Parameters
+        ----------
+        X : sparse array or matrix, or array-like, of shape (n, d) or (d,)
+        out : ndarray or memmap of shape (n, k) or (k,), optional
+            Receives the result and sets its type. Bad input leaves it untouched.
+        dtype : float32 or float64, optional
+            By default float32 for float32 input, and float64 for all else.
+        dense_output : bool
+            False gives CSR: a matrix for a SciPy sparse matrix, else an array.
+        first_feature : int
+            The feature id of X's first column, for data that is split by columns.
+        n_jobs : int, optional
+            Threads. None and -1 mean all usable cores, and -2 all but one.
+        """
+        check_n_jobs(n_jobs)
+        rows = as_rows(X)
+        last_start = limits.N_FEATURE_IDS - max(rows.width, 1)
+        first = check_int("first_feature", first_feature, 0, last_start)
+        asked = None if dtype is None else check_float_dtype(dtype)
+        dtype = rows.dtype if asked is None else asked
+        engine = self._engine
+        if not dense_output:
+            if out is not None:
+                raise ValueError("out cannot be used with dense_output=False")
+            container = sp.csr_matrix if isinstance(X, sp.spmatrix) else sp.csr_array
+            return to_sparse(engine, rows, first, dtype, n_jobs).finish(container, rows.is_vector)
+        if out is None:
+            result = np.empty((rows.n_rows, engine.k), dtype)
+            to_dense(engine, rows, first, result, n_jobs)
+            return result[0] if rows.is_vector else result
+        target = check_out(out, rows, engine.k, asked)
+        rehearse(engine, rows, first, np.dtype(target.dtype.char), n_jobs)
+        to_dense(engine, rows, first, target, n_jobs)
+        return out
+
+    def adjoint(self, Y: Any, n_features: int, *, n_jobs: int | None = None) -> np.ndarray:
+        """Y @ A, where A is `matrix(n_features)`, without making A. Y is (n, k) or (k,)."""
+        check_n_jobs(n_jobs)
+        rows, k = as_rows(Y, "Y"), self.n_components
+        if rows.width != k:
+            raise ValueError(f"Y must have n_components={k} columns, got {rows.width}")
+        n_features = _check_explicit_width(n_features, rows.n_rows * rows.dtype.itemsize)
+        result = np.empty((rows.n_rows, n_features), rows.dtype)
+        adjoint(self._engine, rows, result, n_jobs)
+        return result[0] if rows.is_vector else result
+
+    def matrix(self, n_features: int) -> sp.csc_array | np.ndarray:
+        """The first `n_features` columns as a float64 CSC array, or an ndarray for "gaussian"."""
+        return self._engine.matrix(0, _check_explicit_width(n_features, 12 * self.sparsity))
+
+    def as_operator(self, n_features: int) -> "LinearOperator":
+        """`matrix(n_features)` as a matrix-free SciPy LinearOperator."""
+        from scipy.sparse.linalg import LinearOperator
+
+        n_features = check_int("n_features", n_features, 0, 2**63 - 1)
+
+        def forward(columns: Any) -> np.ndarray:
+            return self.transform(columns.T).T
+
+        def backward(columns: Any) -> np.ndarray:
+            return self.adjoint(columns.T, n_features).T
+
+        return LinearOperator(
+            (self.n_components, n_features),
+            matvec=forward,
+            matmat=forward,
+            rmatvec=backward,
+            rmatmat=backward,
+            dtype=np.float64,
+        )
+
+
+def _check_explicit_width(n_features: int, bytes_each: int) -> int:
+    n_features = check_int("n_features", n_features, 0, 2**63 - 1)
+    check_memory(f"the result for n_features={n_features}", n_features * bytes_each)
+    return n_features

@@ -1,0 +1,134 @@
+"""Sketch: the projection of a vector that arrives as a stream of updates."""
+
+import threading
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays.any_input import as_array
+from .._arrays.bands import Csr
+from .._arrays.number_types import readable
+from .._base.arguments import check_int
+from .._base.limits import N_FEATURE_IDS
+from .._base.saved_objects import Archived
+from .projection import Projection
+
+_OVERFLOW = "the values are finite, but the sketch would overflow float64"
+
+
+class Sketch(Archived):
+    """Holds `projection.transform(x)` for a vector x that starts at zero and is never stored.
+
+    Threads may share a sketch. An update that raises an error changes nothing.
+    """
+
+    _KIND = "sketch"
+    _FORMAT_VERSION = 1
+
+    def __init__(self, projection: Projection) -> None:
+        if not isinstance(projection, Projection):
+            raise TypeError(f"projection must be a Projection, got {type(projection).__name__}")
+        self._projection = projection
+        self._vector = np.zeros(projection.n_components)
+        self._lock = threading.Lock()
+
+    @property
+    def projection(self) -> Projection:
+        """The projection that this sketch applies."""
+        return self._projection
+
+    @property
+    def vector(self) -> np.ndarray:
+        """A copy of the k float64 sums."""
+        with self._lock:
+            return self._vector.copy()
+
+    def squared_norm(self) -> float:
+        """The estimate of the squared norm of x."""
+        vector = self.vector
+        return float(vector @ vector)
+
+    def update(self, features: ArrayLike, values: ArrayLike = 1.0) -> None:
+        """x[features] += values, for one id or many below 2**64. One value may serve for all."""
+        ids = _feature_ids(features)
+        amounts = readable(as_array(values, "values"), "values").astype(np.float64, copy=False)
+        if amounts.ndim == 0:
+            amounts = np.full(len(ids), amounts)
+        if amounts.shape != ids.shape:
+            raise ValueError(f"there are {len(ids)} features, but values has shape {amounts.shape}")
+        finite = np.isfinite(amounts)
+        if not finite.all():
+            raise ValueError(f"values holds NaN or infinity, first at position {finite.argmin()}")
+
+        k, s = self._projection.n_components, self._projection.sparsity
+        with np.errstate(over="ignore", invalid="ignore"):
+            if len(ids) * s <= k:  # a pass over all k sums would cost more than the entries do
+                rows, entries = self._projection._engine.entries(ids)
+                self._add(rows.ravel(), (entries * amounts[:, None]).ravel())
+                return
+            batch = Csr(amounts, ids, np.array([0, len(ids)]), N_FEATURE_IDS)
+            try:
+                change = self._projection.transform(batch)[0]
+            except ValueError:
+                raise ValueError(_OVERFLOW) from None
+            self._add(np.arange(k), change)
+
+    def _add(self, rows: np.ndarray, amounts: np.ndarray) -> None:
+        with self._lock:
+            before = self._vector[rows]
+            np.add.at(self._vector, rows, amounts)
+            if not np.isfinite(self._vector[rows]).all():
+                self._vector[rows] = before
+                raise ValueError(_OVERFLOW)
+
+    def __add__(self, other: "Sketch") -> "Sketch":
+        return self._combine(other, np.add)
+
+    def __sub__(self, other: "Sketch") -> "Sketch":
+        return self._combine(other, np.subtract)
+
+    def _combine(self, other: "Sketch", operation: Callable) -> "Sketch":
+        if not isinstance(other, Sketch):
+            return NotImplemented
+        if other._projection != self._projection:
+            raise ValueError(
+                "sketches of different projections cannot be combined: "
+                f"{self._projection} and {other._projection}"
+            )
+        result = Sketch(self._projection)
+        with np.errstate(over="ignore"):
+            result._add(np.arange(len(self._vector)), operation(self.vector, other.vector))
+        return result
+
+    def _stored(self) -> dict[str, Any]:
+        return {"seed": self._projection.to_seed(), "vector": self.vector}
+
+    def _restore(self, stored: Mapping[str, Any]) -> None:
+        Sketch.__init__(self, Projection.from_seed(str(stored["seed"])))
+        vector = stored["vector"]
+        if vector.shape != self._vector.shape or not np.isfinite(vector).all():
+            raise ValueError(f"its vector is not {len(self._vector)} finite numbers")
+        np.copyto(self._vector, vector)
+
+    def __repr__(self) -> str:
+        return f"Sketch({self._projection})"
+
+
+Sketch.__module__ = "sparsejl"
+
+
+def _feature_ids(features: Any) -> np.ndarray:
+    if isinstance(features, list | tuple):
+        # NumPy would make floats of ints on both sides of 2**63, and lose their low bits.
+        if set(map(type, features)) == {int} and 0 <= min(features) <= max(features) < 2**64:
+            return np.array(features, dtype=np.uint64)
+        features = np.array(features, dtype=object)
+    ids = np.atleast_1d(as_array(features, "features"))
+    if ids.ndim != 1:
+        raise ValueError(f"features must be one id or a 1-D array of them, got shape {ids.shape}")
+    if ids.dtype.kind not in "iu" or (ids.dtype.kind == "i" and len(ids) and ids.min() < 0):
+        for feature in ids.tolist():
+            check_int("a feature id", feature, 0, N_FEATURE_IDS - 1)
+    return ids.astype(np.uint64)

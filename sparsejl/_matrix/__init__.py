@@ -1,0 +1,1 @@
+"""What defines a matrix: its construction, and its seed (docs/reference/format.md)."""

@@ -1,0 +1,143 @@
+"""Drawing coefficients, and the one line of text that stores them (docs/reference/format.md)."""
+
+import base64
+import hashlib
+import os
+import re
+import struct
+from collections.abc import Callable
+
+from .._base.arguments import check_int
+from .._base.text_encoding import wide_encoding
+from .constructions import Coefficients, Parameters, check_parameters
+
+PRIME = 2**61 - 1
+FORMAT_VERSION = 1
+MAX_TEXT_BYTES = 2**20
+_MAGIC = "sparsejl:"
+_CHECKSUM_DIGITS = 16
+_HEADER = re.compile(r"sparsejl:1:([a-z_]+):k=([0-9]{1,9}):s=([0-9]{1,9}):r=([0-9]{1,9}):")
+_IGNORED = re.compile(r"[\s\ufeff\u200b\x1a]+")
+
+
+def draw_coefficients(parameters: Parameters, seed: int | None) -> Coefficients:
+    source: Callable[[int], bytes] = os.urandom
+    if seed is not None:
+        seed = check_int("seed", seed, 0)
+        if seed.bit_length() > 1024:
+            raise ValueError(f"seed must be below 2**1024, got one of {seed.bit_length()} bits")
+        source = hashlib.shake_256(f"{_header(parameters)}seed={seed}".encode()).digest
+    wanted = drawn = 2 * parameters.r + 1
+    while True:
+        words = struct.unpack(f"<{drawn}Q", source(8 * drawn))
+        elements = [word & PRIME for word in words if word & PRIME != PRIME]
+        if len(elements) == wanted:
+            return _split(elements)
+        drawn += 1
+
+
+def encode(parameters: Parameters, coefficients: Coefficients) -> str:
+    elements = (*coefficients.row, *coefficients.sign, coefficients.fold)
+    payload = base64.urlsafe_b64encode(struct.pack(f"<{len(elements)}Q", *elements))
+    body = f"{_header(parameters)}{payload.decode().rstrip('=')}:"
+    return body + _checksum(body)
+
+
+def text_length(parameters: Parameters) -> int:
+    return len(_header(parameters)) + _payload_length(parameters.r) + 1 + _CHECKSUM_DIGITS
+
+
+def looks_like_a_seed(head: bytes) -> bool:
+    """True also for damaged seeds and for those of newer versions."""
+    return _clean(head).startswith(_MAGIC)
+
+
+def decode(stored: str | bytes) -> tuple[Parameters, Coefficients]:
+    text = _clean(stored)
+    _check_version(text)
+    header = _HEADER.match(text)
+    if header is None:
+        raise _truncated(text) if text.count(":") < 6 else _altered("its header is malformed")
+    k, s, r = map(int, header.groups()[1:])
+    payload_end = header.end() + _payload_length(r)
+    if not _checksum_matches(text):
+        ends_early = len(text) < payload_end + 1 + _CHECKSUM_DIGITS
+        if ends_early and not re.search(f":[0-9a-f]{{{_CHECKSUM_DIGITS}}}$", text):
+            raise _truncated(text)
+        if text.count(_MAGIC) > 1:
+            raise ValueError("the text holds more than one seed")
+        raise _altered("its checksum does not match")
+
+    # From here on, only a faulty writer can be the cause.
+    payload = text[header.end() : -_CHECKSUM_DIGITS - 1]
+    if not re.fullmatch(f"[A-Za-z0-9_-]{{{payload_end - header.end()}}}", payload):
+        raise ValueError(f"the seed is invalid: it does not hold {2 * r + 1} coefficients")
+    try:
+        parameters = check_parameters(header[1], k, s, r)
+    except ValueError as error:
+        raise ValueError(f"the seed is invalid: {error}") from None
+    elements = list(struct.unpack(f"<{2 * r + 1}Q", base64.urlsafe_b64decode(payload + "==")))
+    if max(elements) >= PRIME:
+        raise ValueError("the seed is invalid: a coefficient is not below 2**61 - 1")
+    return parameters, _split(elements)
+
+
+def _clean(stored: str | bytes) -> str:
+    if not isinstance(stored, str | bytes | bytearray):
+        raise TypeError(f"a seed is str or bytes, got {type(stored).__name__}")
+    if len(stored) > MAX_TEXT_BYTES:
+        raise ValueError("this is not a sparsejl seed: it is far too long")
+    if not isinstance(stored, str):
+        stored = stored.decode(wide_encoding(stored) or "utf-8", errors="replace")
+        stored = stored.rstrip("\ufffd")  # a cut may fall inside a character
+    return _IGNORED.sub("", stored)
+
+
+def _check_version(text: str) -> None:
+    if not text:
+        raise ValueError("the seed is empty")
+    found = re.match(r"sparsejl:([0-9]{1,9}):", text)
+    if found is None:
+        if _MAGIC.startswith(text) or re.fullmatch(r"sparsejl:[0-9]+", text):
+            raise _truncated(text)
+        if text.startswith(_MAGIC) or _checksum_matches(_MAGIC + text[len(_MAGIC) :]):
+            raise _altered("its header is malformed")
+        raise ValueError(f"this is not a sparsejl seed: it starts {text[:20]!r}, not {_MAGIC!r}")
+    version = int(found[1])
+    if version > FORMAT_VERSION:
+        if _checksum_matches(f"{_MAGIC}{FORMAT_VERSION}:{text[found.end() :]}"):
+            raise _altered("its version was changed")
+        raise ValueError(
+            f"the seed has the newer format version {version}, and this sparsejl reads "
+            f"version {FORMAT_VERSION}: upgrade sparsejl"
+        )
+
+
+def _header(parameters: Parameters) -> str:
+    construction, k, s, r = parameters
+    return f"{_MAGIC}{FORMAT_VERSION}:{construction}:k={k}:s={s}:r={r}:"
+
+
+def _payload_length(r: int) -> int:
+    return -(-64 * (2 * r + 1) // 6)
+
+
+def _split(elements: list[int]) -> Coefficients:
+    r = len(elements) // 2
+    return Coefficients(tuple(elements[:r]), tuple(elements[r:-1]), elements[-1])
+
+
+def _checksum(body: str) -> str:
+    return hashlib.sha256(body.encode(errors="replace")).hexdigest()[:_CHECKSUM_DIGITS]
+
+
+def _checksum_matches(text: str) -> bool:
+    return _checksum(text[:-_CHECKSUM_DIGITS]) == text[-_CHECKSUM_DIGITS:]
+
+
+def _truncated(text: str) -> ValueError:
+    return ValueError(f"the seed is truncated: it stops after {len(text)} characters")
+
+
+def _altered(evidence: str) -> ValueError:
+    return ValueError(f"the seed was altered: {evidence}")

@@ -1,0 +1,1 @@
+"""Columns are applied to rows. No kernel here knows which construction made them."""

@@ -1,0 +1,3 @@
+import numpy as np
+
+def adjoint(rows: np.ndarray, signs: np.ndarray, Y: np.ndarray, out: np.ndarray) -> None: ...

@@ -1,0 +1,1 @@
+"""Feature ids become columns. `source` is the interface, and `lookup` saves making one twice."""

@@ -1,0 +1,22 @@
+from collections.abc import Sequence
+
+import numpy as np
+
+from .source import Columns
+
+class Polynomial:
+    def __init__(self, coefficients: Sequence[int], fold: int, words: int) -> None: ...
+    def words(self, ids: np.ndarray, first: int, count: int) -> np.ndarray: ...
+
+class HashedColumns(Columns):
+    def __init__(
+        self,
+        k: int,
+        row: Polynomial,
+        sign: Polynomial,
+        radix: np.ndarray,
+        base: np.ndarray,
+        digits_per_word: int,
+        one_sign: bool,
+        distinct: bool,
+    ) -> None: ...

@@ -1,0 +1,1 @@
+"""The inner loops of `derandomize`: masks, then signs, then polishing."""

@@ -1,0 +1,44 @@
+"""A uniform sample of a stream's rows, in bounded memory."""
+
+import heapq
+from collections.abc import Iterable
+
+import numpy as np
+
+from .._arrays.bands import Csr, take_rows
+from .._arrays.faults import check_band, for_each_band
+from .._base.limits import N_FEATURE_IDS
+from .batch import Batch
+
+_MOST_VALUES = 2**23
+
+
+def sample_rows(batches: Iterable[Batch], most_rows: int) -> tuple[Csr, int]:
+    """The rows that draw the highest keys, and the number of rows seen."""
+    rng = np.random.default_rng(0)
+    kept: list[tuple[float, int, np.ndarray, np.ndarray]] = []
+    seen, n_values, floor = 0, 0, 0.0
+    for batch in batches:
+        for_each_band(batch.rows(), np.dtype(np.float64), lambda _, band: check_band(band))
+        keys = rng.random((batch.band.shape[0],))
+        for row in np.argsort(-keys)[:most_rows].tolist():
+            if keys[row] <= floor:
+                break
+            one = take_rows(batch.band, row, row + 1)
+            if isinstance(one, Csr):
+                values, ids = one.trimmed()[:2]
+            else:
+                ids = np.flatnonzero(one[0])
+                values = one[0, ids]
+            heapq.heappush(
+                kept, (keys[row], seen + row, values.astype(float), ids.astype(np.uint64))
+            )
+            n_values += len(ids)
+            while len(kept) > most_rows or (n_values > _MOST_VALUES and len(kept) > 2):
+                floor, _, dropped, _ = heapq.heappop(kept)
+                n_values -= len(dropped)
+        seen += len(keys)
+    data = np.concatenate([np.empty(0), *(entry[2] for entry in kept)])
+    ids = np.concatenate([np.empty(0, np.uint64), *(entry[3] for entry in kept)])
+    indptr = np.cumsum([0, *(len(entry[2]) for entry in kept)])
+    return Csr(data, ids, indptr, N_FEATURE_IDS), seen

@@ -1,0 +1,1 @@
+"""Files of results, written a batch at a time."""

@@ -1,0 +1,175 @@
+import gzip
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import assert_same_bits, run_python
+
+from sparsejl import Projection, __version__, plan
+from sparsejl._cli.main import main
+from sparsejl._streaming.readers.formats import Reader
+from sparsejl._streaming.sample import sample_rows
+
+COMMAND = [sys.executable, "-m", "sparsejl"]
+TEXT = "1 0:1 2:3\n0 1:2\n"
+X = np.array([[1, 0, 3], [0, 2, 0]], np.float32)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("in.svm").write_text(TEXT)
+    Projection(8, seed=1).save("a.seed")
+
+
+def contents():
+    return {path.name: path.read_bytes() for path in Path().iterdir()}
+
+
+def test_version_and_help(capsys):
+    for line, words in [
+        ("--version", __version__),
+        ("--help", "examples:"),
+        ("embed -h", "examples:"),
+    ]:
+        with pytest.raises(SystemExit, match="0"):
+            main(line.split())
+        assert words in capsys.readouterr().out
+
+
+def test_plan_new_and_info(capsys):
+    assert main(["plan", "--eps", "0.3", "--n-samples", "1000", "--json"]) == 0
+    printed, sizes = json.loads(capsys.readouterr().out), plan(0.3, n_samples=1000)
+    assert printed["output_bytes"] == 4000 * sizes.n_components
+    assert main(["new", "--eps", "0.3", "--n-samples", "1000", "--seed", "4", "-o", "b.seed"]) == 0
+    assert Projection.load("b.seed") == sizes.projection(4)
+    assert printed["seed_bytes"] == os.path.getsize("b.seed")
+    assert main(["info", "b.seed", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["sparsity"] == printed["sparsity"] == sizes.sparsity
+
+
+def test_embed_saves_its_seed_beside_the_output():
+    assert main(["embed", "in.svm", "in.svm", "-k", "8", "-o", "out.npy"]) == 0
+    first = Projection.load("out.seed")
+    assert_same_bits(np.load("out.npy"), first.transform(np.vstack([X, X])))
+    assert main(["embed", "in.svm", "-k", "8", "-o", "out.npy", "--force"]) == 0
+    assert Projection.load("out.seed") != first
+
+
+def test_a_stale_seed_beside_the_output_is_pointed_out(capsys):
+    Projection(8).save("out.seed")
+    assert main(["embed", "in.svm", "--seed-file", "a.seed", "-o", "out.npy"]) == 0
+    assert "out.seed is not the seed" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "line, words",
+    [
+        ("new -k 8 -o a.seed", "--force"),
+        ("new -o b.seed", "-k or --eps"),
+        ("new -k 0 -o b.seed", "n_components"),
+        ("new -k 8 --delta 0.1 -o b.seed", "needs --eps"),
+        ("new -k 8 -o none/b.seed", "none/b.seed: No such file"),
+        ("embed in.svm -k 8 -o a.npy", "--force"),
+        ("embed in.svm -k 8 -o a.seed", "is a seed file"),
+        ("embed in.svm -k 8 -o b.seed", "would overwrite"),
+        ("embed in.svm -k 8 -o in.svm --force", "would overwrite the input"),
+        ("embed in.svm --seed-file a.seed -o a.seed --force", "would overwrite the input"),
+        ("embed in.svm --seed-file a.seed --seed 0 -o out.npy", "--seed cannot be used"),
+        ("embed in.svm -o out.npy", "--seed-file"),
+        ("embed in.svm none -k 8 -o out.npy", "none: No such file"),
+        ("embed in.svm -k 8 -o out.npy --one-based", "in.svm, line 1"),
+        ("embed in.svm -k 8 -o out.npy --jobs 0", "n_jobs"),
+        ("embed in.svm -k 8 -o .", "folder"),
+        ("embed . -k 8 -o out.npy", "Is a directory"),
+        ("check in.svm --seed-file a.seed --plot in.svm", "would overwrite"),
+        ("info in.svm", "in.svm: this is not a sparsejl seed"),
+        ("plan --eps 0.1 -k 10", "out of reach"),
+    ],
+)
+def test_refusals_change_nothing(capsys, line, words):
+    before = contents()
+    assert main(line.split()) == 1
+    assert words in capsys.readouterr().err
+    assert contents() == before
+
+
+def test_check(capsys):
+    pytest.importorskip("matplotlib")
+    assert main(["check", "in.svm", "--seed-file", "a.seed", "--plot", "p.png"]) == 0
+    assert "Sampled 2 of 2 rows" in capsys.readouterr().out
+    assert Path("p.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_sample_spans_the_file_and_is_bounded(monkeypatch):
+    monkeypatch.setattr("sparsejl._streaming.readers.text.CHUNK_BYTES", 500)
+    Path("in.svm").write_text("".join(f"{i}:1\n" for i in range(4000)))
+    rows, seen = sample_rows(Reader(None, False).batches("in.svm"), 200)
+    assert (len(set(rows.indices)), seen) == (200, 4000)
+    assert np.bincount(rows.indices.astype(int) // 1000).min() > 20
+    monkeypatch.setattr("sparsejl._streaming.sample._MOST_VALUES", 50)
+    assert sample_rows(Reader(None, False).batches("in.svm"), 200)[0].size == 50
+
+
+def test_a_pipe_gets_no_progress_bar():
+    line = ["embed", "-", "--seed-file", "a.seed", "-o", "out.npy"]
+    result = subprocess.run(COMMAND + line, input=gzip.compress(TEXT.encode()), capture_output=True)
+    assert (result.returncode, result.stderr) == (0, b"")
+    assert_same_bits(np.load("out.npy"), Projection(8, seed=1).transform(X))
+
+
+def test_redirected_input_is_never_overwritten():
+    with open("in.svm") as file:
+        line = ["embed", "-", "--seed-file", "a.seed", "-o", "in.svm"]
+        assert subprocess.run(COMMAND + line, stdin=file, capture_output=True).returncode == 1
+    assert Path("in.svm").read_text() == TEXT
+
+
+def test_a_terminal_gets_a_progress_bar():
+    screen, terminal = pytest.importorskip("pty").openpty()
+    subprocess.run(
+        [*COMMAND, "embed", "in.svm", "-k", "8", "-o", "out.npy"], stderr=terminal, check=True
+    )
+    shown = os.read(screen, 10**4).decode()
+    os.close(screen)
+    os.close(terminal)
+    assert "100%" in shown and "MB/s, 0:00:00 left" in shown
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux leaves no partial file on a kill")
+@pytest.mark.parametrize("stop, status", [("SIGINT", 130), ("SIGKILL", -9)])
+def test_a_stopped_run_keeps_the_earlier_output(stop, status):
+    Path("out.npy").write_text("earlier")
+    before = contents()
+    with subprocess.Popen(
+        [*COMMAND, "embed", "-", "-k", "8", "-o", "out.npy"],
+        stdin=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        process.stdin.write(TEXT.encode() * 10**6)  # returns only once most of it has been read
+        process.stdin.flush()
+        process.send_signal(getattr(signal, stop))
+        assert b"Traceback" not in process.communicate(timeout=60)[1]
+    assert process.returncode == status
+    assert contents() == before
+
+
+def test_a_failed_write_keeps_the_earlier_output():
+    pytest.importorskip("resource")
+    Path("out.npy").write_text("earlier")
+    before = contents()
+    code = """
+        import resource, sys
+        from sparsejl._cli.main import main
+        resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
+        sys.exit(main("embed in.svm -k 4096 -o out.npy".split()))
+    """
+    result = run_python(code)
+    assert (result.returncode, result.stderr) == (1, "sparsejl: error: File too large\n")
+    assert contents() == before
