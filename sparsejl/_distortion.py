@@ -11,9 +11,11 @@ import numpy as np
 from ._arrays.any_input import as_rows
 from ._arrays.norms import Matrix, Norms, halved_vectors, indexable, row_norms, whole
 from ._base.arguments import check_int, check_real
+from ._base.extras import missing_extra
 from ._planning import gaussian
 
 _LEVELS = (0.5, 0.9, 0.99, 0.999)
+_SINGLE_ROUNDING, _HALF_ROUNDING = 1e-6, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,7 @@ class DistortionReport:
             try:
                 from matplotlib import pyplot
             except ImportError:
-                raise ImportError("plot needs matplotlib: install the 'plot' extra") from None
+                raise missing_extra("plot", "plot") from None
             ax = pyplot.subplots(layout="constrained")[1]
         most = 1
         for title, part in self._parts().items():
@@ -109,8 +111,11 @@ def distortion(
     if k == 0:
         raise ValueError("Y has no columns")
     before, after = indexable(whole(x_rows)), indexable(whole(y_rows))
+    # Sparse matrices make errors of exactly eps common, and Y's rounding must not decide those.
+    rounding = _HALF_ROUNDING if after.dtype == np.float16 else _SINGLE_ROUNDING
+    beyond = eps + min(rounding * (1 + eps), 0.02 * eps)
     norms, distances = (
-        _summarise(_norms(before, *chosen), _norms(after, *chosen), k, eps)
+        _summarise(_norms(before, *chosen), _norms(after, *chosen), k, eps, beyond)
         for chosen in ((np.arange(n), None), _sample_pairs(n, n_pairs, seed))
     )
     return DistortionReport(norms, distances, k, float(eps))
@@ -129,7 +134,7 @@ def _norms(matrix: Matrix, first: np.ndarray, second: np.ndarray | None) -> Norm
     return Norms(*np.concatenate([np.empty((2, 0)), *parts], axis=1))
 
 
-def _summarise(before: Norms, after: Norms, k: int, eps: float) -> Errors:
+def _summarise(before: Norms, after: Norms, k: int, eps: float, beyond: float) -> Errors:
     kept = before.peak > 0
     with np.errstate(over="ignore", invalid="ignore"):
         scale = after.peak[kept] / before.peak[kept]
@@ -143,7 +148,7 @@ def _summarise(before: Norms, after: Norms, k: int, eps: float) -> Errors:
         n_zero=len(kept) - len(errors),
         quantiles=dict(zip(_LEVELS, quantiles, strict=True)),
         worst=float(sizes.max()),
-        share_beyond=float(np.mean(sizes > eps)) if len(errors) else np.nan,
+        share_beyond=float(np.mean(sizes > beyond)) if len(errors) else np.nan,
         gaussian_quantiles={level: gaussian.error_exceeded(k, 1 - level) for level in _LEVELS},
         gaussian_worst=gaussian.error_exceeded(k, chance_of_worst),
         gaussian_share_beyond=gaussian.failure(k, eps),

@@ -4,6 +4,7 @@ Only the seed's text goes to the workers. Each task uses one thread, since Dask 
 task for each core.
 """
 
+import inspect
 from collections.abc import Sequence
 from functools import lru_cache, partial
 from typing import Any
@@ -12,19 +13,24 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
+from ._base.extras import missing_extra
+
 try:
     import dask
     import dask.array as da
     from dask.base import tokenize
     from dask.highlevelgraph import HighLevelGraph
 except ImportError as error:
-    raise ImportError("sparsejl.dask needs Dask: install the 'dask' extra") from error
+    raise missing_extra("sparsejl.dask", "dask") from error
 
 from ._arrays.number_types import result_dtype
 from ._base.arguments import check_float_dtype
+from ._base.notices import collected, warn
 from ._base.whole_files import PathLike, check_destinations
 from ._maps.projection import Projection
-from ._streaming.embed import embed_files as _embed_files
+from ._streaming.embed import embed, embed_files
+from ._streaming.readers.options import ReadOptions
+from ._streaming.readers.reader import Reader
 
 __all__ = ["embed_shards", "transform"]
 
@@ -101,13 +107,17 @@ def embed_shards(
     if "-" in inputs:
         raise ValueError("workers cannot read standard input")
     check_destinations([*outputs, *(labels or [])], inputs)
-    options = {"n_jobs": 1, **options}
+    inspect.signature(embed_files).bind(projection, inputs, outputs, **options)
     label_paths: Sequence[PathLike | None] = labels or [None] * len(inputs)
     tasks = [
-        dask.delayed(_embed_shard)(seed, *shard, options)
+        dask.delayed(_embed_shard)(seed, *shard, {"n_jobs": 1, **options}, len(inputs) > 1)
         for shard in zip(inputs, outputs, label_paths, strict=True)
     ]
-    return list(dask.compute(*tasks))
+    results = dask.compute(*tasks)
+    for _, messages in results:
+        for message in messages:
+            warn(message)
+    return [n_rows for n_rows, _ in results]
 
 
 def _seed_of(projection: Projection) -> str:
@@ -140,6 +150,16 @@ def _add(*parts: Any) -> Any:
 
 
 def _embed_shard(
-    seed: str, source: PathLike, output: PathLike, labels: PathLike | None, options: dict[str, Any]
-) -> int:
-    return _embed_files(_projection(seed), source, output, labels=labels, **options)
+    seed: str,
+    source: PathLike,
+    output: PathLike,
+    labels: PathLike | None,
+    options: dict[str, Any],
+    may_be_empty: bool,
+) -> tuple[int, list[str]]:
+    """The number of rows, and the warnings, which nobody would see on a worker."""
+    writing = {name: options[name] for name in ("dtype", "n_jobs", "progress") if name in options}
+    reading = {name: value for name, value in options.items() if name not in writing}
+    reader = Reader([source], ReadOptions(**reading, needs_labels=labels is not None), may_be_empty)
+    with collected() as messages:
+        return embed(_projection(seed), reader, output, labels=labels, **writing), messages

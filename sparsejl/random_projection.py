@@ -8,11 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 import scipy.sparse as sp
 
+from ._base.extras import missing_extra
+
 try:
     import sklearn.random_projection
     from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
     from sklearn.exceptions import DataDimensionalityWarning
-    from sklearn.random_projection import johnson_lindenstrauss_min_dim
     from sklearn.utils.validation import (
         check_array,
         check_is_fitted,
@@ -20,24 +21,23 @@ try:
         validate_data,
     )
 except ImportError as error:
-    raise ImportError(
-        "sparsejl.random_projection needs scikit-learn 1.6 or later: install the 'sklearn' extra"
-    ) from error
+    raise missing_extra("sparsejl.random_projection", "sklearn") from error
 
 from ._arrays.number_types import result_dtype
 from ._base.arguments import check_choice, check_int
+from ._base.machine import check_memory
 from ._base.threads import check_n_jobs
+from ._estimators.automatic_sizes import automatic_sizes, johnson_lindenstrauss_min_dim
+from ._estimators.components import Components, as_configured
 from ._maps.projection import Projection
-from ._maps.pseudoinverse import gram_pseudoinverse
-from ._matrix.constructions import CONSTRUCTIONS, default_independence
-from ._planning import gaussian
-from ._planning.plan import ALL_PAIRS_DELTA, plan
-from ._planning.search import first_true
+from ._maps.pseudoinverse import Pseudoinverse
+from ._matrix.constructions import CONSTRUCTIONS
 
 __all__ = ["GaussianRandomProjection", "SparseRandomProjection", "johnson_lindenstrauss_min_dim"]
 
 _FLOATS = [np.float64, np.float32]
-_ON_DEMAND = ("_components", "_gram_inverse")
+_ON_DEMAND = ("_components", "_pseudoinverse")
+_HOOKS = ("_make_random_matrix", "_compute_inverse_components")
 
 
 class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -67,8 +67,9 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         X = self._validate(X, reset=True)
         n_samples, n_features = X.shape
         if self.n_components == "auto":
-            k = _automatic_components(n_samples, n_features, self.eps)
-            s, r = self._automatic_sparsity(k, n_samples)
+            k, s, r = automatic_sizes(
+                n_samples, n_features, self.eps, self._construction(), self._sparsity
+            )
         else:
             k, r = int(self.n_components), None
             s = self._sparsity(k)
@@ -83,8 +84,11 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
                 )
         self._adopt(self._draw(k, s, r), _float_type(X))
         if self.compute_inverse_components:
-            inverse = self.projection_.adjoint(self._gram(), n_features, n_jobs=self.n_jobs)
-            self.inverse_components_ = inverse.T.astype(self._dtype, copy=False)
+            check_memory(
+                "inverse_components_", k * n_features * (8 if self._dtype == "float64" else 12)
+            )
+            inverse = self._inverse().matrix(self.n_jobs)
+            self.inverse_components_ = inverse.astype(self._dtype, copy=False)
         return self
 
     @classmethod
@@ -106,7 +110,7 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
 
     def transform(self, X: Any) -> Any:
         """Projects the rows of X."""
-        check_is_fitted(self, "projection_")
+        self._check_fitted()
         X = self._validate(X, reset=False)
         dtype = np.result_type(_float_type(X), self._dtype)
         if _is_dask(X):
@@ -116,30 +120,33 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
             return transform(self.projection_, X, dtype=dtype, dense_output=not stays_sparse)
         stays_sparse = sp.issparse(X) and self._keeps_sparse_input_sparse()
         Y = self.projection_.transform(X, None, dtype, not stays_sparse, n_jobs=self.n_jobs)
-        return _as_configured(Y.asformat(X.format)) if stays_sparse else Y
+        return as_configured(Y.asformat(X.format)) if stays_sparse else Y
 
     def inverse_transform(self, X: Any) -> np.ndarray:
         """The shortest vectors whose projections are closest to the rows of X. Always dense."""
-        check_is_fitted(self, "projection_")
+        self._check_fitted()
         X = check_array(X, dtype=_FLOATS, accept_sparse=("csr", "csc"))
         if X.shape[1] != self.n_components_:
             raise ValueError(f"X has {X.shape[1]} columns, but n_components_={self.n_components_}")
         if hasattr(self, "inverse_components_"):
             return np.asarray(X @ self.inverse_components_.T)
-        result = self.projection_.adjoint(X @ self._gram(), self._width(), n_jobs=self.n_jobs)
+        result = self._inverse().apply(X, self.n_jobs)
         return result.astype(np.result_type(X.dtype, self._dtype), copy=False)
 
     @property
     def components_(self) -> Any:
-        """The explicit matrix, made on first use. `transform` never reads it."""
+        """The explicit matrix, read-only and made on first use. `transform` never reads it."""
         check_is_fitted(self, "projection_")
         if "_components" not in self.__dict__:
-            matrix = self.projection_.matrix(self._width()).astype(self._dtype, copy=False)
-            if sp.issparse(matrix):
-                matrix = _as_configured(sp.csr_matrix(matrix))
-                matrix = matrix.toarray() if getattr(self, "density", None) == 1 else matrix
-            self._components = matrix
-        return self._components
+            is_dense = getattr(self, "density", None) == 1
+            self._components = Components(self.projection_, self._width(), self._dtype, is_dense)
+        return self._components.matrix
+
+    def _check_fitted(self) -> None:
+        if "projection_" not in self.__dict__:
+            check_is_fitted(self, "projection_")
+        if "_components" in self.__dict__:
+            self._components.check_unchanged()
 
     @property
     def _n_features_out(self) -> int:
@@ -150,10 +157,10 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
             raise AttributeError("the width is not known: give from_seed n_features, or call fit")
         return self.n_features_in_
 
-    def _gram(self) -> np.ndarray:
-        if "_gram_inverse" not in self.__dict__:
-            self._gram_inverse = gram_pseudoinverse(self.projection_, self._width())
-        return self._gram_inverse
+    def _inverse(self) -> Pseudoinverse:
+        if "_pseudoinverse" not in self.__dict__:
+            self._pseudoinverse = Pseudoinverse(self.projection_, self._width())
+        return self._pseudoinverse
 
     def _check_parameters(self) -> None:
         """The original, fitted on one number, raises its own errors for the shared parameters."""
@@ -179,16 +186,6 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         validate_data(self, stand_in, reset=reset, skip_check_array=True)
         return X
 
-    def _automatic_sparsity(self, k: int, n_samples: int) -> tuple[int | None, int]:
-        # scikit-learn's k leaves even a Gaussian matrix some chance that a pair fails. Allow twice
-        # that chance, where it is more than plan's usual one.
-        n_pairs = n_samples * (n_samples - 1) // 2
-        delta = min(0.9, max(ALL_PAIRS_DELTA / n_pairs, 2 * gaussian.failure(k, self.eps)))
-        s = self._sparsity(k)
-        if s is None:
-            s = plan(self.eps, delta, n_components=k, construction=self._construction()).sparsity
-        return s, default_independence(k, min(delta, 1e-3))
-
     def _draw(self, k: int, s: int | None, r: int | None) -> Projection:
         state = self.random_state
         if _is_seed(state):
@@ -204,6 +201,12 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         return Projection(k, s, self._construction(), r, int(state))
 
     def _adopt(self, projection: Projection, dtype: np.dtype) -> None:
+        for hook in _HOOKS:
+            if hasattr(self, hook):
+                raise TypeError(
+                    f"{type(self).__name__} defines {hook}, which sparsejl never calls, since its "
+                    "matrix comes from a seed. Derive from scikit-learn's class to supply your own"
+                )
         for name in (*_ON_DEMAND, "inverse_components_"):
             self.__dict__.pop(name, None)
         self.projection_ = projection
@@ -331,31 +334,6 @@ class GaussianRandomProjection(_RandomProjection):
         return "gaussian"
 
 
-def _automatic_components(n_samples: int, n_features: int, eps: float) -> int:
-    if np.isnan(n_samples):
-        raise ValueError(
-            "n_components='auto' needs the number of rows, which this Dask array does not know: "
-            "give n_components, or call compute_chunk_sizes()"
-        )
-
-    def needed(eps: float) -> int:
-        return int(johnson_lindenstrauss_min_dim(n_samples, eps=np.asarray(eps)))
-
-    # Programs match on scikit-learn's messages, so these start with its words.
-    k = needed(eps)
-    lead = f"eps={eps:f} and n_samples={n_samples} lead to a target dimension of {k} which is"
-    if k <= 0:
-        raise ValueError(f"{lead} invalid")
-    if k > n_features:
-        thousandths = first_true(lambda number: needed(number / 1000) <= n_features, 1, 999)
-        advice = f"eps={thousandths / 1000} would work" if thousandths else "No eps below 1 works"
-        raise ValueError(
-            f"{lead} larger than the original space with n_features={n_features}. {advice}; "
-            "or set n_components."
-        )
-    return k
-
-
 def _float_type(X: Any) -> np.dtype:
     return result_dtype(X.dtype, "X")
 
@@ -367,12 +345,3 @@ def _is_seed(state: Any) -> bool:
 def _is_dask(X: Any) -> bool:
     module = sys.modules.get("dask.array")
     return module is not None and isinstance(X, module.Array)
-
-
-def _as_configured(matrix: Any) -> Any:
-    """Newer scikit-learn has a setting that chooses between sparse matrices and sparse arrays."""
-    interface = sklearn.get_config().get("sparse_interface")
-    if interface is None:
-        return matrix
-    kind = "array" if interface == "sparray" else "matrix"
-    return getattr(sp, f"{matrix.format}_{kind}")(matrix)

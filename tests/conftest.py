@@ -1,8 +1,10 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from sparsejl import Projection, embed_files
 from sparsejl._base import limits, threads
 from sparsejl._native import runtime
 
@@ -42,3 +44,26 @@ def cluster():
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **addresses) as cluster:
         yield cluster
+
+
+@pytest.fixture
+def embedded(tmp_path):
+    """Embeds a file of this content with Projection(16, seed=0), by default in float64."""
+
+    def run(content, **options):
+        (tmp_path / "in").write_bytes(content.encode() if isinstance(content, str) else content)
+        n_rows = embed_files(
+            Projection(16, seed=0), tmp_path / "in", tmp_path / "out", **{"dtype": float, **options}
+        )
+        result = np.load(tmp_path / "out")
+        assert len(result) == n_rows
+        return result
+
+    return run
+
+
+@pytest.fixture
+def tiny_chunks(monkeypatch):
+    monkeypatch.setattr("sparsejl._streaming.readers.text.CHUNK_BYTES", 61)
+    monkeypatch.setattr("sparsejl._streaming.readers.compression._HEAD_BYTES", 7)
+    monkeypatch.setattr("sparsejl._streaming.embed._OUTPUT_BYTES_AT_A_TIME", 300)

@@ -13,7 +13,7 @@ from sparsejl._matrix import seed as _seed
 
 
 def svmlight(data):
-    assert_parsers_agree(data + b"\n", one_based=len(data) % 2 == 0)
+    assert_parsers_agree(data + b"\n", one_based=len(data) % 2 == 0, weighted=len(data) % 3 == 0)
 
 
 def seed(data):

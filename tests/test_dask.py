@@ -106,6 +106,14 @@ def test_shards(client, tmp_path):
             sparsejl.dask.embed_shards(P, inputs, clashing)
 
 
+def test_an_empty_shard_and_a_workers_warning(client, tmp_path):
+    inputs, outputs = ([tmp_path / f"{i}.{end}" for i in range(2)] for end in ("svm", "npy"))
+    inputs[0].write_text("")
+    inputs[1].write_text("1 1:1")
+    with pytest.warns(UserWarning, match="no index 0"):
+        assert sparsejl.dask.embed_shards(P, inputs, outputs) == [0, 1]
+
+
 def test_a_worker_killed_mid_run_changes_no_bit(client, tmp_path):
     marker, this_process = str(tmp_path / "killed"), os.getpid()
 

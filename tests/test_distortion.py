@@ -70,6 +70,16 @@ def test_the_sample_is_seeded():
     assert len(set(first)) == 40 and first.tolist() == again.tolist() != other.tolist()
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_an_error_of_exactly_eps_is_not_beyond_it(dtype):
+    given = sp.eye_array(150, format="csr", dtype=dtype)
+    embedded = Projection(1000, 10, seed=0).transform(given)
+    steps = pdist(np.rint(embedded * 10**0.5), "sqeuclidean") - 20
+    assert np.mean(np.abs(steps) == 2) > 0.05
+    report = distortion(given, embedded, eps=0.1, n_pairs=len(steps))
+    assert report.distances.share_beyond == np.mean(np.abs(steps) > 2)
+
+
 def test_bad_input():
     with pytest.raises(ValueError, match="30 rows, but Y has 29"):
         distortion(X, Y[1:])

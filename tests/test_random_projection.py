@@ -244,3 +244,62 @@ def test_displaying_an_estimator_builds_no_matrix(Estimator):
 def test_auto_stays_sparse(n_samples, eps):
     projection = SparseRandomProjection(eps=eps).fit(sp.csr_array((n_samples, 2**30))).projection_
     assert projection.sparsity < 0.2 * eps * projection.n_components
+
+
+@pytest.mark.parametrize("construction", ["dks", "sign_consistent"])
+@pytest.mark.parametrize("n_samples, eps", [(100, 0.1), (3, 0.9), (10**6, 0.5)])
+def test_auto_raises_k_to_what_the_construction_needs(construction, n_samples, eps):
+    estimator = SparseRandomProjection(eps=eps, construction=construction)
+    k = estimator.fit(sp.csr_array((n_samples, 2**30))).n_components_
+    least = theirs.johnson_lindenstrauss_min_dim(n_samples, eps=eps)
+    assert least <= k <= 10 * least
+    if k > least:
+        with pytest.raises(ValueError, match=f"dimension of {k} .* needs that many"):
+            estimator.fit(sp.csr_array((n_samples, k - 1)))
+
+
+def test_min_dim_does_not_overflow():
+    assert ours.johnson_lindenstrauss_min_dim(100, eps=1e-9) == pytest.approx(8e18 * np.log(100))
+    assert ours.johnson_lindenstrauss_min_dim(100, eps=[0.1, 1e-9])[0] == 3947
+    mine, other = (m.johnson_lindenstrauss_min_dim([10, 10**6], eps=0.2) for m in (ours, theirs))
+    assert_same_bits(mine, other)
+    with pytest.raises(ValueError, match="larger than the original space"):
+        SparseRandomProjection(eps=1e-9).fit(X)
+
+
+def test_skops_saves_an_estimator(Estimator):
+    io = pytest.importorskip("skops.io")
+    fitted = Estimator(10).fit(X)
+    saved = io.dumps(fitted)
+    trusted = ["sparsejl.Projection", f"sparsejl.random_projection.{Estimator.__name__}"]
+    assert_same_bits(io.loads(saved, trusted=trusted).transform(X), fitted.transform(X))
+
+
+@pytest.mark.filterwarnings("ignore::scipy.sparse.SparseEfficiencyWarning")
+def test_edits_to_components_are_refused(Estimator):
+    fitted = Estimator(10, random_state=0).fit(X)
+    before = dense(fitted.components_).copy()
+    for place in np.ndindex(10, 1):
+        with pytest.raises(ValueError, match=r"read-only|WRITEBACKIFCOPY"):
+            fitted.components_[place] = 7
+    assert_array_equal(dense(fitted.components_), before)
+    assert_allclose(X @ fitted.components_.T, fitted.transform(X), atol=1e-12)
+    if sp.issparse(fitted.components_):
+        fitted.components_.data = 2 * fitted.components_.data
+        with pytest.raises(ValueError, match="components_ was changed"):
+            fitted.transform(X)
+
+
+def test_a_matrix_of_ones_own_is_refused(Estimator):
+    class Custom(Estimator):
+        def _make_random_matrix(self, n_components, n_features):
+            return np.ones((n_components, n_features))
+
+    with pytest.raises(TypeError, match="defines _make_random_matrix"):
+        Custom(5).fit(X)
+
+
+@pytest.mark.filterwarnings("ignore:The number of components")
+def test_a_tall_inverse_needs_no_large_gram_matrix(Estimator):
+    fitted = Estimator(200_000, random_state=0).fit(X[:, :6])
+    assert_allclose(fitted.inverse_transform(fitted.transform(X[:, :6])), X[:, :6], atol=1e-10)

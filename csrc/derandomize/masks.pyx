@@ -27,16 +27,19 @@ cdef inline double small_expm1(double x) noexcept nogil:
 
 
 cpdef mask_block(const int64_t[::1] starts, const uint32_t[::1] vectors, const double[::1] values,
-                 Py_ssize_t radix, double[::1] weights, uint32_t[::1] digits):
+                 Py_ssize_t radix, double[::1] weights, uint32_t[::1] digits, double budget):
     """Lemma 4.2 for one block, on unit vectors stored by feature.
 
-    weights[v] is vector v's estimator, up to a factor that all share.
+    weights[v] is vector v's estimator, up to a factor that all share. The lemma needs only that
+    their sum ends at most where it began, at `budget`. So a feature keeps its given row while that
+    fits: always taking the cheapest would herd rare features into the same rows.
     """
     # For each vector: the squared mass in each row of the block, then in all of them.
     cdef Scratch load_memory = Scratch(weights.shape[0] * (radix + 1) * sizeof(double))
     cdef Scratch cost_memory = Scratch(radix * sizeof(double))
     cdef double *costs = <double *>cost_memory.start
     cdef double *loads
+    cdef double total = np.sum(weights), change
     cdef double mass, weight, rate, ln2 = log(2), unfixed = log1p(1. / radix)
     cdef Py_ssize_t i, j, row
     cdef int64_t work = 0
@@ -46,13 +49,18 @@ cpdef mask_block(const int64_t[::1] starts, const uint32_t[::1] vectors, const d
             for i in range(starts[j], starts[j + 1]):
                 loads = <double *>load_memory.start + vectors[i] * (radix + 1)
                 mass = values[i] * values[i]
-                weights[vectors[i]] *= 1 + small_expm1(-unfixed * mass * loads[radix])
+                change = weights[vectors[i]] * small_expm1(-unfixed * mass * loads[radix])
+                weights[vectors[i]] += change
+                total += change
             for i in range(starts[j], starts[j + 1]):
                 loads = <double *>load_memory.start + vectors[i] * (radix + 1)
                 weight, rate = weights[vectors[i]], ln2 * (values[i] * values[i])
                 for row in range(radix):
                     costs[row] += weight * small_expm1(rate * loads[row])
-            row = digits[j] = cheapest(costs, radix, digits[j])
+            if total + costs[digits[j]] > budget:
+                digits[j] = cheapest(costs, radix, digits[j])
+            row = digits[j]
+            total += costs[row]
             for i in range(starts[j], starts[j + 1]):
                 loads = <double *>load_memory.start + vectors[i] * (radix + 1)
                 mass = values[i] * values[i]

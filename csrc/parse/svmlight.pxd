@@ -1,1 +1,1 @@
-cpdef parse(const unsigned char[::1] text, bint one_based)
+cpdef parse(const unsigned char[::1] text, bint one_based, bint weighted)

@@ -1,18 +1,24 @@
-"""The cores and memory that this process may use."""
+"""The cores, memory and disk space that this process may use."""
 
+import contextlib
 import math
 import os
-from functools import cache
-from pathlib import Path
+import shutil
+import sys
+import time
+from collections.abc import Iterator
+from functools import lru_cache
+from pathlib import Path, PurePosixPath
+
+from .limits import MIB
+
+_PROCESS = Path("/proc/self")
+_ALWAYS_FITS = 32 * MIB
+_SECONDS_A_QUOTA_IS_KEPT = 10
 
 
-@cache
-def _container_quota() -> float:
-    try:
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return math.ceil(int(quota) / int(period))
-    except (OSError, ValueError):
-        return math.inf
+class TooLarge(ValueError, MemoryError):
+    """Programs may expect either of these."""
 
 
 def usable_cores() -> int:
@@ -20,17 +26,100 @@ def usable_cores() -> int:
     # OpenMP allows a list, with one count for each level of nesting.
     setting = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     asked = int(setting) if setting.isdecimal() else 0
-    return int(min(cores or 1, _container_quota(), asked or math.inf))
+    quota = _recent_quota(time.monotonic() // _SECONDS_A_QUOTA_IS_KEPT)
+    return int(min(cores or 1, quota, asked or math.inf))
 
 
-def check_memory(subject: str, n_bytes: float) -> None:
+def usable_memory() -> float:
+    return min(_physical_memory(), _process_memory())
+
+
+def check_memory(subject: str, n_bytes: float, may_swap: bool = False) -> None:
     """Refuses at once what the system would let us start, and then kill the process for."""
-    try:
-        limit = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError):
-        limit = 2**40
+    if n_bytes <= _ALWAYS_FITS:
+        return
+    limit = _process_memory() if may_swap else usable_memory()
     if n_bytes > limit:
-        raise ValueError(
-            f"{subject} needs {n_bytes / 2**30:,.0f} GiB, and the limit is this machine's "
-            f"{limit / 2**30:,.0f} GiB of memory"
+        raise TooLarge(
+            f"{subject} needs {size_in_words(n_bytes)}, and the limit is the "
+            f"{size_in_words(limit)} of memory that this process may use"
         )
+
+
+def check_disk_space(path: str, n_bytes: int) -> None:
+    try:
+        disk = shutil.disk_usage(os.path.dirname(os.path.realpath(path)))
+    except OSError:
+        return
+    if disk.total and n_bytes > disk.free:  # some network file systems report no size at all
+        raise ValueError(
+            f"{path} would need {size_in_words(n_bytes)}, and its disk has "
+            f"{size_in_words(disk.free)} free"
+        )
+
+
+def size_in_words(n_bytes: float) -> str:
+    power = min(max(int(n_bytes).bit_length() - 1, 0) // 10, 5)
+    return f"{n_bytes / 1024**power:,.1f} {' KMGTP'[power]}iB" if power else f"{n_bytes} bytes"
+
+
+def _physical_memory() -> int:
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError):
+        return 2**40
+
+
+def _process_memory() -> float:
+    limits = [math.inf]
+    for folder in _cgroups("memory"):
+        limits += _numbers(folder / "memory.max") + _numbers(folder / "memory.limit_in_bytes")
+    if sys.platform == "linux":
+        import resource
+
+        limits += [resource.getrlimit(resource.RLIMIT_AS)[0]]
+    return min(limit for limit in limits if limit > 0)
+
+
+@lru_cache(maxsize=1)
+def _recent_quota(_epoch: float) -> float:
+    return _cpu_quota()
+
+
+def _cpu_quota() -> float:
+    quotas = [math.inf]
+    for folder in _cgroups("cpu"):
+        names = ("cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us")
+        numbers = [number for name in names for number in _numbers(folder / name)]
+        if len(numbers) == 2 and min(numbers) > 0:
+            quotas.append(math.ceil(numbers[0] / numbers[1]))
+    return min(quotas)
+
+
+def _cgroups(controller: str) -> Iterator[Path]:
+    """The folders of this process's cgroup and of its ancestors, in either version."""
+    groups = {}
+    for line in _text(_PROCESS / "cgroup").splitlines():
+        _, controllers, path = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            groups["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
+    for line in _text(_PROCESS / "mountinfo").splitlines():
+        mount, _, about = (part.split() for part in line.partition(" - "))
+        if about[0] in groups and (about[0] == "cgroup2" or controller in about[-1].split(",")):
+            root, top = mount[3], Path(mount[4].replace("\\040", " "))
+            yield top
+            with contextlib.suppress(ValueError):  # a container may see only its own group
+                parts = groups[about[0]].relative_to(root).parts
+                yield from (top.joinpath(*parts[: n + 1]) for n in range(len(parts)))
+
+
+def _numbers(path: Path) -> list[int]:
+    """The ways to say "no limit", which are "max" and -1, are left out."""
+    return [int(word) for word in _text(path).split() if word.isdecimal()]
+
+
+def _text(path: Path) -> str:
+    try:
+        return os.fsdecode(path.read_bytes())
+    except OSError:
+        return ""

@@ -5,6 +5,8 @@ import sys
 import time
 from typing import Any
 
+from .notices import tell
+
 _SECONDS_BETWEEN_DRAWS = 0.1
 
 
@@ -41,9 +43,7 @@ class Progress:
         else:
             status = f"{self._done / 1e6:,.1f} {self._unit}, {speed}"
         width = min(shutil.get_terminal_size().columns, 80) - 1
-        print(
-            f"\r{f'{self._label} {status}':{width}.{width}}", end=end, file=sys.stderr, flush=True
-        )
+        tell(sys.stderr, f"\r{f'{self._label} {status}':{width}.{width}}{end}")
 
 
 def _clock(seconds: float) -> str:

@@ -1,5 +1,6 @@
 """Versioned, pickle-free files: a .npz whose "format" and "version" say what the rest holds."""
 
+import errno
 import io
 import os
 import tokenize
@@ -26,6 +27,11 @@ DAMAGE = (
     TypeError,
     tokenize.TokenError,
 )
+
+
+def is_system_failure(error: BaseException) -> bool:
+    """As against damage, for which a reader gives no errno, or seeks to an impossible place."""
+    return isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
 
 
 _Self = TypeVar("_Self", bound="Archived")
@@ -60,6 +66,8 @@ class Archived:
             except ValueError as error:
                 raise ValueError(f"{os.fspath(path)}: {error}") from None
             except DAMAGE as error:
+                if is_system_failure(error):
+                    raise
                 raise ValueError(f"{os.fspath(path)} is truncated or damaged: {error}") from None
         return result
 

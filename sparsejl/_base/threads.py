@@ -6,19 +6,20 @@ Threads live for one call, so there is no pool for a fork to break.
 import itertools
 import math
 import threading
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future
+from collections.abc import Callable
+from functools import partial
 from numbers import Integral
-from typing import Any
 
 from .._native import runtime
+from .._native.runtime import Fault
 from .machine import usable_cores
 
 # Work is counted in rough nanoseconds.
 _WORK_WORTH_A_THREAD = 400_000
 _SMALLEST_TASK = 200_000
 _LARGEST_TASK = 30_000_000
+
+SECONDS_BETWEEN_POLLS = 0.1
 
 
 def check_n_jobs(n_jobs: int | None) -> None:
@@ -63,13 +64,28 @@ def tapered(cuts: list[int], threads: int) -> list[int]:
     return kept
 
 
+def start_helper(work: Callable[[], object], cancelled: threading.Event) -> threading.Thread | None:
+    """A thread whose kernels stop once `cancelled` is set, or None if the system gives none."""
+
+    def run() -> None:
+        runtime.worker_state.cancelled = cancelled
+        work()
+
+    helper = threading.Thread(target=run, name="sparsejl")
+    try:
+        helper.start()
+    except RuntimeError:  # out of threads, or shutting down: fewer will do
+        return None
+    return helper
+
+
 def run_tasks(
     make_worker: Callable[[], Callable[[int, int], object]], cuts: list[int], threads: int
 ) -> None:
     """Calls a worker on each range between consecutive cuts. Each thread makes its own worker.
 
-    Ranges start in order, and one that has started ends, so the error raised is the one that a
-    single thread would meet first.
+    Ranges start in order. A fault in the data stops only the later ones, so the fault raised is the
+    one that a single thread would meet first. Any other error, such as a signal's, stops them all.
     """
     ranges = enumerate(itertools.pairwise(cuts))
     threads = min(threads, len(cuts) - 1)
@@ -77,59 +93,53 @@ def run_tasks(
         worker = make_worker()
         for _, (start, stop) in ranges:
             worker(start, stop)
+            runtime.poll()
         return
 
-    lock, cancelled = threading.Lock(), threading.Event()
+    lock = threading.Lock()
+    cancelled = [threading.Event() for _ in range(threads)]
+    running = [-1] * threads
     errors: dict[int, BaseException] = {}
 
-    def work(caught: type[BaseException]) -> None:
-        number = -1
+    def fail(number: int, error: BaseException) -> None:
+        with lock:
+            errors.setdefault(number, error)
+            for thread in range(threads):
+                if running[thread] >= number:
+                    cancelled[thread].set()
+
+    def work(thread: int) -> None:
         try:
             worker = make_worker()
-            while not errors and not cancelled.is_set():
+            while True:
+                runtime.poll()
                 with lock:
-                    task = next(ranges, None)
-                if task is None:
-                    return
-                number, (start, stop) = task
-                worker(start, stop)
-        except caught as error:
-            errors[number] = error
-
-    def work_in_background() -> None:
-        runtime.worker_state.cancelled = cancelled
-        work(BaseException)
+                    task = None if errors else next(ranges, None)
+                    if task is None:
+                        return
+                    running[thread] = task[0]
+                worker(*task[1])
+        except BaseException as error:
+            ordered = isinstance(error, Fault) or (thread > 0 and cancelled[thread].is_set())
+            fail(running[thread] if ordered else -1, error)
 
     helpers = []
     try:
-        for _ in range(threads - 1):
-            helper = threading.Thread(target=work_in_background, name="sparsejl")
-            try:
-                helper.start()
-            except RuntimeError:  # out of threads, or shutting down: fewer will do
-                break
-            helpers.append(helper)
-        work(Exception)
+        for thread in range(1, threads):
+            if helper := start_helper(partial(work, thread), cancelled[thread]):
+                helpers.append(helper)
+        work(0)
         for helper in helpers:
-            helper.join()
-    except BaseException:
-        cancelled.set()
+            while helper.is_alive():
+                helper.join(SECONDS_BETWEEN_POLLS)
+                runtime.poll()
+    except BaseException as error:
+        fail(-1, error)
         for helper in helpers:
             helper.join()
         raise
     if errors:
         raise errors[min(errors)]
-
-
-def map_ahead(pool: Executor, function: Callable, items: Iterable, ahead: int) -> Iterator[Any]:
-    """Like pool.map, but it reads only a few items ahead, so memory stays bounded."""
-    pending: deque[Future] = deque()
-    for item in items:
-        pending.append(pool.submit(function, item))
-        if len(pending) > ahead:
-            yield pending.popleft().result()
-    while pending:
-        yield pending.popleft().result()
 
 
 class Turns:
@@ -142,7 +152,8 @@ class Turns:
 
     def wait_for(self, row: int) -> bool:
         with self._changed:
-            while not self._changed.wait_for(lambda: self._row == row or self._abandoned, 0.1):
+            while self._row != row and not self._abandoned:
+                self._changed.wait(SECONDS_BETWEEN_POLLS)
                 runtime.poll()  # Ctrl-C can strike a task before it is able to say so
             return not self._abandoned
 

@@ -16,9 +16,7 @@ PathLike = str | os.PathLike[str]
 def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     """A new file that takes the place of `path` only if the block ends without an error."""
     target = Path(os.path.realpath(path))  # write through a link, not over it
-    _refuse_folder(path)
-    if target.exists() and not target.is_file():
-        raise OSError(f"cannot write {os.fspath(path)}: it is not a regular file")
+    _check_replaceable(path)
     partial = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.partial")
     nameless = _open_nameless(target.parent)
     try:
@@ -52,26 +50,35 @@ def sync(file: BinaryIO) -> None:
     os.fsync(file.fileno())
 
 
-def check_destinations(outputs: Sequence[PathLike], inputs: Iterable[PathLike]) -> None:
+def check_destinations(
+    outputs: Sequence[PathLike], inputs: Iterable[PathLike], unchanged: Iterable[PathLike] = ()
+) -> None:
+    """Outputs that are `unchanged` hold their content already, and may be read-only."""
+    kept = set(map(_identity, unchanged))
     taken = {_identity(path): f"the input {os.fspath(path)}" for path in inputs}
     for path in outputs:
         if os.fspath(path) in ("-", ""):
             raise ValueError(f"an output needs a file name, got {os.fspath(path)!r}")
-        _refuse_folder(path)
         identity = _identity(path)
         if identity in taken:
             raise ValueError(f"writing {os.fspath(path)} would overwrite {taken[identity]}")
+        if identity not in kept:
+            _check_replaceable(path)
         taken[identity] = f"the output {os.fspath(path)}"
 
 
 def _identity(path: PathLike) -> object:
     try:
         status = os.fstat(sys.stdin.fileno()) if path == "-" else os.stat(path)
-    except (OSError, ValueError):
+    except (OSError, ValueError, AttributeError):  # standard input may be closed, or None
         return os.path.realpath(path)
     return status.st_dev, status.st_ino
 
 
-def _refuse_folder(path: PathLike) -> None:
+def _check_replaceable(path: PathLike) -> None:
     if os.path.isdir(path):
         raise IsADirectoryError(f"cannot write {os.fspath(path)}: it is a folder")
+    if os.path.isfile(path):
+        os.close(os.open(path, os.O_WRONLY))  # renaming over a file ignores its permissions
+    elif os.path.exists(path):
+        raise OSError(f"cannot write {os.fspath(path)}: it is not a regular file")

@@ -4,33 +4,36 @@ import json
 import os
 import sys
 from argparse import Namespace
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._base.arguments import check_int
-from .._base.threads import check_n_jobs, map_ahead, thread_count
+from .._base.extras import missing_extra
+from .._base.machine import size_in_words
+from .._base.notices import tell, warn
+from .._base.pipeline import Pipeline
+from .._base.threads import check_n_jobs, thread_count
 from .._base.whole_files import atomic_write, check_destinations
 from .._distortion import distortion
 from .._maps.projection import Projection
 from .._matrix import seed as _seed
 from .._matrix.constructions import DEFAULT_DELTA, Parameters
-from .._planning.plan import Plan, plan
+from .._planning.plan import OutOfReach, Plan, plan
 from .._streaming.embed import embed
-from .._streaming.readers.formats import Reader
+from .._streaming.readers.options import ReadOptions
+from .._streaming.readers.reader import Reader
 from .._streaming.sample import sample_rows
 
-_PLAN_OPTIONS = ("n_samples", "delta", "max_ratio", "proven")
-_SEED_OPTIONS = ("n_components", "sparsity", "construction", "eps", "seed", *_PLAN_OPTIONS)
+_PLAN_OPTIONS = ("eps", "n_samples", "delta", "max_ratio", "proven")
+_SEED_OPTIONS = ("n_components", "sparsity", "construction", "seed", *_PLAN_OPTIONS)
 _MOST_CHECKED_OUTPUTS = 2**24
 
 
 def print_plan(arguments: Namespace) -> None:
-    """Print the sizes that reach an accuracy."""
+    """Print the sizes that reach an accuracy, or the accuracy that -k reaches."""
     sizes = _plan(arguments)
     row_bytes = sizes.n_components * np.dtype(arguments.dtype).itemsize
     output_bytes = arguments.n_samples and arguments.n_samples * row_bytes
@@ -38,14 +41,15 @@ def print_plan(arguments: Namespace) -> None:
     seed_bytes = _seed.text_length(Parameters(*shape)) + 1
     if arguments.json:
         extra = {"seed_bytes": seed_bytes, "row_bytes": row_bytes, "output_bytes": output_bytes}
-        print(json.dumps({**asdict(sizes), **extra}))
+        _print(json.dumps({**asdict(sizes), **extra}))
         return
-    total = f", {_size(output_bytes)} in all" if output_bytes else ""
+    total = f", {size_in_words(output_bytes)} in all" if output_bytes else ""
     _print_table(
         {
             **_size_rows(sizes),
-            "seed": _size(seed_bytes),
-            "output": f"{_size(row_bytes)} a row as {arguments.dtype}{total}",
+            "eps": _accuracy(sizes),
+            "seed": size_in_words(seed_bytes),
+            "output": f"{size_in_words(row_bytes)} a row as {arguments.dtype}{total}",
             "basis": "a theorem" if sizes.proven else "calibration on hard inputs, not a theorem",
         }
     )
@@ -53,8 +57,9 @@ def print_plan(arguments: Namespace) -> None:
 
 def new_seed(arguments: Namespace) -> None:
     """Make a seed file."""
-    check_destinations([arguments.output], [])
-    _save_seed(_new_projection(arguments), arguments.output, arguments.force)
+    projection = _new_projection(arguments)
+    check_destinations([arguments.output], [], _holding(projection, arguments.output))
+    _save_seed(projection, arguments.output, arguments.force)
 
 
 def embed_inputs(arguments: Namespace) -> None:
@@ -70,7 +75,7 @@ def embed_inputs(arguments: Namespace) -> None:
         if arguments.n_components is None and arguments.eps is None:
             raise ValueError("give --seed-file, or -k or --eps to make a new seed")
         projection = _new_projection(arguments)
-        check_destinations([*outputs, beside], arguments.inputs)
+        check_destinations([*outputs, beside], arguments.inputs, _holding(projection, beside))
         _check_seed_may_be_saved(projection, beside, arguments.force)
     else:
         _refuse_options(arguments, _SEED_OPTIONS, "cannot be used with --seed-file")
@@ -78,21 +83,21 @@ def embed_inputs(arguments: Namespace) -> None:
 
     n_rows = embed(
         projection,
-        arguments.inputs,
-        Reader(arguments.format, arguments.one_based, arguments.labels is not None),
+        Reader(arguments.inputs, _read_options(arguments)),
         arguments.output,
         arguments.dtype,
         arguments.labels,
         arguments.jobs,
-        progress=sys.stderr.isatty(),
+        progress=sys.stderr is not None and sys.stderr.isatty(),
         before_outputs_appear=lambda: (
             _save_seed(projection, beside, arguments.force) if makes_seed else None
         ),
     )
     shape = f"{n_rows} x {projection.n_components} {arguments.dtype}"
-    print(f"{arguments.output}: {shape}, from the seed in {arguments.seed_file or beside}")
+    seed_file = arguments.seed_file or beside
+    tell(sys.stdout, f"{arguments.output}: {shape}, from the seed in {seed_file}\n")
     if not makes_seed and _stored_projection(beside) not in (None, projection):
-        print(f"sparsejl: warning: {beside} is not the seed of this output", file=sys.stderr)
+        warn(f"{beside} is not the seed of this output")
 
 
 def check_input(arguments: Namespace) -> None:
@@ -108,13 +113,14 @@ def check_input(arguments: Namespace) -> None:
         figure = _new_figure()
 
     threads = thread_count(arguments.jobs)
-    with ThreadPoolExecutor(threads) as pool:
-        reader = Reader(arguments.format, arguments.one_based)
-        batches = reader.batches(arguments.input, partial(map_ahead, pool, ahead=threads))
-        X, n_rows = sample_rows(batches, most_rows)
+    reader = Reader([arguments.input], _read_options(arguments))
+    with Pipeline(threads) as pipeline:
+        X, n_rows = sample_rows(reader.batches(pipeline), most_rows)
     Y = projection.transform(X, n_jobs=threads)
     report = distortion(X, Y, arguments.eps, n_pairs=min(10_000, 2 * len(Y)))
-    print(f"Sampled {len(Y):,} of {n_rows:,} rows\n{report}")
+    _print(f"Sampled {len(Y):,} of {n_rows:,} rows\n{report}")
+    if not len(report.norms.errors):
+        warn("nothing was measured: no row of the sample has a feature")
     if figure is not None:
         report.plot(figure.subplots())
         with atomic_write(arguments.plot) as file:
@@ -126,18 +132,45 @@ def print_info(arguments: Namespace) -> None:
     projection = Projection.load(arguments.seed_file)
     text = projection.to_seed()
     facts = {"format_version": _seed.FORMAT_VERSION, "checksum": text.rpartition(":")[2]}
+    names = ("n_components", "sparsity", "construction")
+    sizes: dict[str, Any] = {name: getattr(projection, name) for name in names}
+    try:
+        reach = plan(None, _delta(arguments), n_samples=arguments.n_samples, **sizes)
+    except OutOfReach:
+        reach = None
     if arguments.json:
-        names = ("n_components", "sparsity", "independence", "construction")
-        print(json.dumps({**{name: getattr(projection, name) for name in names}, **facts}))
-    else:
-        _print_table({**_size_rows(projection), **facts})
+        accuracy = {"eps": reach and reach.eps, "delta": reach and reach.delta}
+        _print(json.dumps({**sizes, "independence": projection.independence, **facts, **accuracy}))
+        return
+    eps = "none below 1 is within reach" if reach is None else f"{_accuracy(reach)}, by calibration"
+    if reach is not None and reach.independence > projection.independence:
+        eps += f" at r = {reach.independence}"
+    _print_table({**_size_rows(projection), "eps": eps, **facts})
+
+
+def _read_options(arguments: Namespace) -> ReadOptions:
+    names = ("format", "one_based", "zero_based", "weighted_labels")
+    needs_labels = getattr(arguments, "labels", None) is not None
+    return ReadOptions(
+        **{name: getattr(arguments, name) for name in names}, needs_labels=needs_labels
+    )
+
+
+def _accuracy(sizes: Plan) -> str:
+    return f"{sizes.eps:g}, but for a chance of {sizes.delta:.3g} for each vector or pair"
+
+
+def _delta(arguments: Namespace) -> float | None:
+    unspecified = arguments.delta is None and arguments.n_samples is None
+    return DEFAULT_DELTA if unspecified else arguments.delta
 
 
 def _plan(arguments: Namespace) -> Plan:
-    unspecified = arguments.delta is None and arguments.n_samples is None
+    if arguments.eps is None and arguments.n_components is None:
+        raise ValueError("give -k or --eps")
     return plan(
         arguments.eps,
-        DEFAULT_DELTA if unspecified else arguments.delta,
+        _delta(arguments),
         n_samples=arguments.n_samples,
         construction=arguments.construction or "block",
         proven=bool(arguments.proven),
@@ -148,11 +181,10 @@ def _plan(arguments: Namespace) -> Plan:
 
 
 def _new_projection(arguments: Namespace) -> Projection:
-    if arguments.eps is not None:
+    if arguments.n_components is None or any(
+        getattr(arguments, name) is not None for name in _PLAN_OPTIONS
+    ):
         return _plan(arguments).projection(arguments.seed)
-    if arguments.n_components is None:
-        raise ValueError("give -k or --eps")
-    _refuse_options(arguments, _PLAN_OPTIONS, "needs --eps")
     construction = arguments.construction or "block"
     return Projection(arguments.n_components, arguments.sparsity, construction, seed=arguments.seed)
 
@@ -168,6 +200,10 @@ def _stored_projection(path: str | Path) -> Projection | None:
         return Projection.load(path) if os.path.isfile(path) else None
     except (ValueError, OSError):
         return None
+
+
+def _holding(projection: Projection, path: str | Path) -> list[str | Path]:
+    return [path] if _stored_projection(path) == projection else []
 
 
 def _refuse_seed_file(path: str) -> None:
@@ -195,7 +231,7 @@ def _new_figure() -> Any:
     try:
         from matplotlib.figure import Figure
     except ImportError:
-        raise ImportError("--plot needs matplotlib: install the 'plot' extra") from None
+        raise missing_extra("--plot", "plot") from None
     return Figure(layout="constrained")
 
 
@@ -208,11 +244,10 @@ def _size_rows(sizes: Plan | Projection) -> dict[str, Any]:
     }
 
 
+def _print(text: str) -> None:
+    print(text, flush=True)  # this is the result, so a failure to write it must show
+
+
 def _print_table(rows: dict[str, Any]) -> None:
     for name, value in rows.items():
-        print(f"{name:18}{value}")
-
-
-def _size(n_bytes: int) -> str:
-    power = min((n_bytes.bit_length() - 1) // 10, 5)
-    return f"{n_bytes / 1024**power:,.1f} {' KMGTP'[power]}iB" if power else f"{n_bytes} bytes"
+        _print(f"{name:18}{value}")

@@ -6,13 +6,15 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from .._base.machine import TooLarge
+from .._base.notices import collected, tell
 from .._matrix.constructions import CONSTRUCTIONS
-from .._streaming.readers.formats import FORMATS
+from .._streaming.readers.options import FORMATS
 from .._version import __version__
 from . import commands
 
 _EXAMPLES = {
-    "plan": ["plan --eps 0.1 --n-samples 1000000"],
+    "plan": ["plan --eps 0.1 --n-samples 1000000", "plan -k 1024 --delta 1e-6"],
     "new": [
         "new -k 1024 --seed 42 -o corpus.seed",
         "new --eps 0.2 --n-samples 50000 -o corpus.seed",
@@ -27,27 +29,46 @@ _EXAMPLES = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    _fill_closed_streams()
     arguments = _parser().parse_args(argv)
-    try:
-        arguments.run(arguments)
-        sys.stdout.flush()
-    except KeyboardInterrupt:
-        print("sparsejl: interrupted", file=sys.stderr)
-        return 130
-    except BrokenPipeError:
-        # The reader has gone. Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
-    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
-        print(f"sparsejl: error: {_describe(error)}", file=sys.stderr)
-        return 1
-    return 0
+    status, last_words = 1, []
+    with collected() as warnings:
+        try:
+            arguments.run(arguments)
+            status = 0
+        except KeyboardInterrupt:
+            status, last_words = 130, ["interrupted"]
+        except BrokenPipeError:  # the reader has gone
+            pass
+        except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
+            last_words = [f"error: {_describe(error)}"]
+    for line in [*(f"warning: {message}" for message in warnings), *last_words]:
+        tell(sys.stderr, f"sparsejl: {line}\n")
+    _discard_unwritable_text()
+    return status
+
+
+def _fill_closed_streams() -> None:
+    """Otherwise an output file could get descriptor 2, and with it some library's messages."""
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        pass
+    os.close(descriptor)
+
+
+def _discard_unwritable_text() -> None:
+    """Python would try it again at exit, and change the exit status."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _describe(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return f"out of memory. {error}" if isinstance(error, MemoryError) else str(error)
+    is_bare = isinstance(error, MemoryError) and not isinstance(error, TooLarge)
+    return f"out of memory. {error}" if is_bare else str(error)
 
 
 def _help(description: str | None, examples: Sequence[str]) -> dict[str, Any]:
@@ -73,7 +94,7 @@ def _parser() -> argparse.ArgumentParser:
         return sub
 
     plan = command("plan", commands.print_plan)
-    _add_sizes(plan, needs_eps=True)
+    _add_sizes(plan)
     _add_dtype(plan)
     plan.add_argument("--json", action="store_true", help="print JSON")
 
@@ -104,20 +125,25 @@ def _parser() -> argparse.ArgumentParser:
 
     info = command("info", commands.print_info)
     info.add_argument("seed_file", metavar="FILE")
+    _add_chance(info.add_argument)
     info.add_argument("--json", action="store_true", help="print JSON")
     return parser
 
 
-def _add_sizes(parser: argparse.ArgumentParser, needs_eps: bool = False) -> None:
+def _add_sizes(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("sizes").add_argument
     add("-k", "--n-components", type=int, metavar="K", help="output dimensions")
     add("-s", "--sparsity", type=int, metavar="S", help="entries in each column")
     add("--construction", choices=CONSTRUCTIONS, help="block by default")
-    add("--eps", type=float, required=needs_eps, help="the relative error allowed in squared norms")
-    add("--n-samples", type=int, metavar="N", help="keep all distances between N points")
-    add("--delta", type=float, help="the chance of failure: 0.001, or 0.01 with --n-samples")
+    add("--eps", type=float, help="the relative error allowed in squared norms")
+    _add_chance(add)
     add("--max-ratio", type=float, metavar="R", help="a bound on max|x| / norm(x)")
     add("--proven", action="store_true", default=None, help="use sizes that a theorem backs")
+
+
+def _add_chance(add: Callable[..., object]) -> None:
+    add("--n-samples", type=int, metavar="N", help="keep all distances between N points")
+    add("--delta", type=float, help="the chance of failure: 0.001, or 0.01 with --n-samples")
 
 
 def _add_seed(parser: argparse.ArgumentParser) -> None:
@@ -134,4 +160,8 @@ def _add_dtype(parser: argparse.ArgumentParser) -> None:
 def _add_reading(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--format", choices=FORMATS, help="by default the content tells")
     parser.add_argument("--one-based", action="store_true", help="subtract 1 from svmlight indices")
+    parser.add_argument("--zero-based", action="store_true", help="take them as written, silently")
+    parser.add_argument(
+        "--weighted-labels", action="store_true", help="svmlight rows start with label:weight"
+    )
     parser.add_argument("--jobs", type=int, metavar="N", help="threads; all cores by default")

@@ -70,9 +70,9 @@ def derandomize(
         assert eps is not None
         parameters = _theorem_parameters(targets, eps, mask)
     mask = _choose_mask(targets, parameters, mask)
-    projection = _build(targets, rows.width, parameters, mask, progress)
+    projection = _build(targets, rows.width, parameters, mask, eps or math.inf, progress)
     reached = projection._contents["max_distortion"] = _measure(projection, targets, n_jobs)
-    if eps is None or reached <= eps:
+    if eps is None or reached <= eps + 1e-14:  # rounding must not decide an error of exactly eps
         return projection
     k, s = theorem_sizes(eps, _log_events(targets, mask))
     raise ValueError(
@@ -122,10 +122,11 @@ def _build(
     n_features: int,
     parameters: Parameters,
     mask: str,
+    eps: float,
     progress: bool,
 ) -> DerandomizedProjection:
-    # One fixed hashed matrix breaks ties and serves unseen features. Always taking the first row
-    # or the plus sign would make columns that never meet in X alike.
+    # The steps start from one fixed hashed matrix, which also serves unseen features. The less they
+    # change it, the more it is like a random one on new vectors.
     coefficients = _seed.draw_coefficients(parameters, 0)
     rows, signs = hashed_columns(parameters, coefficients).entries(targets.features)
     edges = block_edges(parameters.k, parameters.s)
@@ -138,8 +139,7 @@ def _build(
             steps.data_mask(targets, radices, digits, progress)
         else:
             steps.universal_mask(radices, digits, progress)
-        steps.sign(targets, radices, digits, signs, progress)
-        steps.polish(targets, radices, digits, signs, progress)
+        steps.choose_signs(targets, radices, digits, signs, eps, progress)
     seed = _seed.encode(parameters, coefficients)
     return pack(seed, n_features, targets.features, radices, digits, signs)
 

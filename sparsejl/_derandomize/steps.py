@@ -1,4 +1,4 @@
-"""The steps: choose a mask and its signs, as Dadush, Guzman and Olver do, then polish.
+"""The steps: choosing a mask and its signs, as Dadush, Guzman and Olver do, and polishing.
 
 Each changes arrays of shape (s, features) in place. What those hold at first breaks ties.
 """
@@ -14,18 +14,23 @@ from .._native.derandomize.signing import Signer
 from .targets import Targets
 
 LAMBDA_OVER_S = 1 / 6  # the paper's choice; larger ones do no better on real corpora
+_POLISHING_SWEEPS = 2
+_GOOD_SHARE = 1 / 4  # of the error that the given signs had
+_SAFE_SHARE = 0.99  # of eps, since the final measurement rounds differently
 _UNIT = "M steps"
 
 
 def data_mask(targets: Targets, radices: np.ndarray, digits: np.ndarray, progress: bool) -> None:
     arrays = targets.kernel_arrays()
     weights = _initial_mask_weights(targets, radices)
+    budget = float(weights.sum())
     with Progress("mask", len(radices) * targets.by_feature.nnz, _UNIT, progress) as bar:
         for radix, block in zip(radices, digits, strict=True):
             # Raising a weight only makes the estimator safer, and keeps it from vanishing.
-            weights = np.maximum(weights / weights.max(), 1e-200)
+            largest = float(weights.max())
+            weights, budget = np.maximum(weights / largest, 1e-200), budget / largest
             if radix > 1:
-                mask_block(*arrays, radix, weights, block)
+                mask_block(*arrays, radix, weights, block, budget)
             bar.advance(targets.by_feature.nnz)
 
 
@@ -72,18 +77,38 @@ def sign(
 
 def polish(
     targets: Targets, radices: np.ndarray, digits: np.ndarray, signs: np.ndarray, progress: bool
-) -> None:
-    """One sweep of local search, which the paper does not have. It is undone unless it helps.
-
-    The estimators guard against signs still to come, so they weigh the worst vectors only mildly.
-    """
+) -> tuple[float, float]:
+    """Local search, which the paper does not have. Returns the worst error before and after."""
     arrays, per_block = targets.kernel_arrays(), targets.by_feature.nnz
     errors, polished, worst = np.zeros(targets.by_feature.shape[0]), signs.copy(), []
-    with Progress("polish", 2 * len(radices) * per_block, _UNIT, progress) as bar:
-        for flip in (False, True):
+    total = (1 + _POLISHING_SWEEPS) * len(radices) * per_block
+    with Progress("polish", total, _UNIT, progress) as bar:
+        for sweep in range(1 + _POLISHING_SWEEPS):  # the first only measures
             for radix, block, block_signs in zip(radices, digits, polished, strict=True):
-                polish_block(*arrays, block, radix, block_signs, errors, flip)
+                polish_block(*arrays, block, radix, block_signs, errors, sweep > 0)
                 bar.advance(per_block)
-            worst.append(np.abs(errors).max())
-    if worst[1] < worst[0]:
-        signs[...] = polished
+            worst.append(float(np.abs(errors).max()) / len(radices))
+            if worst[-1] == min(worst):
+                signs[...] = polished
+    return worst[0], min(worst)
+
+
+def choose_signs(
+    targets: Targets,
+    radices: np.ndarray,
+    digits: np.ndarray,
+    signs: np.ndarray,
+    eps: float,
+    progress: bool,
+) -> None:
+    """Polishes the given signs, and calls on the estimators, which cannot fail, if that is poor.
+
+    They come second because they leave common features slightly opposed, for rare ones to make up,
+    which shrinks new vectors by a few percent.
+    """
+    estimated = signs.copy()
+    before, after = polish(targets, radices, digits, signs, progress)
+    if after > min(_SAFE_SHARE * eps, _GOOD_SHARE * before):
+        sign(targets, radices, digits, estimated, progress)
+        if polish(targets, radices, digits, estimated, progress)[1] < after:
+            signs[...] = estimated

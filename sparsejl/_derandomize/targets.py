@@ -53,7 +53,7 @@ def make_targets(rows: Rows, pairs: Any) -> Targets:
         parts.append(part[np.flatnonzero(peak > 0)])
     by_feature = sp.vstack(parts, format="csr").tocsc()
 
-    # Common features go first: the rare ones then put right, one vector each, what is left.
+    # Common features go first: rare ones then put right, one vector each, what is left.
     counts = np.diff(by_feature.indptr)
     order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
     return Targets(features[order], by_feature[:, order])

@@ -34,6 +34,10 @@ class Engine(ABC):
     def matrix(self, first: int, n_features: int) -> sp.csc_array | np.ndarray:
         """Consecutive columns, explicitly."""
 
+    @abstractmethod
+    def matrix_bytes(self, n_features: int) -> int:
+        """The memory that `matrix` takes at its peak."""
+
     def project_sparse(self, band: Band, first: int, out: CsrBuilder, n_jobs: int | None) -> None:
         for _, block in self.projected_blocks(band, first, out.dtype, n_jobs):
             out.append_dense(block)

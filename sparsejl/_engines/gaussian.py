@@ -114,3 +114,6 @@ class GaussianEngine(Engine):
 
     def matrix(self, first: int, n_features: int) -> np.ndarray:
         return self.entries(feature_range(first, n_features))[1].T
+
+    def matrix_bytes(self, n_features: int) -> int:
+        return 8 * (self.k + 1) * n_features

@@ -70,3 +70,9 @@ class SparseEngine(Engine):
         result.sum_duplicates()
         result.eliminate_zeros()
         return result
+
+    def matrix_bytes(self, n_features: int) -> int:
+        n_entries = n_features * self.s
+        index = index_dtype(n_entries).itemsize
+        # int32 rows and a wider copy if need be, int8 signs, float64 values; then ids and indptr.
+        return n_entries * (4 + (index > 4) * index + 1 + 8) + n_features * (8 + index)

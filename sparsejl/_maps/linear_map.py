@@ -1,5 +1,6 @@
 """The methods that every projection has, however its matrix is defined."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -71,6 +72,7 @@ class LinearMap:
             container = sp.csr_matrix if isinstance(X, sp.spmatrix) else sp.csr_array
             return to_sparse(engine, rows, first, dtype, n_jobs).finish(container, rows.is_vector)
         if out is None:
+            check_memory("the result", rows.n_rows * engine.k * dtype.itemsize, may_swap=True)
             result = np.empty((rows.n_rows, engine.k), dtype)
             to_dense(engine, rows, first, result, n_jobs)
             return result[0] if rows.is_vector else result
@@ -85,14 +87,17 @@ class LinearMap:
         rows, k = as_rows(Y, "Y"), self.n_components
         if rows.width != k:
             raise ValueError(f"Y must have n_components={k} columns, got {rows.width}")
-        n_features = _check_explicit_width(n_features, rows.n_rows * rows.dtype.itemsize)
+        n_features = check_int("n_features", n_features, 0, 2**63 - 1)
+        check_memory("the result", n_features * rows.n_rows * rows.dtype.itemsize)
         result = np.empty((rows.n_rows, n_features), rows.dtype)
         adjoint(self._engine, rows, result, n_jobs)
         return result[0] if rows.is_vector else result
 
     def matrix(self, n_features: int) -> sp.csc_array | np.ndarray:
         """The first `n_features` columns as a float64 CSC array, or an ndarray for "gaussian"."""
-        return self._engine.matrix(0, _check_explicit_width(n_features, 12 * self.sparsity))
+        n_features = check_int("n_features", n_features, 0, 2**63 - 1)
+        check_memory(f"a matrix of {n_features:,} columns", self._engine.matrix_bytes(n_features))
+        return self._engine.matrix(0, n_features)
 
     def as_operator(self, n_features: int) -> "LinearOperator":
         """`matrix(n_features)` as a matrix-free SciPy LinearOperator."""
@@ -101,10 +106,10 @@ class LinearMap:
         n_features = check_int("n_features", n_features, 0, 2**63 - 1)
 
         def forward(columns: Any) -> np.ndarray:
-            return self.transform(columns.T).T
+            return _by_parts(self.transform, columns.T).T
 
         def backward(columns: Any) -> np.ndarray:
-            return self.adjoint(columns.T, n_features).T
+            return _by_parts(lambda Y: self.adjoint(Y, n_features), columns.T).T
 
         return LinearOperator(
             (self.n_components, n_features),
@@ -116,7 +121,6 @@ class LinearMap:
         )
 
 
-def _check_explicit_width(n_features: int, bytes_each: int) -> int:
-    n_features = check_int("n_features", n_features, 0, 2**63 - 1)
-    check_memory(f"the result for n_features={n_features}", n_features * bytes_each)
-    return n_features
+def _by_parts(apply: Callable[[Any], np.ndarray], X: Any) -> np.ndarray:
+    """SciPy's solvers pass complex vectors to real operators."""
+    return apply(X.real) + 1j * apply(X.imag) if np.iscomplexobj(X) else apply(X)

@@ -93,6 +93,13 @@ class Projection(LinearMap):
     def __reduce__(self) -> tuple[Callable[[str], "Projection"], tuple[str]]:
         return type(self).from_seed, (self.to_seed(),)
 
+    # skops does not call the function that __reduce__ names, and uses these two.
+    def __getstate__(self) -> str:
+        return self.to_seed()
+
+    def __setstate__(self, state: str) -> None:
+        self._define(*_seed.decode(state))
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Projection):
             return NotImplemented

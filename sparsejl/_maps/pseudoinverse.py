@@ -1,4 +1,6 @@
-"""pinv(A) = A.T @ pinv(A @ A.T), which needs only a k x k matrix."""
+"""pinv(A), through whichever of the Gram matrices A @ A.T and A.T @ A is the smaller."""
+
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -9,15 +11,42 @@ from .._base.machine import check_memory
 from .projection import Projection
 
 
-def gram_pseudoinverse(projection: Projection, n_features: int) -> np.ndarray:
-    k = projection.n_components
-    check_memory(f"inverting a {k} x {k} Gram matrix", 32 * k * k)
-    gram = np.zeros((k, k))
-    step = max(1, limits.BAND_BYTES // (8 * projection.sparsity))
-    for first in range(0, n_features, step):
-        columns = projection._engine.matrix(first, min(step, n_features - first))
-        product = columns @ columns.T
-        gram += product.toarray() if sp.issparse(product) else product
-    values, vectors = scipy.linalg.eigh(gram, overwrite_a=True, driver="evd")
-    kept = values > values[-1] * max(k, 16) * np.finfo(float).eps
-    return (vectors[:, kept] / values[kept]) @ vectors[:, kept].T
+class Pseudoinverse:
+    def __init__(self, projection: Projection, n_features: int) -> None:
+        self._projection, self._n_features = projection, n_features
+        k = projection.n_components
+        self._is_tall = n_features < k
+        side = min(k, n_features)
+        columns = projection._engine.matrix_bytes(n_features) if self._is_tall else 0
+        check_memory(f"inverting a {side} x {side} Gram matrix", 32 * side * side + 2 * columns)
+        values, vectors = scipy.linalg.eigh(self._gram(), overwrite_a=True, driver="evd")
+        kept = values > values[-1] * max(k, 16) * np.finfo(float).eps
+        self._gram_inverse = (vectors[:, kept] / values[kept]) @ vectors[:, kept].T
+
+    def _gram(self) -> np.ndarray:
+        engine, width = self._projection._engine, self._n_features
+        if self._is_tall:
+            columns = engine.matrix(0, width)
+            return _dense(columns.T @ columns)
+        gram = np.zeros((engine.k, engine.k))
+        step = max(1, limits.BAND_BYTES // (8 * engine.s))
+        for first in range(0, width, step):
+            columns = engine.matrix(first, min(step, width - first))
+            gram += _dense(columns @ columns.T)
+        return gram
+
+    def apply(self, Y: Any, n_jobs: int | None) -> np.ndarray:
+        """Y @ pinv(A).T, in float64."""
+        if self._is_tall:
+            Y = Y.astype(float, copy=False) if isinstance(Y, np.ndarray) else Y.copy().astype(float)
+            return self._projection.adjoint(Y, self._n_features, n_jobs=n_jobs) @ self._gram_inverse
+        return self._projection.adjoint(Y @ self._gram_inverse, self._n_features, n_jobs=n_jobs)
+
+    def matrix(self, n_jobs: int | None) -> np.ndarray:
+        if self._is_tall:
+            return self._projection.transform(self._gram_inverse, n_jobs=n_jobs)
+        return self._projection.adjoint(self._gram_inverse, self._n_features, n_jobs=n_jobs).T
+
+
+def _dense(matrix: Any) -> np.ndarray:
+    return matrix.toarray() if sp.issparse(matrix) else matrix

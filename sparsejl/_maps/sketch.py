@@ -86,6 +86,12 @@ class Sketch(Archived):
     def __add__(self, other: "Sketch") -> "Sketch":
         return self._combine(other, np.add)
 
+    def __radd__(self, other: int) -> "Sketch":
+        """`sum` starts from 0."""
+        return (
+            self + Sketch(self._projection) if type(other) is int and other == 0 else NotImplemented
+        )
+
     def __sub__(self, other: "Sketch") -> "Sketch":
         return self._combine(other, np.subtract)
 

@@ -10,6 +10,8 @@ from .flat_vectors import (
     DENSEST_LOAD,
     Case,
     collision_estimate,
+    failing_steps,
+    long_vector_failure,
     sign_consistent_estimate,
     sign_consistent_failure,
     signed_failure,
@@ -26,6 +28,7 @@ class Calibration:
         if construction == "sign_consistent":
             delta = min(delta, 0.2)  # its model doubles one tail, which says nothing near 1/2
         self._construction, self._eps, self._delta = construction, eps, delta
+        self._has_blocks = construction in ("block", "sign_consistent")
         # A flat vector of N entries has the ratio 1 / sqrt(N).
         self._shortest = (
             max(1, int(min(max_ratio, 1.0) ** -2 + 1e-9)) if max_ratio > 1e-6 else 10**12
@@ -63,11 +66,17 @@ class Calibration:
         if self._construction == "sign_consistent":
             lengths = np.array(list(ladder(max(2, self._shortest), 100, 0.3)))
             estimate = np.maximum(estimate, sign_consistent_estimate(k, sizes, lengths, self._eps))
-        return sizes[estimate <= self._allowed(k)].tolist()
+        return sizes[estimate <= self._allowed(gaussian.failure(k, self._eps))].tolist()
 
     def _brinks(self, s: int | np.ndarray) -> np.ndarray:
-        """The longest flat vectors for which 1, 2, ... collisions are enough to fail."""
-        collisions = np.arange(1, 7)
+        """The longest flat vectors that fail by the fewest collisions that any can, and a few more.
+
+        The failure rate is a sawtooth in the length, and these are its first teeth.
+        """
+        fewest = np.maximum(1, failing_steps(self._eps * s * min(self._shortest, 10**9) / 2))
+        return self._brink(s, fewest + np.arange(6))
+
+    def _brink(self, s: int | np.ndarray, collisions: np.ndarray) -> np.ndarray:
         longest = 2 * np.minimum(collisions / 0.95, collisions + 0.25) / (self._eps * s)
         return longest.astype(np.int64)
 
@@ -107,6 +116,8 @@ class Calibration:
     def _passes_suspects(self, k: int, s: int) -> bool:
         if self._variance_suffices(k, s):
             return True
+        if self._long_failure(k, s) > self._delta:
+            return False
         for length in self._suspects:
             if self._excess(k, s, length) > 1:
                 self._suspects.remove(length)
@@ -118,20 +129,25 @@ class Calibration:
         """Every short length, a ladder of long ones, and the brinks."""
         shortest = max(self._shortest, 1 if self._construction == "dks" else 2)
         longest = max(shortest, DENSEST_LOAD * k // s)
-        lengths = {*ladder(shortest, min(longest, 10), 0), *ladder(shortest, longest, 0.6)}
+        rungs = np.array(list(ladder(shortest, longest, 0.6)))
+        teeth = self._brink(s, failing_steps(self._eps * s * rungs / 2))
+        lengths = {*ladder(shortest, min(longest, 10), 0), *np.clip(teeth, rungs, longest).tolist()}
         lengths.update(self._brinks(s).tolist())
         return sorted(length for length in lengths if shortest <= length <= longest)
 
-    def _allowed(self, k: int) -> float:
-        """delta less the margin, which narrows where a Gaussian matrix leaves no room for it."""
-        return max(_MARGIN * self._delta, math.sqrt(self._delta * gaussian.failure(k, self._eps)))
+    def _long_failure(self, k: int, s: int) -> float:
+        return long_vector_failure(k, s, self._eps, self._has_blocks)
+
+    def _allowed(self, long_failure: float) -> float:
+        """delta less the margin, which narrows where long vectors leave no room for it."""
+        return max(_MARGIN * self._delta, math.sqrt(self._delta * long_failure))
 
     def _excess(self, k: int, s: int, length: int) -> float:
-        eps, delta, allowed = self._eps, self._delta, self._allowed(k)
+        eps, delta, allowed = self._eps, self._delta, self._allowed(self._long_failure(k, s))
         if self._construction == "dks":
             # Its entries fall independently, as those of a vector s times longer do with s = 1.
             s, length = 1, length * s
-        case = Case(k, s, min(length, max(2, DENSEST_LOAD * k // s)), eps, delta)
+        case = Case(k, s, min(length, max(2, DENSEST_LOAD * k // s)), eps, delta, self._has_blocks)
         if case.length == 1:
             return 0.0
         if self._construction == "sign_consistent":

@@ -4,14 +4,18 @@ Take a unit vector of N equal entries, and a row of the matrix that n of them fa
 that add to z. The row adds (z^2 - n) / (sN) to the error: 2 / (sN) for each colliding pair of like
 signs, less as much for each pair of unlike ones. n is binomial. The model treats the k rows as
 independent, where in truth they compete for the same entries, so its tails are a little heavy.
+
+Where s does not divide k, blocks have two heights, and the rows of the shorter ones are hit more.
 """
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import bdtrc, gammaln, ndtr, ndtri, xlog1py, xlogy
+
+from . import gaussian
 
 # With more entries than this to a row, the error is as good as Gaussian.
 DENSEST_LOAD = 24
@@ -27,6 +31,47 @@ class Case(NamedTuple):
     length: int
     eps: float
     delta: float  # sets only how far the tails are followed
+    has_blocks: bool = True
+
+
+def kinds_of_row(k: int, s: int, has_blocks: bool) -> tuple[np.ndarray, np.ndarray]:
+    """How many rows there are of each kind, and the chance that a column has an entry in one."""
+    height, n_taller = divmod(k, s)
+    if not (has_blocks and n_taller):
+        return np.array([k]), np.array([s / k])
+    heights = np.array([height, height + 1])
+    return heights * [s - n_taller, n_taller], 1 / heights
+
+
+def long_vector_failure(k: int, s: int, eps: float, has_blocks: bool) -> float:
+    """The limit as N grows: a sum of chi-squared terms, which with even blocks is Gaussian's."""
+    counts, chances = kinds_of_row(k, s, has_blocks)
+    even = gaussian.failure(k, eps)
+    if len(counts) == 1 or even == 0:
+        return even
+    # The saddle-point formula's own error cancels in the ratio.
+    uneven = _chi_squared_failure(counts, chances / s, eps)
+    return even * max(1.0, uneven / max(_chi_squared_failure([k], [1 / k], eps), 1e-300))
+
+
+def _chi_squared_failure(counts: Any, weights: Any, eps: float) -> float:
+    """The chance that a weighted sum of chi-squared terms, whose mean is 1, is off by eps."""
+    terms, total = [(int(n), float(w)) for n, w in zip(counts, weights, strict=True)], 0.0
+    for level in (1 + eps, 1 - eps):
+        # The mean is convex in the tilt, and this start is at or above the root.
+        largest = max(w for _, w in terms)
+        tilt = (1 - sum(n * w for n, w in terms if w == largest) / level) / (2 * largest)
+        for _ in range(60):
+            tilted = [(n, w / (1 - 2 * w * tilt)) for n, w in terms]
+            excess = sum(n * w for n, w in tilted) - level
+            variance = sum(2 * n * w * w for n, w in tilted)
+            if excess < 1e-9 * eps:
+                break
+            tilt -= excess / variance
+        exponent = tilt * level + sum(n / 2 * math.log1p(-2 * w * tilt) for n, w in terms)
+        score = np.sqrt(2 * max(exponent, 0.0))
+        total += float(_lugannani_rice(score, abs(tilt) * math.sqrt(variance)))
+    return total
 
 
 def signed_failure(case: Case) -> float:
@@ -59,12 +104,12 @@ def sign_consistent_failure(case: Case) -> float:
 def collision_estimate(k: int, s: np.ndarray, lengths: np.ndarray, eps: float) -> np.ndarray:
     """For each s, a quick, low estimate of the worst failure: just enough collisions, all alike."""
     chances = s * (lengths * (lengths - 1.0) / 2)
-    needed = _failing_steps(eps * s * lengths / 2)
+    needed = failing_steps(eps * s * lengths / 2)
     log_chance = _log_binomial(np.minimum(needed, chances), chances, s / k)
     return np.where(needed <= chances, np.exp(log_chance - (needed - 1) * math.log(2)), 0).max(1)
 
 
-def _failing_steps(threshold: float | np.ndarray) -> np.ndarray:
+def failing_steps(threshold: float | np.ndarray) -> np.ndarray:
     """A step that nearly reaches eps counts: a slightly uneven vector would cross it."""
     return np.ceil(threshold - np.minimum(0.05 * threshold, 0.25))
 
@@ -101,34 +146,43 @@ def _sign_patterns(most: int) -> tuple[np.ndarray, ...]:
 
 
 def _row_distribution(case: Case, bias: float) -> tuple[np.ndarray, np.ndarray, float]:
-    """One row's like pairs less unlike pairs: values, log chances, and the chance, over all
-    rows, of the values too rare to keep. `bias` is the mean of a sign."""
-    k, s, length, _, delta = case
+    """One row's like pairs less unlike pairs: values, their log chances for each kind of row, and
+    the chance, over all rows, of the values too rare to keep. `bias` is the mean of a sign."""
+    k, s, length, _, delta, has_blocks = case
+    hits = kinds_of_row(k, s, has_blocks)[1]
     rare = _NEGLIGIBLE * delta / k
     counts = np.arange(min(length, 220) + 1)
-    most = int(np.argmax(np.append(bdtrc(counts[:-1], length, s / k) < rare, True)))
+    most = int(np.argmax(np.append(bdtrc(counts[:-1], length, hits[0]) < rare, True)))
     n, z, log_patterns = _sign_patterns(most)
-    log_chances = _log_binomial(counts[: most + 1], length, s / k)[n] + log_patterns
     if bias:
-        log_chances += xlog1py((n + z) // 2, bias) + xlog1py((n - z) // 2, -bias)
+        log_patterns = log_patterns + xlog1py((n + z) // 2, bias) + xlog1py((n - z) // 2, -bias)
     lowest = -(most // 2)
-    chances = np.bincount((z * z - n) // 2 - lowest, np.exp(log_chances))
-    kept = (np.cumsum(chances[::-1])[::-1] >= rare) & (chances > 0)
-    pairs = np.flatnonzero(kept)
-    return pairs + lowest, np.log(chances[kept] / chances[kept].sum()), 2 * k * rare
+    chances = np.array(
+        [
+            np.bincount((z * z - n) // 2 - lowest, np.exp(log_counts[n] + log_patterns))
+            for log_counts in _log_binomial(counts[: most + 1], length, hits[:, None])
+        ]
+    )
+    either = chances.max(axis=0)
+    kept = (np.cumsum(either[::-1])[::-1] >= rare) & (either > 0)
+    chances = np.maximum(chances[:, kept], 1e-300)
+    log_chances = np.log(chances / chances.sum(axis=1, keepdims=True))
+    return np.flatnonzero(kept) + lowest, log_chances, 2 * k * rare
 
 
 def _tail(case: Case, pairs: np.ndarray, log_chances: np.ndarray, side: int) -> np.ndarray:
     """The chance that k draws add to more than eps: for the flat vector, then for each head."""
-    k, s, length, eps, _ = case
+    k, s, length, eps, _, has_blocks = case
+    counts, hits = kinds_of_row(k, s, has_blocks)
+    shares = counts / k
     step = 2 / (s * length)
     threshold = eps / step
-    failing_steps = int(_failing_steps(threshold))
+    needed = int(failing_steps(threshold))
     ceiling = k * float(pairs.max())
     if ceiling <= 0:
         return np.zeros(1 + len(_HEAD_SHARES))
-    target = min(failing_steps - 0.5, ceiling * (1 - 1e-3))
-    tilt, log_mgf, variance, tilted = _saddle_point(pairs, log_chances, target / k)
+    target = min(needed - 0.5, ceiling * (1 - 1e-3))
+    tilt, log_mgf, variance, tilted = _saddle_point(pairs, log_chances, shares, target / k)
     if threshold > _LONGEST_CONVOLUTION:
         # Steps this fine do not matter, so a head is no worse than the flat vector or a Gaussian.
         exponent = max(tilt * target - k * log_mgf, 0.0)
@@ -138,37 +192,42 @@ def _tail(case: Case, pairs: np.ndarray, log_chances: np.ndarray, side: int) -> 
     # Tilting moves the tail to the middle, where the transform's rounding does not drown it.
     reach = 8 * math.sqrt(k * variance) + 2 * float(np.abs(pairs).max()) + 16
     size = 2 ** math.ceil(math.log2(min(2 * reach, 2**14)))
-    spectrum = np.fft.rfft(np.bincount(pairs % size, tilted, size))
+    spectrum = np.fft.rfft([np.bincount(pairs % size, kind, size) for kind in tilted])
     with np.errstate(divide="ignore", invalid="ignore"):
-        log_spectrum = np.log(spectrum)
+        log_spectrum = (shares[:, None] * np.log(spectrum)).sum(axis=0)
     visible = k * log_spectrum.real > -40
-    powered = np.zeros_like(spectrum)
+    powered = np.zeros_like(log_spectrum)
     powered[visible] = np.exp(k * log_spectrum[visible])
-    centre = round(k * float(tilted @ pairs))
+    centre = round(k * float(shares @ tilted @ pairs))
     totals = np.arange(centre - size // 2, centre + size // 2)
     chances = np.fft.irfft(powered, size)[totals % size]
     kept = chances > max(1e-11, 1e-15 * k) * chances.max()
     totals = totals[kept]
     chances = np.exp(np.minimum(0, np.log(chances[kept]) + k * log_mgf - tilt * totals))
-    heads = _thin_tail_failure(k, 1 + side * step * totals, eps, side) @ chances
-    return np.append(chances[totals >= failing_steps].sum(), heads)
+    even_k = s * s / float(counts @ hits**2)  # even rows that have the same variance
+    heads = _thin_tail_failure(even_k, 1 + side * step * totals, eps, side) @ chances
+    return np.append(chances[totals >= needed].sum(), heads)
 
 
 def _saddle_point(
-    values: np.ndarray, log_chances: np.ndarray, mean: float
+    values: np.ndarray, log_chances: np.ndarray, shares: np.ndarray, mean: float
 ) -> tuple[float, float, float, np.ndarray]:
-    """The tilt >= 0 that gives this mean, and there the log MGF, the variance and the chances."""
+    """The tilt >= 0 that gives this mean, and there the log MGF, the variance and the chances.
+
+    The first three are averages over the kinds of row, which have these shares.
+    """
     low, high, tilt = 0.0, math.inf, 0.0
     offsets = values - values.min()  # so that the mean is positive, and has a logarithm
     wanted = mean - float(values.min())
     for attempt in range(60):
         exponents = log_chances + tilt * values
-        peak = float(exponents.max())
+        peak = exponents.max(axis=1, keepdims=True)
         tilted = np.exp(exponents - peak)
-        total = float(tilted.sum())
+        total = tilted.sum(axis=1, keepdims=True)
         tilted /= total
-        reached = float(tilted @ offsets)
-        variance = float(tilted @ (offsets - reached) ** 2)
+        means = tilted @ offsets
+        reached = float(shares @ means)
+        variance = float(shares @ (tilted * (offsets - means[:, None]) ** 2).sum(axis=1))
         close = abs(reached - wanted) <= 2e-3 * abs(mean)
         if close or (attempt == 0 and reached > wanted) or attempt == 59:
             break
@@ -180,10 +239,10 @@ def _saddle_point(
         tilt += min(gap / max(variance, 1e-300), 60 / (1 + float(values.max())))
         if not low < tilt < high:
             tilt = (low + high) / 2
-    return tilt, peak + math.log(total), variance, tilted
+    return tilt, float(shares @ (peak + np.log(total))[:, 0]), variance, tilted
 
 
-def _thin_tail_failure(k: int, head: np.ndarray, eps: float, side: int) -> np.ndarray:
+def _thin_tail_failure(k: float, head: np.ndarray, eps: float, side: int) -> np.ndarray:
     """Given the head's projected squared norm, a thin tail makes the whole a noncentral
     chi-squared. This is its tail, by the saddle-point formula, for each share of the head."""
     centre = _HEAD_SHARES * np.maximum(head, 0) / (1 - _HEAD_SHARES)

@@ -1,5 +1,6 @@
 """`plan`: from a wanted accuracy to sizes."""
 
+import bisect
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -14,6 +15,9 @@ from .proven import Proof
 SMALLEST_DELTA = 1e-30
 ALL_PAIRS_DELTA = 0.01
 _SMALLEST_EPS = 1e-6
+_EPS_STEPS = range(6 * 900)  # 1.00e-6, 1.01e-6, ... 0.999
+_NEAR_GAUSSIAN = 1.05
+_NEXT_AIM = 1.1
 
 
 @dataclass(frozen=True)
@@ -38,8 +42,12 @@ class Plan:
 Plan.__module__ = "sparsejl"
 
 
+class OutOfReach(ValueError):
+    """The arguments are legal, but no sizes meet them."""
+
+
 def plan(
-    eps: float,
+    eps: float | None = None,
     delta: float | None = None,
     *,
     n_samples: int | None = None,
@@ -55,7 +63,8 @@ def plan(
 
     Parameters
     ----------
-    eps : float
+    eps : float, optional
+        Leave it out, and give `n_components`, to learn the eps within reach.
     delta : float, optional
         The chance that one vector fails. With `n_samples`, the chance that any pair does (0.01).
     n_samples : int, optional
@@ -68,8 +77,10 @@ def plan(
     max_ratio : float, optional
         A bound on max|x| / norm(x) for the vectors (or differences) to come. It buys a smaller s.
     """
-    eps = check_fraction("eps", eps)
-    if eps < _SMALLEST_EPS:
+    if eps is None:
+        if n_components is None:
+            raise ValueError("give eps, n_components, or both")
+    elif (eps := check_fraction("eps", eps)) < _SMALLEST_EPS:
         raise ValueError(f"eps must be at least {_SMALLEST_EPS}, got {eps}")
     delta = _delta_for_one_vector(delta, n_samples)
     construction = check_choice("construction", construction, CONSTRUCTIONS)
@@ -94,6 +105,9 @@ def plan(
             else sparsity > n_components and construction != "dks"
         ):
             check_parameters(construction, n_components, sparsity, None)
+    if eps is None:
+        assert n_components is not None
+        eps, sparsity = _reach(construction, delta, ratio, bool(proven), n_components, sparsity)
     return _solve(construction, eps, delta, ratio, bool(proven), n_components, sparsity)
 
 
@@ -132,9 +146,43 @@ def _solve(
     else:
         k, s = solver.default_sizes() or (None, None)
     if k is None or s is None:
-        raise ValueError(_what_is_reachable(solver, eps, delta, fixed_k, fixed_s))
+        raise OutOfReach(_what_is_reachable(solver, eps, delta, fixed_k, fixed_s))
     r = solver.independence(k, s) if isinstance(solver, Proof) else default_independence(k, delta)
     return Plan(k, s, max(r, 4), construction, eps, delta, proven)
+
+
+@lru_cache(maxsize=256)
+def _reach(
+    construction: str, delta: float, max_ratio: float, proven: bool, k: int, s: int | None
+) -> tuple[float, int]:
+    """The least eps of three digits that k and s reach. A free s is first made large enough."""
+
+    def solver(step: int) -> Proof | Calibration:
+        return (Proof if proven else Calibration)(construction, _eps_at(step), delta, max_ratio)
+
+    best = gaussian.error_exceeded(k, delta)
+    low, high = bisect.bisect_left(_EPS_STEPS, best, key=_eps_at), _EPS_STEPS[-1]
+    chosen = s
+    if s is None:
+        # The last few percent of a Gaussian matrix's accuracy would take a dense matrix.
+        aim = best * (1 if construction == "gaussian" else _NEAR_GAUSSIAN)
+        while chosen is None and aim < _eps_at(_EPS_STEPS[-1]):
+            high = bisect.bisect_left(_EPS_STEPS, aim, key=_eps_at)
+            chosen, aim = solver(high).least_sparsity(k), _eps_at(high) * _NEXT_AIM
+    if chosen is None or low > high or not solver(high).passes(k, chosen):
+        sizes = f"n_components={k}" + (f" and sparsity={s}" if s else "")
+        raise OutOfReach(
+            f"no eps below 1 is within reach of {sizes}, at a per-vector delta={delta:.3g}"
+        )
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if solver(middle).passes(k, chosen) else (middle + 1, high)
+    return _eps_at(high), chosen
+
+
+def _eps_at(step: int) -> float:
+    decade, place = divmod(step, 900)
+    return float(f"{100 + place}e{decade - 8}")
 
 
 def _what_is_reachable(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays.any_input import as_rows
-from .._arrays.bands import Band, Rows, take_rows
+from .._arrays.bands import Band, Csr, Rows, take_rows
 
 
 class Batch(NamedTuple):
@@ -19,6 +19,10 @@ class Batch(NamedTuple):
 
     def rows(self) -> Rows:
         return as_rows(self.band, self.name)._replace(first_row=self.first_row, lines=self.lines)
+
+    def bytes_held(self) -> int:
+        """Those that would be freed with it. A dense band is a view of a map or of a whole file."""
+        return 16 * self.band.size if isinstance(self.band, Csr) else 0
 
     def split(self, most_rows: int) -> Iterator["Batch"]:
         """Parts of equal height, without the labels."""

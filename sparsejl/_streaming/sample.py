@@ -19,8 +19,11 @@ def sample_rows(batches: Iterable[Batch], most_rows: int) -> tuple[Csr, int]:
     kept: list[tuple[float, int, np.ndarray, np.ndarray]] = []
     seen, n_values, floor = 0, 0, 0.0
     for batch in batches:
-        for_each_band(batch.rows(), np.dtype(np.float64), lambda _, band: check_band(band))
-        keys = rng.random((batch.band.shape[0],))
+        if batch.band.size:
+            for_each_band(batch.rows(), np.dtype(np.float64), lambda _, band: check_band(band))
+        n_rows = batch.band.shape[0]
+        # Zero rows are all alike, and a tiny file can declare any number of them.
+        keys = rng.random(n_rows if batch.band.size else min(n_rows, most_rows))
         for row in np.argsort(-keys)[:most_rows].tolist():
             if keys[row] <= floor:
                 break
@@ -37,7 +40,7 @@ def sample_rows(batches: Iterable[Batch], most_rows: int) -> tuple[Csr, int]:
             while len(kept) > most_rows or (n_values > _MOST_VALUES and len(kept) > 2):
                 floor, _, dropped, _ = heapq.heappop(kept)
                 n_values -= len(dropped)
-        seen += len(keys)
+        seen += n_rows
     data = np.concatenate([np.empty(0), *(entry[2] for entry in kept)])
     ids = np.concatenate([np.empty(0, np.uint64), *(entry[3] for entry in kept)])
     indptr = np.cumsum([0, *(len(entry[2]) for entry in kept)])

@@ -12,11 +12,12 @@ from helpers import assert_same_bits, python_output, ragged_csr
 
 from sparsejl import Projection
 from sparsejl._base import machine, threads
+from sparsejl._native.runtime import NotFinite
 
 
 def test_thread_counts(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(6)), raising=False)
-    monkeypatch.setattr(machine, "_container_quota", lambda: 99)
+    monkeypatch.setattr(machine, "_recent_quota", lambda _: 99)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     assert [threads.thread_count(n) for n in (None, -1, -2, -99, 1, 9)] == [6, 6, 5, 1, 1, 9]
     for setting, expected in [("2", 2), ("3,1", 3), ("64", 6), ("", 6), ("0", 6), ("many", 6)]:
@@ -31,9 +32,9 @@ def test_the_earliest_error_wins_even_if_it_comes_last():
         if start == 0:
             later_one_failed.wait(10)
         later_one_failed.set()
-        raise ValueError(f"task {start}")
+        raise NotFinite(f"task {start}")
 
-    with pytest.raises(ValueError, match="task 0"):
+    with pytest.raises(NotFinite, match="task 0"):
         threads.run_tasks(lambda: work, [0, 1, 2], 2)
 
 
@@ -74,29 +75,49 @@ ENDLESS_CALLS = {
     " dense_output=False, n_jobs=2)",
     "derandomize": "derandomize(sp.eye_array(3 * 10**5), n_components=64, mask='universal')",
     "gaussian": "Projection(64, None, 'gaussian').transform(np.broadcast_to(1.0, (2, 2**36)))",
+    "embed": "np.lib.format.open_memmap('x.npy', 'w+', 'u1', (32, 10**7));"
+    " embed_files(Projection(2**14, None, 'gaussian'), 'x.npy', 'y.npy')",
 }
 
 
 @pytest.mark.parametrize("call", ENDLESS_CALLS.values(), ids=ENDLESS_CALLS)
-def test_ctrl_c_stops_a_call_that_has_released_the_gil(call):
+@pytest.mark.parametrize("error", ["KeyboardInterrupt", "TimeoutError"])
+def test_a_signal_stops_a_call_that_has_released_the_gil(call, error, tmp_path):
     code = f"""
         import signal, threading, numpy as np, scipy.sparse as sp
-        from sparsejl import Projection, derandomize
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        from sparsejl import Projection, derandomize, embed_files
+        def stop(*_):
+            raise {error}
+        signal.signal(signal.SIGINT, stop)
         P = Projection(256)
         announcer = threading.Timer(0.3, print, ["running"], {{"flush": True}})
         try:
             announcer.start()
             {call}
-        except KeyboardInterrupt:
+        except {error}:
             announcer.join()
             print("threads:", threading.active_count())
     """
     command = [sys.executable, "-c", textwrap.dedent(code)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=tmp_path) as process:
         try:
             assert process.stdout.readline() == "running\n"
             process.send_signal(signal.SIGINT)
             assert process.communicate(timeout=60)[0] == "threads: 1\n"
         finally:
             process.kill()
+
+
+@pytest.mark.parametrize("text", ["0:1", "%%MatrixMarket matrix array real general\n1 1\n1"])
+@pytest.mark.parametrize("when", ["threading.Thread(target=work).start()", "atexit.register(work)"])
+def test_embed_files_outlives_the_main_thread(tmp_path, text, when):
+    (tmp_path / "in").write_text(text)
+    code = f"""
+        import atexit, threading, sparsejl
+        def work():
+            if threading.current_thread() is not threading.main_thread():
+                threading.main_thread().join()
+            print(sparsejl.embed_files(sparsejl.Projection(8), "in", "out.npy"))
+        {when}
+    """
+    assert python_output(code, cwd=tmp_path) == "1"

@@ -1,6 +1,7 @@
 import gzip
 import json
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -11,8 +12,10 @@ import pytest
 from helpers import assert_same_bits, run_python
 
 from sparsejl import Projection, __version__, plan
+from sparsejl._base.pipeline import Pipeline
 from sparsejl._cli.main import main
-from sparsejl._streaming.readers.formats import Reader
+from sparsejl._streaming.readers.options import ReadOptions
+from sparsejl._streaming.readers.reader import Reader
 from sparsejl._streaming.sample import sample_rows
 
 COMMAND = [sys.executable, "-m", "sparsejl"]
@@ -73,7 +76,8 @@ def test_a_stale_seed_beside_the_output_is_pointed_out(capsys):
         ("new -k 8 -o a.seed", "--force"),
         ("new -o b.seed", "-k or --eps"),
         ("new -k 0 -o b.seed", "n_components"),
-        ("new -k 8 --delta 0.1 -o b.seed", "needs --eps"),
+        ("new -k 2 --delta 1e-6 -o b.seed", "no eps below 1"),
+        ("plan", "-k or --eps"),
         ("new -k 8 -o none/b.seed", "none/b.seed: No such file"),
         ("embed in.svm -k 8 -o a.npy", "--force"),
         ("embed in.svm -k 8 -o a.seed", "is a seed file"),
@@ -109,11 +113,16 @@ def test_check(capsys):
 def test_the_sample_spans_the_file_and_is_bounded(monkeypatch):
     monkeypatch.setattr("sparsejl._streaming.readers.text.CHUNK_BYTES", 500)
     Path("in.svm").write_text("".join(f"{i}:1\n" for i in range(4000)))
-    rows, seen = sample_rows(Reader(None, False).batches("in.svm"), 200)
+
+    def sampled():
+        with Pipeline(1) as pipeline:
+            return sample_rows(Reader(["in.svm"], ReadOptions()).batches(pipeline), 200)
+
+    rows, seen = sampled()
     assert (len(set(rows.indices)), seen) == (200, 4000)
     assert np.bincount(rows.indices.astype(int) // 1000).min() > 20
     monkeypatch.setattr("sparsejl._streaming.sample._MOST_VALUES", 50)
-    assert sample_rows(Reader(None, False).batches("in.svm"), 200)[0].size == 50
+    assert sampled()[0].size == 50
 
 
 def test_a_pipe_gets_no_progress_bar():
@@ -173,3 +182,40 @@ def test_a_failed_write_keeps_the_earlier_output():
     result = run_python(code)
     assert (result.returncode, result.stderr) == (1, "sparsejl: error: File too large\n")
     assert contents() == before
+
+
+def test_plan_and_info_print_the_eps_within_reach(capsys):
+    sizes = plan(n_components=256, delta=1e-4)
+    assert main(["plan", "-k", "256", "--delta", "1e-4"]) == 0
+    assert f"eps               {sizes.eps:g}, but" in capsys.readouterr().out
+    assert main(["new", "-k", "256", "--delta", "1e-4", "-o", "b.seed"]) == 0
+    assert main(["info", "b.seed", "--delta", "1e-4", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["eps"] == sizes.eps
+    assert main(["info", "a.seed"]) == 0
+    assert "none below 1" in capsys.readouterr().out
+
+
+def test_warnings_go_to_standard_error(capsys):
+    np.save("none.npy", np.empty((10**12, 0)))
+    assert main(["check", "none.npy", "--seed-file", "a.seed"]) == 0
+    assert "sparsejl: warning: nothing was measured" in capsys.readouterr().err
+    Path("in.svm").write_text("1 1:1")
+    for flags, is_noted in [([], True), (["--zero-based"], False)]:
+        assert main(["embed", "in.svm", "--seed-file", "a.seed", "-o", "out.npy", *flags]) == 0
+        assert ("no index 0" in capsys.readouterr().err) == is_noted
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs sh and /dev/full")
+@pytest.mark.parametrize(
+    "streams", ["<&-", ">&-", "2>&-", "<&- >&- 2>&-", ">/dev/full 2>/dev/full"]
+)
+def test_embed_needs_no_standard_stream(streams):
+    line = f"{shlex.join(COMMAND)} embed in.svm --seed-file a.seed -o out.csv {streams}"
+    assert subprocess.run(line, shell=True, capture_output=True).returncode == 0
+    assert_same_bits(np.load("out.csv"), Projection(8, seed=1).transform(X))
+
+
+def test_reading_a_closed_standard_input(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "stdin", None)
+    assert main(["embed", "-", "-k", "8", "-o", "out.npy"]) == 1
+    assert "standard input is closed" in capsys.readouterr().err

@@ -82,6 +82,44 @@ def test_unseen_features_get_unit_columns():
     assert_allclose(D.adjoint(np.eye(32), 300), A)
 
 
+@pytest.mark.parametrize("given", HARD_INPUTS.values(), ids=HARD_INPUTS)
+def test_the_estimators_keep_eps_where_polishing_fails(monkeypatch, given):
+    worst = iter([(9, 9), (9, 0)])
+
+    def spoil(targets, radices, digits, signs, progress):
+        before, after = next(worst)
+        signs[...] = 1 if after else signs
+        return before, after
+
+    monkeypatch.setattr("sparsejl._derandomize.steps.polish", spoil)
+    assert derandomize(given, 0.3).max_distortion <= 0.3
+
+
+def largest_inner_product(A):
+    A = A.toarray().astype(np.float32)
+    return max(
+        np.abs(np.triu(A[:, j : j + 999].T @ A[:, j:], 1)).max() for j in range(0, A.shape[1], 999)
+    )
+
+
+def test_features_with_the_same_company_get_unlike_columns():
+    given = sp.hstack([np.ones((800, 2)), sp.eye_array(800)], "csr")
+    random = largest_inner_product(Projection(256, 64, seed=1).matrix(802))
+    assert largest_inner_product(derandomize(given, n_components=256).matrix()) < 1.25 * random
+
+
+@pytest.mark.parametrize("name", ["sms_spam", "kos"])
+def test_new_vectors_fare_as_under_a_random_matrix(shared, name):
+    rows = sp.csr_array(sp.load_npz(shared / "corpora" / f"{name}.npz")).astype(float)
+    rows = rows @ sp.diags_array(1 + np.log(rows.shape[0] / (1 + (rows > 0).sum(axis=0))))
+    D, new = derandomize(rows[::2], n_components=256), rows[1::2]
+    randoms = [Projection(256, 64, seed=seed) for seed in range(1, 10)]
+    ours, *theirs = (distortion(new, P.transform(new), n_pairs=0).norms for P in (D, *randoms))
+    assert ours.quantiles[0.99] < 1.1 * np.mean([norms.quantiles[0.99] for norms in theirs])
+    random = largest_inner_product(randoms[0].matrix(D.n_features))
+    assert largest_inner_product(D.matrix()) < 1.25 * random
+
+
 def test_the_same_input_gives_the_same_matrix():
     before = X.copy()
     D = derandomize(X, n_components=32, n_jobs=1)
@@ -115,7 +153,7 @@ def test_progress_only_on_request(capsys):
     derandomize(X, n_components=8)
     assert capsys.readouterr().err == ""
     derandomize(X, n_components=8, progress=True)
-    assert "signs 100%" in capsys.readouterr().err
+    assert "polish 100%" in capsys.readouterr().err
 
 
 def test_round_trips(tmp_path):

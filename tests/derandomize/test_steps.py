@@ -102,16 +102,25 @@ def assert_greedy(V, radices, digits, order):
 
 
 @pytest.mark.parametrize("seed, radices", [(0, [2, 3, 2]), (1, [4, 5]), (2, [1, 2, 2])])
-def test_the_data_mask_is_greedy_and_never_grows_its_estimator(seed, radices):
+@pytest.mark.parametrize("all_collide", [False, True])
+def test_the_data_mask_leaves_a_row_only_to_keep_its_estimator_down(seed, radices, all_collide):
     targets, V, radices, digits = problem(seed, radices)
+    digits *= not all_collide
+    given, partial = digits.copy(), np.full(digits.shape, -1)
     steps.data_mask(targets, radices, digits, False)
-    assert_greedy(V, radices, digits, np.ndindex(digits.shape))
+    start = mask_estimators(V, radices, partial).sum()
+    for place in np.ndindex(digits.shape):
+        partial[place] = given[place]
+        fits = mask_estimators(V, radices, partial).sum() <= start * (1 + 1e-11)
+        assert (digits[place] == given[place]) == fits
+        partial[place] = digits[place]
+        assert mask_estimators(V, radices, partial).sum() <= start * (1 + 1e-11)
 
 
 def test_the_data_mask_tracks_its_estimator():
     targets, V, radices, digits = problem(0, [3])
     weights = mask_estimators(V, radices, np.full(digits.shape, -1))
-    mask_block(*targets.kernel_arrays(), 3, weights, digits[0])
+    mask_block(*targets.kernel_arrays(), 3, weights, digits[0], weights.sum())
     assert_allclose(weights, mask_estimators(V, radices, digits), rtol=1e-10)
 
 

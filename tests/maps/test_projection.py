@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from helpers import CONSTRUCTIONS, dense, python_output, random_rows
+from helpers import CONSTRUCTIONS, dense, python_output, random_rows, run_python
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -84,7 +84,12 @@ def test_operator_is_the_matrix(construction):
     A, operator = dense(projection.matrix(30)), projection.as_operator(30)
     X, Y = random_rows(30, 5, 0.7), random_rows(12, 5, 0.7)
     assert operator.shape == (12, 30)
-    for x, y in [(X, Y), (X[:, 0], Y[:, 0]), (X[:, :1], Y[:, :1])]:
+    for x, y in [
+        (X, Y),
+        (X[:, 0], Y[:, 0]),
+        (X[:, :1], Y[:, :1]),
+        (X[:, 0] + 1j * X[:, 1], Y * (2 - 1j)),
+    ]:
         assert_allclose(operator @ x, A @ x, atol=1e-12)
         assert_allclose(operator.T @ y, A.T @ y, atol=1e-12)
     assert_allclose(operator @ sp.csr_array(X), A @ X, atol=1e-12)
@@ -101,6 +106,15 @@ def test_bad_adjoints_and_matrices():
     with pytest.raises(ValueError, match="limit"):
         projection.matrix(2**62)
     assert projection.matrix(0).shape == (8, 0)
+
+
+@pytest.mark.parametrize(
+    "module, hidden, requirement",
+    [("random_projection", "sklearn", "scikit-learn"), ("dask", "dask", "dask[")],
+)
+def test_a_missing_extra_gives_the_pip_command(module, hidden, requirement):
+    code = f"import sys; sys.modules['{hidden}'] = None; import sparsejl.{module}"
+    assert f'pip install "{requirement}' in run_python(code).stderr
 
 
 def test_importing_needs_no_extras():

@@ -46,6 +46,10 @@ def test_sums_and_differences():
     assert (a - b).squared_norm() == 0 < a.squared_norm()
     with pytest.raises(ValueError, match="different projections"):
         a + Sketch(Projection(64, seed=1))
+    assert_same_bits(sum([a, b]).vector, (a + b).vector)
+    assert sum([a]) is not a
+    with pytest.raises(TypeError):
+        1 + a
     with pytest.raises(TypeError):
         a - 1
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import reference
 import scipy.sparse as sp
-from helpers import CONSTRUCTIONS, FROZEN, python_output
+from helpers import CONSTRUCTIONS, FROZEN, python_output, run_python
 
 from sparsejl import Projection
 from sparsejl._matrix import seed as _seed
@@ -147,3 +147,20 @@ def test_a_real_corpus_from_a_seed_in_another_process(shared, tmp_path):
     here = projection.transform(sp.load_npz(corpus), dtype="f")
     elsewhere = {**os.environ, "SPARSEJL_SIMD": "portable"}
     assert int(python_output(code, corpus, tmp_path / "a.seed", env=elsewhere)) == zlib.crc32(here)
+
+
+@pytest.mark.skipif(not hasattr(os, "seteuid"), reason="needs POSIX permissions")
+def test_a_read_only_file_is_not_replaced(tmp_path):
+    P.save(tmp_path / "a.seed")
+    (tmp_path / "a.seed").chmod(0o444)
+    tmp_path.chmod(0o777)
+    code = """
+        import os, sparsejl
+        other = sparsejl.Projection(8)
+        if os.geteuid() == 0:  # root may write anything
+            os.seteuid(65534)
+        other.save("a.seed")
+    """
+    last_line = run_python(code, cwd=tmp_path).stderr.splitlines()[-1]
+    assert last_line == "PermissionError: [Errno 13] Permission denied: 'a.seed'"
+    assert Projection.load(tmp_path / "a.seed") == P

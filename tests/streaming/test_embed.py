@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose
 
 from sparsejl import Projection, embed_files
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
 P = Projection(16, seed=0)
 X = np.array([[0, 1.5, 0, -2], [0, 0, 0, 0], [0, 0, 300, 0]])
 BANNER = "%%MatrixMarket matrix "
@@ -20,25 +22,6 @@ TEXTS = {
     "coordinate": BANNER + "coordinate real general\n% café\n3 4 3\n1 2 +1.5\n3 3 3e+2\n\n1 4 -2\n",
     "array": BANNER + "array real general\n3 4\n" + "".join(f"{x}\n" for x in X.T.ravel()),
 }
-
-
-@pytest.fixture
-def embedded(tmp_path):
-    def run(content, **options):
-        (tmp_path / "in").write_bytes(content.encode() if isinstance(content, str) else content)
-        n_rows = embed_files(P, tmp_path / "in", tmp_path / "out", **{"dtype": float, **options})
-        result = np.load(tmp_path / "out")
-        assert len(result) == n_rows
-        return result
-
-    return run
-
-
-@pytest.fixture
-def tiny_chunks(monkeypatch):
-    monkeypatch.setattr("sparsejl._streaming.readers.text.CHUNK_BYTES", 61)
-    monkeypatch.setattr("sparsejl._streaming.readers.text._HEAD_BYTES", 7)
-    monkeypatch.setattr("sparsejl._streaming.embed._OUTPUT_BYTES_AT_A_TIME", 300)
 
 
 @pytest.mark.parametrize("text", TEXTS.values(), ids=TEXTS)
@@ -105,13 +88,13 @@ def test_kinds_of_matrix_market(embedded, text, values):
         ("1 1:1\n1 2:", "line 2: .* is missing"),
         ("1 -1:1", "line 1: .* is negative"),
         (f"1 {2**64}:1", r"above 2\*\*64 - 1"),
-        ("1 1:1 2.5:1", "not an integer"),
+        ("1 1:1 2.5:1", "not an exact integer"),
         ("1 1:1\n1 2:\0", "line 2: .* not a number"),
         ("1 1:1 2", "expected index:value"),
         ("1 1:1 qid:2", "before the features"),
         ("label words\n1 1:1", "line 1: the label 'label'"),
-        (gzip.compress(b"1 1:1\n" * 10)[:-6], "line 11: the gzip stream is cut off"),
-        (gzip.compress(b"1 1:1\n" * 10)[:15], "line 1: the gzip stream is cut off"),
+        (gzip.compress(b"1 1:1\n" * 10, mtime=0)[:-6], "line 11: the gzip stream is cut off"),
+        (gzip.compress(b"1 1:1\n" * 10, mtime=0)[:15], "line 1: the gzip stream is cut off"),
         (gzip.compress(b"1 1:1\n")[:-8] + bytes(8), "gzip stream is damaged"),
         (bz2.compress(b"1 1:1\n")[:-3], "bzip2 stream is cut off"),
         (lzma.compress(b"1 1:1\n")[:-3], "xz stream is cut off"),
@@ -170,7 +153,7 @@ def test_bad_binary_files(tmp_path, tiny_chunks):
     for name, words in [
         ("objects.npy", "nothing is ever unpickled"),
         ("nan.npy", "NaN, first in row 33"),
-        ("dense.npz", "not a whole SciPy sparse matrix"),
+        ("dense.npz", "holds dense arrays"),
         ("corrupt.npz", "corrupt"),
     ]:
         with pytest.raises(ValueError, match=f"{name}.*{words}"):

@@ -15,12 +15,15 @@ SAMPLE = (
 
 
 def assert_correctly_rounded(numbers):
-    values = _svmlight.parse("".join(f"0:{number}\n" for number in numbers).encode(), False)[0]
+    values = _svmlight.parse("".join(f"0:{number}\n" for number in numbers).encode(), False, False)[
+        0
+    ]
     assert list(map(float.hex, values.tolist())) == [float(number).hex() for number in numbers]
 
 
 def test_the_sample():
-    values, ids, indptr, labels, lines, n_lines = _svmlight.parse(SAMPLE, False)
+    values, ids, indptr, labels, lines, blank, n_lines = _svmlight.parse(SAMPLE, False, False)
+    assert blank.tolist() == [2]
     assert values.tolist() == [0.25, -0.001, 4, 0.5, 5, 0.12345678901234568, 100]
     assert ids.tolist() == [7, 2, 7, 2**64 - 1, 0, 12345678, 1]
     assert (indptr.tolist(), lines.tolist(), n_lines) == ([0, 3, 3, 5, 7], [1, 3, 4, 5], 6)
@@ -58,7 +61,7 @@ def test_damaged_text_is_judged_as_the_grammar_says(seed):
             start = rng.randrange(len(text) + 1)
             new = rng.choices(b"0019  ::..,,+-eEq#\r\n\t\0\xef\xff", k=rng.randrange(3))
             text[start : start + rng.choice([0, 1, 2, 9, 200])] = new
-        assert_parsers_agree(bytes(text) + b"\n", seed == 0)
+        assert_parsers_agree(bytes(text) + b"\n", seed == 0, seed == 1)
 
 
 @pytest.mark.parametrize(

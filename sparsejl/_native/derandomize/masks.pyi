@@ -7,5 +7,6 @@ def mask_block(
     radix: int,
     weights: np.ndarray,
     digits: np.ndarray,
+    budget: float,
 ) -> None: ...
 def mask_columns(radices: np.ndarray, digits: np.ndarray, start: int, stop: int) -> None: ...

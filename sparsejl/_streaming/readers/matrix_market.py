@@ -8,20 +8,23 @@ text that has been checked and tidied, with every line where it was.
 import io
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from ..._base.machine import check_memory
-from .numbers import NUMBER, number_fault, quote
-from .text import BadStream, count_lines
+from .compression import BadStream
+from .numbers import NUMBER, number_fault, quote, whole_number
+from .text import count_lines
 
 _INDEX = r"\+?[0-9]+"
-_FIELDS = {"real": NUMBER, "double": NUMBER, "integer": r"[+-]?[0-9]+(?:\.0*)?", "pattern": None}
+_FIELDS = {"real": NUMBER, "double": NUMBER, "integer": NUMBER, "pattern": None}
 _FIELDS["unsigned-integer"] = _FIELDS["integer"]
+_SPELLED_INDICES = re.compile(rb"\n *(?![0-9]+ +[0-9]+[ \n])([0-9.eE+-]+) +([0-9.eE+-]+)(?=[ \n])")
 _SYMMETRIES = ("general", "symmetric", "skew-symmetric", "hermitian")
 _BLANKS = bytes.maketrans(b"\t\f\v\x1a\r", b"    \n")
+_LONGEST = 2**12  # of a faulty line, all that is looked at
 _FILLED_LINE = re.compile(rb"^ *[^ \n].*", re.MULTILINE)
 
 
@@ -44,7 +47,11 @@ def _read(text: bytes) -> Any:
     from scipy.io import mmread
 
     banner = _FILLED_LINE.search(text)
-    words = banner[0].decode(errors="replace").lower().split() if banner else []
+    words = (
+        banner[0][:_LONGEST].decode(errors="replace").lower().replace("% ", "%").split()
+        if banner
+        else []
+    )
     if banner is None or len(words) != 5 or words[0].lstrip("%") != "matrixmarket":
         raise ValueError("it does not start with '%%MatrixMarket matrix LAYOUT FIELD SYMMETRY'")
     _, kind, layout, field, symmetry = words
@@ -58,49 +65,72 @@ def _read(text: bytes) -> Any:
     size_line = _FILLED_LINE.search(text)
     if size_line is None:
         raise ValueError("the file is truncated: it has no line of sizes")
-    sizes = size_line[0].split()
-    if len(sizes) != 2 + (layout == "coordinate") or not all(map(_is_size, sizes)):
-        found = quote(size_line[0].decode(errors="replace").strip())
+    words = _tokens(size_line[0])
+    sizes = [size for size in map(whole_number, words) if size is not None and size < 2**63]
+    if not len(sizes) == len(words) == 2 + (layout == "coordinate"):
+        found = quote(" ".join(words))
         raise ValueError(f"line {_line(text, size_line.start())}: {found} does not give the sizes")
-    n_rows, n_columns, *stored = map(int, sizes)
+    n_rows, n_columns, *stored = sizes
     if symmetry != "general" and n_rows != n_columns:
         raise ValueError(f"a {symmetry} matrix must be square, not {n_rows} x {n_columns}")
     check_memory(f"a matrix of {n_rows} rows", 8 * n_rows)
     triangle = n_rows * (n_rows + (-1 if symmetry == "skew-symmetric" else 1)) // 2
     expected = stored[0] if stored else n_rows * n_columns if symmetry == "general" else triangle
-    _check_entries(text, size_line.end(), layout, _FIELDS[field], expected)
+    line = _line(text, size_line.start())
+    text = text[size_line.end() :]
+    if stored:
+        text = _SPELLED_INDICES.sub(_plain_indices, text)
+    _check_entries(text, line, layout, _FIELDS[field], expected)
     if expected == 0 and not stored:
         return np.zeros((n_rows, n_columns))
 
     # Integers are read as reals, which never overflow.
-    field = "pattern" if field == "pattern" else "real"
-    header = f"%%MatrixMarket matrix {layout} {field} {symmetry}\n".encode()
-    comments = b"%\n" * (_line(text, size_line.start()) - 2)
-    text = b"".join([header, comments, text[size_line.start() :].replace(b"+", b"")])
+    read_as = "pattern" if field == "pattern" else "real"
+    header = f"%%MatrixMarket matrix {layout} {read_as} {symmetry}\n"
+    header += "%\n" * (line - 2) + " ".join(map(str, sizes))
+    text = header.encode() + text.replace(b"+", b"")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # about which container it returns
         matrix = mmread(io.BytesIO(text))
-    if not np.isfinite(matrix.data if stored else matrix).all():
-        huge = next(m for m in re.finditer(NUMBER.encode(), text) if np.isinf(float(m[0])))
-        raise ValueError(f"line {_line(text, huge.start())}: the value overflows float64")
+    values = matrix.data if stored else matrix
+    if not np.isfinite(values).all():
+        _refuse_first(text, np.isinf, "overflows float64")
+    if "integer" in field and (values != np.rint(values)).any():
+        _refuse_first(text, lambda x: x % 1 != 0, "is not an integer, though the header says so")
     return matrix
 
 
-def _check_entries(text: bytes, start: int, layout: str, value: str | None, expected: int) -> None:
+def _refuse_first(text: bytes, is_bad: Callable[[float], bool], fault: str) -> None:
+    found = next(m for m in re.finditer(NUMBER.encode(), text) if is_bad(float(m[0])))
+    value = quote(found[0].decode())
+    raise ValueError(f"line {_line(text, found.start())}: the value {value} {fault}")
+
+
+def _plain_indices(found: re.Match[bytes]) -> bytes:
+    row, column = (whole_number(token.decode()) for token in found.groups())
+    return found[0] if row is None or column is None else b"\n%d %d" % (row, column)
+
+
+def _tokens(line: bytes) -> list[str]:
+    return [token[:_LONGEST].decode(errors="replace") for token in line.split(maxsplit=8)]
+
+
+def _check_entries(text: bytes, line: int, layout: str, value: str | None, expected: int) -> None:
+    """`text` starts with the break at the end of the line of sizes, whose number is `line`."""
     columns = [_INDEX, _INDEX] * (layout == "coordinate") + ([value] if value else [])
-    bad = re.compile(rf"\n(?! *(?:{' +'.join(columns)} *)?(?:\n|\Z))".encode()).search(text, start)
+    bad = re.search(rf"\n(?! *(?:{' +'.join(columns)} *)?(?:\n|\Z))".encode(), text)
     if bad:
         end = text.index(b"\n", bad.end())
-        tokens = [token.decode(errors="replace") for token in text[bad.end() : end].split()]
+        tokens = _tokens(text[bad.end() : end])
         cause = f"expected {len(columns)} numbers, found {quote(' '.join(tokens))}"
         if len(tokens) < len(columns) and not text[end:].strip():
             cause = f"the file is truncated: {cause}"
         elif len(tokens) == len(columns):
             for token, pattern in zip(tokens, columns, strict=True):
-                if not re.fullmatch(pattern, token):
+                if not re.fullmatch(pattern, token) and whole_number(token) is None:
                     cause = _token_fault(token, pattern)
-        raise ValueError(f"line {_line(text, bad.end())}: {cause}")
-    found = text.count(b"\n", start) - 1 - len(re.compile(rb"\n *(?=\n)").findall(text, start))
+        raise ValueError(f"line {line - 1 + _line(text, bad.end())}: {cause}")
+    found = text.count(b"\n") - 1 - sum(1 for _ in re.finditer(rb"\n *(?=\n)", text))
     if found != expected:
         state = "is truncated" if found < expected else "is too long"
         raise ValueError(f"the file {state}: it declares {expected} entries, and holds {found}")
@@ -108,14 +138,9 @@ def _check_entries(text: bytes, start: int, layout: str, value: str | None, expe
 
 def _token_fault(token: str, pattern: str) -> str:
     if pattern == _INDEX:
-        return f"the index {quote(token)} is {'negative' if token[0] == '-' else 'not an integer'}"
-    if re.fullmatch(NUMBER, token):
-        return f"the value {quote(token)} is not an integer, though the header says so"
+        fault = "negative" if token[0] == "-" else "not an exact integer"
+        return f"the index {quote(token)} is {fault}"
     return f"the value {quote(token)} {number_fault(token)}"
-
-
-def _is_size(token: bytes) -> bool:
-    return token.isdigit() and len(token) < 20 and int(token) < 2**63
 
 
 def _line(text: bytes, offset: int) -> int:

@@ -1,4 +1,4 @@
-"""Saying why a token is not a number."""
+"""How numbers are spelled, and why a token is not one."""
 
 import re
 
@@ -19,3 +19,18 @@ def number_fault(token: str) -> str:
     if re.fullmatch(NUMBER, token.replace(",", ".", 1)):
         return "has a comma: write decimals with a point, and no thousands separators"
     return "is not a number"
+
+
+def whole_number(token: str) -> int | None:
+    """An index or a size, which R and NumPy may write as 1e+05 or 7.000e+00.
+
+    One such as 1.23457e+06 has been rounded to six digits, and its true value is lost.
+    """
+    found = re.fullmatch(r"\+?([0-9]+(?:\.[0-9]*)?)(?:[eE][+-]?[0-9]+)?", token)
+    if found is None:
+        return None
+    if found[0].lstrip("+").isdigit():
+        return int(token) if len(token) < 400 else None
+    number, n_digits = float(token), len(found[1].replace(".", ""))
+    exact = number < 1e15 and number.is_integer() and not 6 <= n_digits < len(str(int(number)))
+    return int(number) if exact else None

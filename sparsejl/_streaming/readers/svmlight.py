@@ -1,60 +1,85 @@
 """svmlight/LIBSVM text, parsed a chunk at a time."""
 
+import itertools
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from ..._arrays.bands import Csr
-from ..._native.parse import svmlight as _svmlight
+from ..._base.pipeline import Pipeline
+from ..._native.parse import svmlight as parser
 from ..batch import Batch
-from .numbers import number_fault, quote
-from .text import BadStream, Counted
+from .compression import BadStream, Counted
+from .numbers import NUMBER, number_fault, quote, whole_number
+from .options import ReadOptions
+from .svmlight_survey import WEIGHTS_OPTION, Survey
 
-Mapper = Callable[[Callable, Iterable], Iterator]
+_UP_TO_A_COLON = re.compile(rb"[\r\n]([^\r\n#:]*):(?=[ \t]*[^\s:]*[\s#])")
+# A label, which the parser will judge, and then a qid or an index.
+_BEFORE_A_VALUE = re.compile(rb"(?:[^ ]+ )?(?:qid|[+-]?[0-9][0-9.eE+]*)")
+
+
+def has_a_feature(text: bytes) -> bool:
+    for found in itertools.islice(_UP_TO_A_COLON.finditer(b"\n" + text), 1000):
+        start = re.sub(rb" ?, ?", b",", b" ".join(found[1][-1000:].split()))
+        if _BEFORE_A_VALUE.fullmatch(start):
+            return True
+    return False
 
 
 def read_svmlight(
-    name: str, source: Counted, chunks: Iterator[bytes], one_based: bool, mapper: Mapper
+    source: Counted,
+    chunks: Iterator[bytes],
+    options: ReadOptions,
+    pipeline: Pipeline,
+    survey: Survey,
 ) -> Iterator[Batch]:
-    """`mapper` may parse chunks on threads. Faults come out in file order all the same."""
+    """Chunks are parsed on threads. Faults come out in file order all the same."""
+    name = source.name
     stream_faults: list[BadStream] = []
 
     def positioned_chunks() -> Iterator[tuple[bytes, int]]:
         try:
-            for chunk in chunks:
-                yield chunk, source.position
+            # A loop's variable would keep a very long line alive while the next is read.
+            yield from map(lambda chunk: (chunk, source.position), chunks)  # noqa: C417
         except BadStream as fault:
             stream_faults.append(fault)
 
     def parse(item: tuple[bytes, int]) -> tuple[Any, int]:
         chunk, position = item
         try:
-            values, ids, indptr, *rest = _svmlight.parse(chunk, one_based)
-        except _svmlight.BadToken as error:
+            values, ids, indptr, *rest = parser.parse(
+                chunk, options.one_based, options.weighted_labels
+            )
+        except parser.BadToken as error:
             line, offset, at_label = error.args
-            return _Fault(
-                line, _explain(chunk[offset : offset + 1000], at_label, one_based)
-            ), position
+            is_first = not chunk[max(0, offset - 99) : offset].rstrip(b" \t")[-1:].strip()
+            cause = _explain(chunk[offset : offset + 1000], at_label, is_first, options.one_based)
+            return _Fault(line, cause), position
         # Rounding the width up lets one table of columns serve chunk after chunk.
         width = 2 ** int(ids.max(initial=0)).bit_length()
         return (Csr(values, ids, indptr, width), *rest), position
 
     row, line, done = 0, 1, 0
-    for parsed, position in mapper(parse, positioned_chunks()):
+    for parsed, position in pipeline.map(parse, positioned_chunks(), lambda item: len(item[0])):
         if isinstance(parsed, _Fault):
             raise ValueError(f"{name}, line {line + parsed.args[0]}: {parsed.args[1]}")
-        band, labels, lines, n_lines = parsed
-        yield Batch(name, band, row, position - done, labels, lines + line)
+        band, labels, lines, blank_lines, n_lines = parsed
+        lines = lines + line
+        survey.add(band, labels, lines, blank_lines + line)
+        yield Batch(name, band, row, position - done, labels, lines)
         row, line, done = row + len(lines), line + n_lines, position
     if stream_faults:
         raise ValueError(f"{name}, line {line}: {stream_faults[0]}")
+    survey.end_file(name)
 
 
 class _Fault(Exception):
     """A line within a chunk, and what is wrong with it."""
 
 
-def _explain(text: bytes, at_label: bool, one_based: bool) -> str:
+def _explain(text: bytes, at_label: bool, is_first: bool, one_based: bool) -> str:
+    text = re.sub(rb"[ \t]*([:,])[ \t]*", rb"\1", text)
     token = re.split(rb"[\s#\x1a]", text, maxsplit=1)[0].decode(errors="replace")
     if at_label:
         return f"the label {quote(token)} is not a finite number, or a list of them with commas"
@@ -63,12 +88,14 @@ def _explain(text: bytes, at_label: bool, one_based: bool) -> str:
         return f"expected index:value, found {quote(token)}"
     if index == "qid":
         return f"{quote(token)} must hold an integer, and come before the features"
-    if re.fullmatch(r"-[0-9]+", index):
-        return f"the index in {quote(token)} is negative"
-    if not re.fullmatch(r"\+?[0-9]+", index):
-        return f"the index in {quote(token)} is not an integer"
-    if int(index) >= 2**64:
+    number = whole_number(index)
+    if number is None:
+        fault = "negative" if re.fullmatch(r"-[0-9]+", index) else "not an exact integer"
+        is_weighted = is_first and re.fullmatch(f"{NUMBER}:{NUMBER}", token)
+        advice = f". If it is label:weight, give {WEIGHTS_OPTION}" if is_weighted else ""
+        return f"the index in {quote(token)} is {fault}{advice}"
+    if number >= 2**64:
         return f"the index in {quote(token)} is above 2**64 - 1"
-    if int(index) == 0 and one_based:
+    if number == 0 and one_based:
         return f"{quote(token)} has the index 0, so the file is not one-based"
     return f"the value in {quote(token)} {number_fault(value)}"

@@ -1,0 +1,1 @@
+"""The parts of `sparsejl.random_projection`. These need scikit-learn."""

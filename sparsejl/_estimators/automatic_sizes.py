@@ -1,0 +1,75 @@
+"""The sizes for n_components="auto"."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import sklearn.random_projection
+
+from .._matrix.constructions import default_independence
+from .._planning import gaussian
+from .._planning.plan import ALL_PAIRS_DELTA, OutOfReach, plan
+from .._planning.search import first_true
+
+
+def johnson_lindenstrauss_min_dim(n_samples: Any, *, eps: Any = 0.1) -> Any:
+    """scikit-learn's bound, 4 ln(n_samples) / (eps^2 / 2 - eps^3 / 3), rounded down.
+
+    A result that overflows int64 there is a Python int here, or an array of them.
+    """
+    with np.errstate(all="ignore"):
+        result = sklearn.random_projection.johnson_lindenstrauss_min_dim(n_samples, eps=eps)
+        eps = np.asarray(eps, float)
+        exact = 4 * np.log(np.asarray(n_samples, float)) / (eps**2 / 2 - eps**3 / 3)
+    if not np.isfinite(exact).all():
+        raise ValueError(f"eps={eps.min():g} needs more dimensions than a float can count")
+    return result if (exact < 2**63).all() else np.frompyfunc(int, 1, 1)(exact)
+
+
+def automatic_sizes(
+    n_samples: int,
+    n_features: int,
+    eps: float,
+    construction: str,
+    given_sparsity: Callable[[int], int | None],
+) -> tuple[int, int | None, int | None]:
+    """k, s and r. k is scikit-learn's, unless the construction needs more."""
+    if np.isnan(n_samples):
+        raise ValueError(
+            "n_components='auto' needs the number of rows, which this Dask array does not know: "
+            "give n_components, or call compute_chunk_sizes()"
+        )
+
+    def needed(eps: float) -> int:
+        return int(johnson_lindenstrauss_min_dim(n_samples, eps=np.asarray(eps)))
+
+    def refuse(k: int, fault: str) -> ValueError:
+        # Programs match on scikit-learn's messages, so these start with its words.
+        lead = f"eps={eps:f} and n_samples={n_samples} lead to a target dimension of {k}"
+        return ValueError(f"{lead} which is {fault}")
+
+    too_large = f"larger than the original space with n_features={n_features}."
+    k = needed(eps)
+    if k <= 0:
+        raise refuse(k, "invalid")
+    if k > n_features:
+        thousandths = first_true(lambda number: needed(number / 1000) <= n_features, 1, 999)
+        advice = f"eps={thousandths / 1000} would work" if thousandths else "No eps below 1 works"
+        if thousandths and construction in ("dks", "sign_consistent"):
+            advice = f"{construction!r} needs at least eps={thousandths / 1000}"
+        raise refuse(k, f"{too_large} {advice}; or set n_components.")
+
+    # scikit-learn's k leaves even a Gaussian matrix some chance that a pair fails. Allow twice
+    # that chance, where it is more than plan's usual one.
+    n_pairs = n_samples * (n_samples - 1) // 2
+    delta = min(0.9, max(ALL_PAIRS_DELTA / n_pairs, 2 * gaussian.failure(k, eps)))
+    s = given_sparsity(k)
+    if s is None:
+        try:
+            sizes = plan(eps, delta, n_components=k, construction=construction)
+        except OutOfReach:
+            sizes = plan(eps, delta, construction=construction)
+        k, s = sizes.n_components, sizes.sparsity
+        if k > n_features:
+            raise refuse(k, f"{too_large} {construction!r} needs that many: 'block' needs fewer.")
+    return k, s, default_independence(k, min(delta, 1e-3))

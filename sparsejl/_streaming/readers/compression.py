@@ -1,0 +1,115 @@
+"""The bytes of a file or a pipe, decompressed: all of them, or an error.
+
+The standard library's bzip2 and xz openers take padding, or damage at the start of a later member,
+for trailing garbage, and silently drop the rest.
+"""
+
+import bz2
+import gzip
+import io
+import lzma
+import zlib
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from ..._base.notices import warn
+from ..._base.saved_objects import is_system_failure
+
+_HEAD_BYTES = 512
+_READ_BYTES = 2**16
+
+
+class BadStream(Exception):
+    """The text stops making sense after the lines that were already given."""
+
+
+class Counted(io.RawIOBase):
+    """A stream that shows its first bytes, which a pipe could not seek back to, and counts."""
+
+    def __init__(self, stream: Any, name: str) -> None:
+        self._stream = stream
+        self.name = name
+        self.head: bytes = stream.read(_HEAD_BYTES)
+        self.position = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def read(self, size: int = -1, /) -> bytes:
+        data = self.head[self.position :][:size] or self._stream.read(size)
+        self.position += len(data)
+        return data
+
+
+class _Compression(NamedTuple):
+    name: str
+    magic: bytes
+    decompressor: Callable[[], Any] | None = None  # of one member
+    padding_unit: int = 1
+    harmless_tail: int = 0  # bytes that its own tool ignores, and that are too few to be a member
+
+
+_COMPRESSIONS = (
+    _Compression("gzip", b"\x1f\x8b"),
+    _Compression("bzip2", b"BZh", bz2.BZ2Decompressor, harmless_tail=32),
+    _Compression("xz", b"\xfd7zXZ\0", lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ), 4),
+)
+
+
+def compression_of(head: bytes) -> _Compression | None:
+    return next((kind for kind in _COMPRESSIONS if head.startswith(kind.magic)), None)
+
+
+def decompressed(source: Counted, most_bytes: int) -> Iterator[bytes]:
+    kind = compression_of(source.head)
+    if kind is None:
+        while data := source.read(most_bytes):
+            yield data
+        return
+    try:
+        if kind.decompressor is None:
+            with gzip.open(source) as stream:
+                while data := stream.read1(most_bytes):
+                    yield data
+        else:
+            yield from _members(source, kind, kind.decompressor, most_bytes)
+    except EOFError:
+        raise BadStream(f"the {kind.name} stream is cut off") from None
+    except (OSError, zlib.error, lzma.LZMAError) as error:
+        if is_system_failure(error):
+            raise
+        raise BadStream(f"the {kind.name} stream is damaged ({error})") from None
+
+
+def _members(
+    source: Counted, kind: _Compression, decompressor: Callable[[], Any], most_bytes: int
+) -> Iterator[bytes]:
+    waiting = source.read(_READ_BYTES)
+    while waiting:
+        member = decompressor()
+        while not member.eof:
+            if member.needs_input and not waiting and not (waiting := source.read(_READ_BYTES)):
+                raise EOFError
+            if data := member.decompress(waiting, most_bytes):
+                yield data
+            waiting = b""
+        waiting = _next_member(source, kind, member.unused_data)
+
+
+def _next_member(source: Counted, kind: _Compression, waiting: bytes) -> bytes:
+    """The first bytes of the next member, or none at the end."""
+    padding = 0
+    while True:
+        padding += len(waiting)
+        waiting = waiting.lstrip(b"\0")
+        padding -= len(waiting)
+        if len(waiting) > kind.harmless_tail or not (more := source.read(_READ_BYTES)):
+            break
+        waiting += more
+    if padding % kind.padding_unit:
+        raise OSError(f"its padding is not a multiple of {kind.padding_unit} bytes")
+    starts_well = kind.magic.startswith(waiting[: len(kind.magic)])
+    if not starts_well and len(waiting) <= kind.harmless_tail:
+        warn(f"{source.name}: ignored {len(waiting)} stray bytes after the {kind.name} stream")
+        return b""
+    return waiting

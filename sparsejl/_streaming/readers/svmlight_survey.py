@@ -1,0 +1,81 @@
+"""Warnings about svmlight files that are legal, but may not mean what their writer meant."""
+
+import numpy as np
+
+from ..._arrays.bands import Csr
+from ..._base.notices import warn
+from .options import ReadOptions
+
+WEIGHTS_OPTION = "--weighted-labels (weighted_labels=True)"
+_MOST_CLASSES = 32
+
+
+class Survey:
+    """What the svmlight files of one run held, for the warnings that only their whole can give."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self._options = options
+        self._names: list[str] = []
+        self._has_index_0 = False
+        self._start_file()
+
+    def _start_file(self) -> None:
+        self._n_rows = self._n_values = self._n_blank = self._n_blank_at_end = 0
+        self._first_blank = 0
+        self._has_label = self._cannot_be_weights = self._out_of_order = False
+        self._largest_first_index = 0
+
+    def add(self, band: Csr, labels: bytes, lines: np.ndarray, blank_lines: np.ndarray) -> None:
+        self._count_blank_lines(lines, blank_lines)
+        self._n_rows += len(lines)
+        self._n_values += band.size
+        self._has_index_0 = self._has_index_0 or not band.indices.all()
+        self._has_label |= len(labels) > len(lines)
+        if not self._has_label and band.size:
+            lengths = np.diff(band.indptr)
+            firsts, pairs = band.indptr[:-1][lengths > 0], band.indptr[:-1][lengths > 1]
+            self._cannot_be_weights |= bool((band.data[firsts] < 0).any())
+            self._out_of_order |= bool((band.indices[pairs] >= band.indices[pairs + 1]).any())
+            largest = int(band.indices[firsts].max())
+            self._largest_first_index = max(self._largest_first_index, largest)
+
+    def _count_blank_lines(self, lines: np.ndarray, blank_lines: np.ndarray) -> None:
+        if not self._n_rows:
+            blank_lines = blank_lines[blank_lines > lines[0]] if len(lines) else blank_lines[:0]
+        if len(blank_lines) and not self._first_blank:
+            self._first_blank = int(blank_lines[0])
+        self._n_blank += len(blank_lines)
+        if len(lines):
+            self._n_blank_at_end = int((blank_lines > lines[-1]).sum())
+        else:
+            self._n_blank_at_end += len(blank_lines)
+
+    def end_file(self, name: str) -> None:
+        if skipped := self._n_blank - self._n_blank_at_end:
+            warn(
+                f"{name}: skipped {skipped:,} blank line{'s' * (skipped > 1)} between rows, first "
+                f"line {self._first_blank}. scikit-learn writes a row with no label and no feature "
+                "as one; if that is what they are, the later rows have moved up"
+            )
+        if self._n_rows and not self._has_label:
+            like_classes = self._largest_first_index < _MOST_CLASSES or self._out_of_order
+            if self._n_values and like_classes and not self._cannot_be_weights:
+                warn(
+                    f"{name}: no row has a label, and each row's first index:value was read as a "
+                    f"feature. If it is XGBoost's label:weight, give {WEIGHTS_OPTION}"
+                )
+            elif self._options.needs_labels:
+                warn(f"{name}: no row has a label, so its lines in the file of labels are blank")
+        if self._n_values:
+            self._names.append(name)
+        self._start_file()
+
+    def end_run(self) -> None:
+        options = self._options
+        if self._names and not (self._has_index_0 or options.one_based or options.zero_based):
+            others = " or the other inputs" if len(self._names) > 1 else ""
+            warn(
+                f"there is no index 0 in {self._names[0]}{others}. Indices were taken as written, "
+                "where scikit-learn's load_svmlight_file would subtract 1. Give --one-based "
+                "(one_based=True) to subtract it, or --zero-based (zero_based=True) to keep them"
+            )
