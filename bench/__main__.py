@@ -12,10 +12,21 @@ os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "22")
 for library in Path(sys.prefix, "lib").glob("libmkl_rt.so*"):
     os.environ.setdefault("MKL_RT", str(library))
 
-PARTS = ("headline", "limits", "estimators", "derandomized", "embed", "plans", "papers", "sweep")
+PARTS = (
+    "headline",
+    "shapes",
+    "limits",
+    "estimators",
+    "derandomized",
+    "embed",
+    "plans",
+    "papers",
+    "sweep",
+)
 
 
 def main() -> None:
+    from . import baseline
     from .corpora import Corpora
     from .report import Report
 
@@ -28,7 +39,12 @@ def main() -> None:
     )
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--write-docs", action="store_true", help="put the results into docs/")
+    parser.add_argument(
+        "--baseline", type=Path, help="an earlier release, from pip install --target"
+    )
     arguments = parser.parse_args()
+    if arguments.baseline:
+        baseline.library = baseline.load(arguments.baseline)
     corpora, report = Corpora(arguments.corpora), Report(arguments.write_docs)
     report.machine()
     for part in arguments.only:

@@ -6,6 +6,9 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 from types import ModuleType
 
+NAME = "The earlier release"
+library: ModuleType | None = None
+
 
 def load(folder: Path) -> ModuleType:
     """`folder` is the --target of a pip install."""

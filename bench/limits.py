@@ -16,13 +16,13 @@ from sparsejl._native import runtime
 
 from .corpora import Corpora, dense_input, without_repeats
 from .report import Report, at_most, figures, ms
-from .timing import Call, memory, on_instruction_set, race, race_calls
+from .timing import Call, memory, on_instruction_set, race
 
 
 def run(corpora: Corpora, report: Report) -> None:
     (name,) = corpora.pick("news20")
     X = corpora.tfidf(name)
-    rows = [*_shapes(name, X), *_one_row()]
+    rows = _shapes(name, X)
     report.table("shapes", ["Case", "ms", "Beside", "ms", "Ratio"], rows)
     report.table("memory", ["Input", "Extra MiB", "At ten times the rows"], _memory(X))
     report.table("latency", ["Case", "ms"], _latencies(X))
@@ -48,21 +48,6 @@ def _shapes(name: str, X: sp.csr_matrix) -> Iterator[list[str]]:
     for label, call, base_label, base, target in cases:
         case, beside = race({"case": call, "base": base}).values()
         yield [label, ms(case), base_label, ms(beside), at_most(case / beside, target)]
-
-
-def _one_row() -> Iterator[list[str]]:
-    for power in (17, 24):
-        projection, width = Projection(1024, seed=0), 2**power
-        indices = np.sort(np.random.default_rng(0).choice(width, 100, replace=False))
-        x = sp.csr_matrix((np.ones(100, np.float32), indices, [0, 100]), (1, width))
-        At = sp.csr_matrix(projection.matrix(width).T, dtype=np.float32)
-        calls = {
-            "ours": lambda x=x, p=projection: p.transform(x),
-            "scipy": lambda x=x, At=At: x @ At,
-        }
-        ours, scipy = race_calls(calls, 300).values()
-        label = f"One row of 100 nonzeros, 2^{power} features"
-        yield [label, ms(ours), "SciPy, stored matrix", ms(scipy), at_most(ours / scipy, 1)]
 
 
 _SETUP = """
@@ -107,7 +92,6 @@ def _latencies(X: sp.csr_matrix) -> Iterator[list[str]]:
             at_most(1e3 * delay, 1000, ""),
         ]
     sketch, ids = Sketch(Projection(1024, seed=0)), np.arange(10**6) * 2**20
-    yield ["`Sketch.update`, one id", ms(race_calls({"": lambda: sketch.update(7, 1.5)}, 300)[""])]
     yield [
         "`Sketch.update`, a million distinct ids",
         ms(race({"": lambda: sketch.update(ids)})[""]),

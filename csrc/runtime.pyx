@@ -104,3 +104,10 @@ class BadPointer(Fault):
 
 class NotFinite(Fault):
     """args[0] is the first output row that holds NaN or infinity."""
+
+
+def prefer_huge_pages(unsigned char[::1] memory):
+    """For memory that is not yet touched. NumPy asks only for some of its own."""
+    cdef size_t skipped = -<uintptr_t>&memory[0] & 4095
+    if memory.shape[0] >= 1 << 22:
+        sjl_ask_for_huge_pages(&memory[skipped], memory.shape[0] - skipped)

@@ -23,7 +23,7 @@ try:
 except ImportError as error:
     raise missing_extra("sparsejl.dask", "dask") from error
 
-from ._arrays.number_types import result_dtype
+from ._arrays.number_types import result_dtype, sum_dtype
 from ._base.arguments import check_float_dtype
 from ._base.notices import collected, warn
 from ._base.whole_files import PathLike, check_destinations
@@ -64,13 +64,17 @@ def transform(
     default = result_dtype(array.dtype, "array")
     dtype = default if dtype is None else check_float_dtype(dtype)
 
+    if dtype == np.float16 and not dense_output:
+        raise ValueError("SciPy's sparse arrays cannot hold float16: ask for dense output")
+    part_dtype = dtype if len(column_chunks) == 1 else sum_dtype(dtype)
+
     name = f"sparsejl-{tokenize(seed, array.name, dtype, dense_output)}"
     graph: dict[tuple, tuple] = {}
     for i in range(len(row_chunks)):
         first = 0
         tasks: list[tuple] = []
         for j, width in enumerate(column_chunks):
-            project = partial(_project_block, seed, first, dtype, dense_output, (i, j))
+            project = partial(_project_block, seed, first, part_dtype, dense_output, (i, j))
             tasks.append((project, (array.name, i, j)))
             first += 0 if np.isnan(width) else int(width)
         # A fixed tree of sums gives the same bits on every run, in bounded memory.
@@ -78,7 +82,8 @@ def transform(
             keys = [(f"part-{name}", i, len(tasks), j) for j in range(len(tasks))]
             graph.update(zip(keys, tasks, strict=True))
             starts = range(0, len(keys), _PARTS_IN_A_SUM)
-            tasks = [(_add, *keys[start : start + _PARTS_IN_A_SUM]) for start in starts]
+            add = partial(_add, dtype if len(starts) == 1 else part_dtype)
+            tasks = [(add, *keys[start : start + _PARTS_IN_A_SUM]) for start in starts]
         graph[name, i, 0] = tasks[0]
 
     meta = np.empty((0, 0), dtype)
@@ -141,9 +146,9 @@ def _project_block(
         raise ValueError(f"in block {place}: {error}") from None
 
 
-def _add(*parts: Any) -> Any:
+def _add(dtype: np.dtype, *parts: Any) -> Any:
     with np.errstate(over="ignore", invalid="ignore"):
-        total = sum(parts[1:], parts[0])
+        total = sum(parts[1:], parts[0]).astype(dtype, copy=False)
     if not np.isfinite(total.data if sp.issparse(total) else total).all():
         raise ValueError(f"the array is finite, but its result overflows {total.dtype}")
     return total

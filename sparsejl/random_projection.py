@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from functools import cache
 from numbers import Integral
 from typing import Any, ClassVar
 
@@ -25,7 +26,7 @@ except ImportError as error:
 
 from ._arrays.number_types import result_dtype
 from ._base.arguments import check_choice, check_int
-from ._base.machine import check_memory
+from ._base.machine import check_memory, usable_memory
 from ._base.threads import check_n_jobs
 from ._estimators.automatic_sizes import automatic_sizes, johnson_lindenstrauss_min_dim
 from ._estimators.components import Components, as_configured
@@ -111,7 +112,14 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
     def transform(self, X: Any) -> Any:
         """Projects the rows of X."""
         self._check_fitted()
-        X = self._validate(X, reset=False)
+        try:  # the kernels find NaN as they go, which saves scikit-learn's pass over X
+            return self._project(self._validate(X, reset=False, ensure_all_finite=False))
+        except ValueError as error:
+            fault = error
+        self._validate(X, reset=False)  # programs match on its words
+        raise fault
+
+    def _project(self, X: Any) -> Any:
         dtype = np.result_type(_float_type(X), self._dtype)
         if _is_dask(X):
             from .dask import transform
@@ -119,7 +127,8 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
             stays_sparse = sp.issparse(X._meta) and self._keeps_sparse_input_sparse()
             return transform(self.projection_, X, dtype=dtype, dense_output=not stays_sparse)
         stays_sparse = sp.issparse(X) and self._keeps_sparse_input_sparse()
-        Y = self.projection_.transform(X, None, dtype, not stays_sparse, n_jobs=self.n_jobs)
+        asked = None if dtype == X.dtype else dtype
+        Y = self.projection_.transform(X, None, asked, not stays_sparse, n_jobs=self.n_jobs)
         return as_configured(Y.asformat(X.format)) if stays_sparse else Y
 
     def inverse_transform(self, X: Any) -> np.ndarray:
@@ -175,11 +184,13 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         self._original(**shared).fit(np.ones((1, 1)))
         check_n_jobs(self.n_jobs)
 
-    def _validate(self, X: Any, reset: bool) -> Any:
+    def _validate(self, X: Any, reset: bool, **checks: Any) -> Any:
         if not _is_dask(X):
             # Converting a sparse matrix's type would sum its repeats, in the caller's arrays.
             dtype = "numeric" if sp.issparse(X) else _FLOATS
-            return validate_data(self, X, reset=reset, accept_sparse=["csr", "csc"], dtype=dtype)
+            return validate_data(
+                self, X, reset=reset, accept_sparse=["csr", "csc"], dtype=dtype, **checks
+            )
         if X.ndim != 2 or np.isnan(X.shape[1]):
             raise ValueError(f"X must be 2-D with a known width, got a Dask array of {X.shape}")
         stand_in = sp.coo_array((1, X.shape[1]))
@@ -310,7 +321,8 @@ class GaussianRandomProjection(_RandomProjection):
     """Dense Gaussian projection, with the interface of scikit-learn's class of this name.
 
     The parameters and attributes are those of `SparseRandomProjection` that do not concern
-    sparsity. Each `transform` generates the columns that it needs.
+    sparsity. `transform` of dense input keeps the matrix for later calls, if it takes at most 2 GiB
+    and a quarter of the memory. A pickle never holds it.
     """
 
     _original = sklearn.random_projection.GaussianRandomProjection
@@ -332,6 +344,15 @@ class GaussianRandomProjection(_RandomProjection):
 
     def _construction(self) -> str:
         return "gaussian"
+
+    def _project(self, X: Any) -> Any:
+        self.projection_._engine.most_kept_bytes = _most_kept_bytes()  # type: ignore[attr-defined]
+        return super()._project(X)
+
+
+@cache
+def _most_kept_bytes() -> float:
+    return min(2**31, usable_memory() / 4)
 
 
 def _float_type(X: Any) -> np.dtype:

@@ -25,6 +25,8 @@ def tiny_tasks(monkeypatch):
     monkeypatch.setattr(threads, "_WORK_WORTH_A_THREAD", 1)
     monkeypatch.setattr(threads, "_SMALLEST_TASK", 1)
     monkeypatch.setattr(limits, "BAND_BYTES", 4096)
+    monkeypatch.setattr(limits, "REGROUPED_BYTES", 4096)
+    monkeypatch.setattr("sparsejl._engines.sparse._SMALL_WORK", 0)
     monkeypatch.setattr("sparsejl._engines.row_tasks._SPARSE_TASK_ENTRIES", 64)
 
 

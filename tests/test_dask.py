@@ -57,6 +57,16 @@ def test_unknown_row_counts_and_vectors(client):
         sparsejl.dask.transform(P, array[:, array[0] > 0])
 
 
+def test_long_rows_in_column_chunks_and_float16(client):
+    values = np.full((2, 10**6), 0.1, np.float32)
+    array, exact = da.from_array(values, chunks=(2, 50_000)), P.transform(values, dtype=float)
+    single = sparsejl.dask.transform(P, array).compute()
+    assert np.linalg.norm(single - exact) < 3e-5 * np.linalg.norm(exact)
+    assert_same_bits(sparsejl.dask.transform(P, array, dtype="e").compute(), single.astype("e"))
+    with pytest.raises(ValueError, match="overflows float16"):
+        sparsejl.dask.transform(P, 1e4 * array, dtype="e").compute()
+
+
 def test_errors_name_the_block(client):
     values = X.copy()
     values[77, 50] = np.nan

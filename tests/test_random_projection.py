@@ -303,3 +303,14 @@ def test_a_matrix_of_ones_own_is_refused(Estimator):
 def test_a_tall_inverse_needs_no_large_gram_matrix(Estimator):
     fitted = Estimator(200_000, random_state=0).fit(X[:, :6])
     assert_allclose(fitted.inverse_transform(fitted.transform(X[:, :6])), X[:, :6], atol=1e-10)
+
+
+def test_a_kept_gaussian_matrix_serves_later_calls_and_stays_out_of_pickles(monkeypatch):
+    monkeypatch.setattr("sparsejl._base.limits.TABLE_BYTES", 0)
+    fitted = GaussianRandomProjection(50, random_state=0)
+    first = fitted.fit_transform(X)
+    assert len(pickle.dumps(fitted)) < 2048
+    fitted.projection_._engine._generate = None
+    assert_same_bits(fitted.transform(X), first)
+    with pytest.raises(ValueError, match="Input X contains NaN"):
+        fitted.transform(X * np.nan)

@@ -1,21 +1,23 @@
-"""Projecting one row at a time. A row's values are added, in stored order, into 2k sums: one half
-for the positive entries, one for the negative. That order alone fixes the result's bits."""
+"""Projecting one row at a time, of CSR or dense input."""
 
 cimport cython
-from libc.math cimport fabs, sqrt
-from libc.stdint cimport int32_t, uint16_t
-from libc.string cimport memcpy
+from libc.math cimport fabs
+from libc.stdint cimport int32_t, int64_t, uint16_t
+from libc.string cimport memcpy, memset
 
-from ..arrays.views cimport holds, index_at, read_indices, read_values
+from ..arrays.views cimport index_at, read_indices, values_at
 from ..columns.lookup cimport table_column
-from ..columns.source cimport get_code
+from ..columns.source cimport Columns, get_code
 from ..runtime cimport real, real_kernels, spend
 from ..simd.bits cimport sjl_lowest_bit
 from ..simd.kernels cimport SJL_BITMAP_STEP, SJL_COMPRESS_SLACK, SJL_PREFETCH, SJL_SLOTS_AHEAD
 
 from ..runtime import BadPointer, NotFinite
 
-COMPRESS_SLACK = SJL_COMPRESS_SLACK
+cdef enum:
+    FEW = 16
+
+COMPRESS_SLACK, FEW_ENTRIES = SJL_COMPRESS_SLACK, 1.0 / FEW
 
 
 cdef inline void add_four(const char *codes, real value, real *sums) noexcept nogil:
@@ -74,31 +76,59 @@ cdef void add_columns(Columns columns, const char *codes, const uint32_t *slots,
                 sums[(<const uint16_t *>column)[q]] += value
 
 
+cdef bint finish_few(RowKernel kernel, const uint32_t *slots, Py_ssize_t n,
+                     real *out) noexcept nogil:
+    """Finishes into a row of zeros, in time that follows the entries, not k."""
+    cdef real *sums = <real *>kernel.sums.start
+    cdef real value, scale = <real>kernel.scale
+    cdef uint32_t row, k = <uint32_t>kernel.columns.k
+    cdef Py_ssize_t i, q, s = kernel.columns.s, size = kernel.column_bytes
+    cdef bint finite = True, wide = kernel.columns.wide
+    cdef const char *codes = kernel.codes
+    for i in range(n):
+        for q in range(s):
+            row = get_code(codes + slots[i] * size, q, wide)
+            row = min(row, row - k)  # the wrong one wraps round
+            out[row] = value = (sums[row] - sums[k + row]) * scale
+            finite &= value - value == 0
+    for i in range(n):
+        for q in range(s):
+            sums[get_code(codes + slots[i] * size, q, wide)] = 0
+    return finite
+
+
 @cython.final
-cdef class RowKernel:
-    """One thread's projector of CSR rows, or of dense rows if `indptr` is None."""
+cdef class RowKernel(Kernel):
+    """Rows are dense if `indptr` is None. With `out_is_zero`, zeros need not be written."""
 
     def __init__(self, Columns columns not None, Table table, Py_ssize_t cache_capacity, values,
-                 indices, indptr, uint64_t first, uint64_t last_index, Py_ssize_t itemsize):
-        self.columns, self.table, self.values = columns, table, View(values)
-        self.first, self.last_index, self.itemsize = first, last_index, itemsize
-        self.scale = 1 / sqrt(columns.s)
+                 indices, indptr, uint64_t first, uint64_t last_index, Py_ssize_t itemsize,
+                 bint out_is_zero):
+        self.set_up(columns, itemsize, 1, indptr is not None)
+        self.table, self.values, self.out_is_zero = table, View(values), out_is_zero
+        self.first, self.last_index = first, last_index
         if indptr is None:
             self.width = values.shape[1]
+            self.batch = min(columns.range_batch, self.width)
         else:
             self.indices, self.indptr = View(indices), View(indptr)
-        if table is None:
-            self.cache = Cache(columns, cache_capacity)
-            self.ids = Scratch(columns.batch * sizeof(uint64_t))
-            self.codes, self.column_bytes = self.cache.arena.start, columns.column_bytes
-        else:
-            self.codes, self.column_bytes = table_column(table, first - table.first), table.column_bytes
+            self.batch = max(1, min(columns.batch, self.values.length))
+        self.column_bytes = columns.column_bytes
+        if table is not None:
+            self.codes = table_column(table, first - table.first)
+            self.column_bytes = table.column_bytes
             if table.bitmap_kernels != NULL:
                 self.bitmap_kernels = (&table.bitmap_kernels.f32 if itemsize == 4
                                        else &table.bitmap_kernels.f64)
+        elif cache_capacity:
+            self.cache = Cache(columns, cache_capacity)
+            self.codes = self.cache.arena.start
+        else:
+            self.own_codes = Scratch(self.batch * self.column_bytes)
+            self.codes = self.own_codes.start
         self.sums = Scratch((2 * columns.k + 8 * SJL_BITMAP_STEP) * itemsize)
-        self.slots = Scratch((columns.batch + SJL_SLOTS_AHEAD) * sizeof(uint32_t))
-        self.converted = Scratch(columns.batch * itemsize)
+        self.slots = Scratch((self.batch + SJL_SLOTS_AHEAD) * sizeof(uint32_t))
+        self.spare = Scratch(self.batch * sizeof(uint64_t))
 
     cdef Py_ssize_t row_start(self, Py_ssize_t row) except -1 nogil:
         if self.indptr is None:
@@ -109,76 +139,65 @@ cdef class RowKernel:
                 raise BadPointer(row)
         return position
 
-    cdef int load_batch(self, Py_ssize_t start) except -1 nogil:
-        cdef Py_ssize_t i, column = 0, n = min(self.columns.batch, self.task_stop - start)
+    cdef Py_ssize_t row_length(self, Py_ssize_t row) except -1 nogil:
+        cdef Py_ssize_t length = self.row_start(row + 1) - self.row_start(row)
+        if length < 0:
+            with gil:
+                raise BadPointer(row + 1)
+        return length
+
+    cdef int load_batch(self, Py_ssize_t start, Py_ssize_t stop) except -1 nogil:
+        """Fetches the values and the columns from `start` on, at most up to `stop`."""
+        cdef Py_ssize_t i, column = 0, n = min(self.batch, stop - start)
         cdef uint32_t *slots = <uint32_t *>self.slots.start
-        cdef uint64_t *ids
+        cdef uint64_t *ids = <uint64_t *>self.spare.start
         cdef const char *values
         if self.indptr is None:
             column = start % self.width
             n = min(n, self.width - column)
             values = (self.values.start + start // self.width * self.values.stride
                       + column * self.values.inner_stride)
+            if self.table is None:
+                self.columns.fill_range(self.first + column, n, self.own_codes.start)
+                column = 0
         else:
             values = self.values.start + start * self.values.stride
-
-        if self.table is None:
-            ids = <uint64_t *>self.ids.start
-            self.read_features(start, column, n, self.first, ids)
-            self.cache.find(ids, n, slots)
-        elif self.indptr is None:
+            if self.table is not None:
+                read_indices(self.indices, start, n, self.last_index, <uint32_t>0, slots)
+            else:
+                read_indices(self.indices, start, n, self.last_index, self.first, ids)
+                if self.cache is not None:
+                    self.cache.find(ids, n, slots)
+                else:
+                    self.columns.fill(ids, n, self.own_codes.start)
+        if self.indptr is None or self.own_codes is not None:
             for i in range(n):
                 slots[i] = <uint32_t>(column + i)
-        else:
-            read_indices(self.indices, start, n, self.last_index, <uint32_t>0, slots)
         for i in range(min(n, <Py_ssize_t>SJL_SLOTS_AHEAD)):
             SJL_PREFETCH(self.codes + slots[i] * self.column_bytes)
-
         self.batch_start, self.batch_stop = start, start + n
-        self.batch_values = self.converted.start
-        if holds(self.values, self.itemsize) and self.values.inner_stride == self.itemsize:
-            self.batch_values = values
-        elif self.itemsize == 4:
-            read_values(self.values, values, self.values.inner_stride, n,
-                        <float *>self.converted.start, 1)
-        else:
-            read_values(self.values, values, self.values.inner_stride, n,
-                        <double *>self.converted.start, 1)
+        self.batch_values = values_at(self.values, values, n, self.spare.start, self.itemsize)
         return spend(&self.work, n * self.columns.cost)
 
-    cdef int read_features(self, Py_ssize_t start, Py_ssize_t column, Py_ssize_t n,
-                                  uint64_t first, uint64_t *ids) except -1 nogil:
-        cdef Py_ssize_t i
-        if self.indptr is not None:
-            return read_indices(self.indices, start, n, self.last_index, first, ids)
-        for i in range(n):
-            ids[i] = first + column + i
-        return 0
-
-    cdef int add_row(self, Py_ssize_t row, Py_ssize_t start, Py_ssize_t stop,
-                     const char *out, bint mark) except -1 nogil:
+    cdef int add_values(self, Py_ssize_t start, Py_ssize_t stop, const char *out,
+                        Py_ssize_t out_step, bint mark) except -1 nogil:
         cdef Py_ssize_t n, offset
-        cdef Py_ssize_t out_step = min(64, self.columns.k * self.itemsize // max(1, stop - start))
         cdef const uint32_t *slots
-        if stop < start or stop > self.task_stop:
-            with gil:
-                raise BadPointer(row + 1)
+        cdef const char *values
         while start < stop:
             if not self.batch_start <= start < self.batch_stop:
-                self.load_batch(start)
+                self.load_batch(start, max(stop, self.task_stop))
             n, offset = min(stop, self.batch_stop) - start, start - self.batch_start
             slots = <const uint32_t *>self.slots.start + offset
+            values = self.batch_values + offset * self.itemsize
             if self.bitmap_kernels != NULL:
-                self.bitmap_kernels.add_bitmaps(
-                    self.codes, self.column_bytes, slots,
-                    <const char *>self.batch_values + offset * self.itemsize, n, self.sums.start)
+                self.bitmap_kernels.add_bitmaps(self.codes, self.column_bytes, slots, values, n,
+                                                self.sums.start)
             elif self.itemsize == 4:
-                add_columns(self.columns, self.codes, slots,
-                            <const float *>self.batch_values + offset, n, <float *>self.sums.start,
-                            out, out_step)
+                add_columns(self.columns, self.codes, slots, <const float *>values, n,
+                            <float *>self.sums.start, out, out_step)
             else:
-                add_columns(self.columns, self.codes, slots,
-                            <const double *>self.batch_values + offset, n,
+                add_columns(self.columns, self.codes, slots, <const double *>values, n,
                             <double *>self.sums.start, out, out_step)
             if mark:
                 self.mark_touched(slots, n)
@@ -186,23 +205,28 @@ cdef class RowKernel:
             out += n * out_step
         return 0
 
-    cdef int finish_row(self, Py_ssize_t row, void *out) except -1 nogil:
-        if not real_kernels(self.itemsize).finish(self.sums.start, self.columns.k, self.scale, out):
-            with gil:
-                raise NotFinite(row)
-        return spend(&self.work, 20 + 2 * self.columns.k)
+    cdef int project_segment(self, Py_ssize_t row, Py_ssize_t height, Py_ssize_t start,
+                             Py_ssize_t stop, char *out, Py_ssize_t stride) except -1 nogil:
+        cdef Py_ssize_t n = stop - start, k = self.columns.k
+        cdef const uint32_t *slots = <const uint32_t *>self.slots.start
+        start += self.row_start(row)
+        stop = min(start + n, self.values.length) if self.indptr is not None else start + n
+        if not (n <= self.batch and is_few(self, n)):
+            self.add_values(start, stop, out, min(64, k * self.itemsize // max(1, n)), False)
+            return real_kernels(self.itemsize).finish(self.sums.start, k, self.scale, out)
+        if n and not self.batch_start <= start < stop <= self.batch_stop:
+            self.load_batch(start, max(stop, self.task_stop))
+        self.add_values(start, stop, self.sums.start, 0, False)
+        if not self.out_is_zero or (self.part is not None and out == self.part.start):
+            memset(out, 0, k * self.itemsize)
+        slots += start - self.batch_start if n else 0
+        if self.itemsize == 4:
+            return finish_few(self, slots, stop - start, <float *>out)
+        return finish_few(self, slots, stop - start, <double *>out)
 
     def project(self, Py_ssize_t start, Py_ssize_t stop, out):
-        """Writes rows start to stop - 1 of `out`, each of which is contiguous."""
-        cdef View target = View(out)
-        cdef Py_ssize_t row
-        cdef char *place
-        with nogil:
-            self.task_stop = self.row_start(stop)
-            for row in range(start, stop):
-                place = <char *>target.start + row * target.stride
-                self.add_row(row, self.row_start(row), self.row_start(row + 1), place, False)
-                self.finish_row(row, place)
+        self.task_stop = self.row_start(stop)
+        Kernel.project(self, start, stop, out)
 
     cdef void mark_touched(self, const uint32_t *slots, Py_ssize_t n) noexcept nogil:
         cdef uint64_t *touched = <uint64_t *>self.touched.start
@@ -226,8 +250,7 @@ cdef class RowKernel:
 
         `values` and `indices` need min(k, s * nonzeros) places a row, and COMPRESS_SLACK more.
         """
-        cdef Py_ssize_t row, begin, end, most, added, k = self.columns.k, count = 0
-        cdef bint few
+        cdef Py_ssize_t row, begin, n, added, k = self.columns.k, count = 0
         cdef View data = View(values)
         cdef char *place
         if self.touched is None:
@@ -237,15 +260,14 @@ cdef class RowKernel:
         with nogil:
             self.task_stop = self.row_start(stop)
             for row in range(start, stop):
-                begin, end = self.row_start(row), self.row_start(row + 1)
-                most = min(k, (end - begin) * self.columns.s)
-                if count + most + SJL_COMPRESS_SLACK > data.length:
+                begin, n = self.row_start(row), self.row_length(row)
+                if count + min(k, n * self.columns.s) + SJL_COMPRESS_SLACK > data.length:
                     with gil:
                         raise BadPointer(row + 1)
-                few = most < k // 16 and self.bitmap_kernels == NULL
-                self.add_row(row, begin, end, self.dense_row.start, few)
                 place = <char *>data.start + count * self.itemsize
-                if few:
+                if is_few(self, n):
+                    self.add_values(begin, min(begin + n, self.values.length), self.sums.start, 0,
+                                    True)
                     added = (take_touched(self, <float *>place, &indices[count])
                              if self.itemsize == 4 else
                              take_touched(self, <double *>place, &indices[count]))
@@ -253,12 +275,17 @@ cdef class RowKernel:
                         with gil:
                             raise NotFinite(row)
                 else:
-                    self.finish_row(row, self.dense_row.start)
+                    self.project_group(row, 1, self.dense_row.start, 0, self.itemsize)
                     added = real_kernels(self.itemsize).compress(self.dense_row.start, k, place,
                                                                  &indices[count])
                 count += added
                 ends[row - start] = count
         return count
+
+
+cdef inline bint is_few(RowKernel kernel, Py_ssize_t n) noexcept nogil:
+    """Whether n values touch so few sums that a pass over all of them would cost more."""
+    return n * kernel.columns.s < kernel.columns.k // FEW and kernel.bitmap_kernels == NULL
 
 
 cdef Py_ssize_t take_touched(RowKernel kernel, real *data, int32_t *indices) noexcept nogil:

@@ -1,5 +1,15 @@
-from libc.stdint cimport int64_t, uint32_t, uint64_t
+cimport cython
+from libc.stdint cimport int64_t, uint64_t
 
-cpdef count_rows(rows, Py_ssize_t n_rows)
-cpdef gather_band(rows, columns, bint compressed, values, uint64_t first_row, int64_t[::1] places,
-                  indices_out, values_out)
+from .views cimport View
+
+
+@cython.final
+cdef class Entries:
+    cdef View rows, columns, values
+    cdef bint compressed
+    cdef public bint sorted_columns
+
+    cdef int move(self, const int64_t *positions, const int64_t *columns, Py_ssize_t n,
+                  uint64_t first_row, uint64_t height, int64_t *places, View indices,
+                  View values) except -1 nogil

@@ -1,85 +1,149 @@
-"""Regrouping COO and CSC entries by row, one band of rows at a time."""
+"""Regrouping COO and CSC entries by row. Each thread takes a range of the stored entries."""
 
+cimport cython
+from libc.stdint cimport int32_t, uint32_t
 from libc.string cimport memcpy
 
-from ..runtime cimport poll
+from ..runtime cimport spend
 from ..simd.kernels cimport SJL_PREFETCH
-from .views cimport View, index_at
-
-import numpy as np
+from .views cimport index_at, read_indices
 
 from ..runtime import BadIndex
 
 cdef enum:
-    ENTRIES_BETWEEN_POLLS = 1 << 22
+    CHUNK = 256
 
 
-cpdef count_rows(rows, Py_ssize_t n_rows):
-    """The CSR indptr of entries with these row numbers, and whether they are in row order."""
-    result = np.zeros(n_rows + 1, dtype=np.int64)
-    cdef int64_t[::1] indptr = result
-    cdef View view = View(rows)
-    cdef uint64_t row, previous = 0
-    cdef bint ordered = True
-    cdef Py_ssize_t i
-    with nogil:
-        for i in range(view.length):
-            row = <uint64_t>index_at(view, i)
-            if row >= <uint64_t>n_rows:
-                with gil:
-                    raise BadIndex(i)
-            indptr[row + 1] += 1
-            ordered &= row >= previous
-            previous = row
-            if (i + 1) % ENTRIES_BETWEEN_POLLS == 0:
-                poll()
-        for i in range(n_rows):
-            indptr[i + 1] += indptr[i]
-    return result, ordered
+cdef inline Py_ssize_t first_at_least(View view, Py_ssize_t low, Py_ssize_t high,
+                                      int64_t wanted) noexcept nogil:
+    cdef Py_ssize_t middle
+    while low < high:
+        middle = low + (high - low) // 2
+        low, high = (middle + 1, high) if index_at(view, middle) < wanted else (low, middle)
+    return low
 
 
-cpdef gather_band(rows, columns, bint compressed, values, uint64_t first_row, int64_t[::1] places,
-                  indices_out, values_out):
-    """Copies each entry of row first_row + i to places[i], which it advances.
+cdef inline Py_ssize_t select(View rows, Py_ssize_t start, Py_ssize_t stop, uint64_t first_row,
+                              uint64_t height, int64_t *positions) noexcept nogil:
+    """Lists the positions whose row is in the band, with no branch to mispredict."""
+    cdef Py_ssize_t i, n = 0, stride = rows.stride
+    cdef const char *source = rows.start
+    if rows.itemsize == 4:
+        for i in range(start, stop):
+            positions[n] = i
+            n += (<const uint32_t *>(source + i * stride))[0] - first_row < height
+    else:
+        for i in range(start, stop):
+            positions[n] = i
+            n += (<const uint64_t *>(source + i * stride))[0] - first_row < height
+    return n
 
-    `columns` is a checked CSC indptr if `compressed`, and else each entry's column. `values` has
-    the type of `values_out`.
+
+@cython.final
+cdef class Entries:
+    """`columns` is a checked CSC indptr if `compressed`, and else each entry's column.
+
+    Set `sorted_columns` if the rows ascend within each column: a band is then found by bisection.
     """
-    cdef View row_view = View(rows), column_view = View(columns)
-    cdef View source = View(values), target = View(values_out), index_view = View(indices_out)
-    cdef Py_ssize_t i, column = -1, column_end = 0, size = source.itemsize
-    cdef uint64_t row, place, height = places.shape[0], room = len(indices_out)
-    cdef char *to = <char *>target.start
-    with nogil:
-        for i in range(row_view.length):
-            if (i + 1) % ENTRIES_BETWEEN_POLLS == 0:
-                poll()
-            # Each row is a write stream of its own: too many for the hardware prefetcher.
-            row = <uint64_t>index_at(row_view, min(i + 24, row_view.length - 1)) - first_row
-            place = places[row if row < height else 0]
-            SJL_PREFETCH(index_view.start + index_view.itemsize * place)
-            SJL_PREFETCH(to + size * place)
-            row = <uint64_t>index_at(row_view, i) - first_row
-            if row >= height:
-                continue
-            place = places[row]
+
+    def __init__(self, values, rows, columns, bint compressed):
+        self.values, self.rows, self.columns = View(values), View(rows), View(columns)
+        self.compressed = compressed
+
+    def count(self, Py_ssize_t start, Py_ssize_t stop, int64_t[::1] counts):
+        """Adds these entries to their rows' counts. Returns how many lie in an earlier row than the
+        entry before, not counting those that start a compressed column."""
+        cdef uint64_t rows[CHUNK + 1]
+        cdef Py_ssize_t i, n, column, position = start, descents = 0
+        cdef int64_t work = 0
+        rows[0] = index_at(self.rows, start - 1) if 0 < start < stop else 0
+        with nogil:
+            while position < stop:
+                n = min(<Py_ssize_t>CHUNK, stop - position)
+                read_indices(self.rows, position, n, counts.shape[0] - 1, <uint64_t>0, rows + 1)
+                for i in range(n):
+                    counts[rows[i + 1]] += 1
+                    descents += rows[i + 1] < rows[i]
+                rows[0] = rows[n]
+                position += n
+                spend(&work, 3 * n)
+            if self.compressed:
+                position = max(start, 1) - 1
+                for column in range(first_at_least(self.columns, 0, self.columns.length, start),
+                                    first_at_least(self.columns, 0, self.columns.length, stop)):
+                    if index_at(self.columns, column) > position:
+                        position = index_at(self.columns, column)
+                        descents -= (index_at(self.rows, position)
+                                     < index_at(self.rows, position - 1))
+        return descents
+
+    def gather(self, Py_ssize_t start, Py_ssize_t stop, uint64_t first_row, int64_t[::1] places,
+               indices_out, values_out):
+        """Copies each of these entries of row first_row + i to places[i], which it advances."""
+        cdef View indices = View(indices_out), values = View(values_out)
+        cdef int64_t positions[2 * CHUNK]
+        cdef int64_t columns[2 * CHUNK]
+        cdef uint64_t height = places.shape[0]
+        cdef Py_ssize_t i, low, high, end, added, column = 0, n = 0
+        cdef int64_t work = 0
+        with nogil:
+            if self.compressed:
+                column = first_at_least(self.columns, 1, self.columns.length - 1, start + 1) - 1
+            while start < stop:
+                low, high = start, stop
+                if self.compressed and column + 2 < self.columns.length:
+                    high = max(low, min(stop, index_at(self.columns, column + 1)))
+                start = high
+                if self.sorted_columns and high - low > 32:
+                    low = first_at_least(self.rows, low, high, first_row)
+                    high = first_at_least(self.rows, low, high, first_row + height)
+                while low < high:
+                    end = min(high, low + CHUNK)
+                    added = select(self.rows, low, end, first_row, height, positions + n)
+                    for i in range(n, n + added):
+                        columns[i] = (column if self.compressed
+                                      else index_at(self.columns, positions[i]))
+                    n += added
+                    if n >= CHUNK:
+                        self.move(positions, columns, n, first_row, height, &places[0], indices,
+                                  values)
+                        n = 0
+                    spend(&work, 10 + end - low + 10 * added)
+                    low = end
+                column += 1
+            self.move(positions, columns, n, first_row, height, &places[0], indices, values)
+
+    cdef int move(self, const int64_t *positions, const int64_t *columns, Py_ssize_t n,
+                  uint64_t first_row, uint64_t height, int64_t *places, View indices,
+                  View values) except -1 nogil:
+        # Each row is a write stream of its own, too many for the hardware prefetcher. So each of
+        # the two random accesses is asked for in a loop before the one that makes it.
+        cdef uint64_t targets[2 * CHUNK]
+        cdef uint64_t row, room = indices.length
+        cdef Py_ssize_t i, size = values.itemsize, step = values.stride, stride = self.values.stride
+        cdef char *index_start = <char *>indices.start
+        cdef char *value_start = <char *>values.start
+        cdef const char *source = self.values.start
+        for i in range(n):
+            targets[i] = min(<uint64_t>index_at(self.rows, positions[i]) - first_row, height - 1)
+            SJL_PREFETCH(places + targets[i])
+        for i in range(n):
+            row = targets[i]
+            targets[i] = places[row]
             places[row] += 1
-            if place >= room:
+            if targets[i] >= room:  # another thread has changed the input
                 with gil:
-                    raise BadIndex(i)
-            if compressed:
-                while i >= column_end and column + 2 < column_view.length:
-                    column += 1
-                    column_end = index_at(column_view, column + 1)
+                    raise BadIndex(positions[i])
+            SJL_PREFETCH(index_start + targets[i] * step)
+        for i in range(n):
+            if indices.itemsize == 4:
+                (<int32_t *>(index_start + targets[i] * step))[0] = <int32_t>columns[i]
             else:
-                column = index_at(column_view, i)
-            if index_view.itemsize == 4:
-                (<uint32_t *>index_view.start)[place] = <uint32_t>column
-            else:
-                (<uint64_t *>index_view.start)[place] = <uint64_t>column
+                (<int64_t *>(index_start + targets[i] * step))[0] = columns[i]
             if size == 4:
-                memcpy(to + 4 * place, source.start + i * source.stride, 4)
+                memcpy(value_start + targets[i] * step, source + positions[i] * stride, 4)
             elif size == 8:
-                memcpy(to + 8 * place, source.start + i * source.stride, 8)
+                memcpy(value_start + targets[i] * step, source + positions[i] * stride, 8)
             else:
-                memcpy(to + size * place, source.start + i * source.stride, size)
+                memcpy(value_start + targets[i] * step, source + positions[i] * stride, size)
+        return 0

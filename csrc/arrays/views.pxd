@@ -1,8 +1,6 @@
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
-from ..runtime cimport real
-
 ctypedef fused id_t:
     uint32_t
     uint64_t
@@ -13,11 +11,15 @@ cdef class View:
     cdef Py_buffer buffer
     cdef const char *start
     cdef Py_ssize_t length, stride, inner_stride, itemsize
-    cdef bint is_float, is_signed
+    cdef bint is_float, is_signed, is_bfloat16
 
 
 cdef inline bint holds(View view, Py_ssize_t float_size) noexcept nogil:
     return view.is_float and view.itemsize == float_size
+
+
+cdef inline bint is_by_columns(View view) noexcept nogil:
+    return max(view.stride, -view.stride) < max(view.inner_stride, -view.inner_stride)
 
 
 cdef inline int64_t index_at(View view, Py_ssize_t i) noexcept nogil:
@@ -27,8 +29,13 @@ cdef inline int64_t index_at(View view, Py_ssize_t i) noexcept nogil:
     return (<const int64_t *>(view.start + i * view.stride))[0]
 
 
-cdef void read_values(View view, const char *source, Py_ssize_t stride, Py_ssize_t n, real *target,
-                      Py_ssize_t step) noexcept nogil
+cdef void read_values(View view, const char *source, Py_ssize_t stride, Py_ssize_t n, void *target,
+                      Py_ssize_t itemsize) noexcept nogil
+cdef const char *values_at(View view, const char *source, Py_ssize_t n, char *spare,
+                           Py_ssize_t itemsize) noexcept nogil
+cdef void read_transposed(View view, Py_ssize_t row, Py_ssize_t height, Py_ssize_t column,
+                          Py_ssize_t width, char *target, Py_ssize_t step,
+                          Py_ssize_t itemsize) noexcept nogil
 cdef int read_indices(View view, Py_ssize_t start, Py_ssize_t n, uint64_t last, id_t offset,
                       id_t *target) except -1 nogil
 cpdef split_rows(indptr, Py_ssize_t n_values, double per_value, double per_row, double per_task)

@@ -3,6 +3,10 @@
 cimport cython
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int8_t, int16_t, uint8_t, uint16_t
+from libc.string cimport memcpy
+
+from ..runtime cimport real, real_kernels, simd
+from ..simd.kernels cimport SJL_PREFETCH_FAR
 
 from ..runtime import BadIndex, BadPointer
 
@@ -23,15 +27,47 @@ ctypedef fused index_t:
     uint64_t
 
 
-cdef inline void cast_values(const number *source, Py_ssize_t stride, Py_ssize_t n, real *target,
-                             Py_ssize_t target_step) noexcept nogil:
+cdef enum:
+    STAGED = 128  # values of one row that are converted at a time
+    FEATURES_AHEAD = 16
+
+
+cdef void cast_values(const number *source, Py_ssize_t stride, Py_ssize_t n,
+                      real *target) noexcept nogil:
     cdef Py_ssize_t i
-    if stride == sizeof(number) and target_step == 1:
+    if stride == sizeof(number):
         for i in range(n):
             target[i] = <real>source[i]
     else:
         for i in range(n):
-            target[i * target_step] = <real>(<const number *>(<const char *>source + i * stride))[0]
+            target[i] = <real>(<const number *>(<const char *>source + i * stride))[0]
+
+
+cdef void read_halves(bint is_bfloat16, const char *source, Py_ssize_t stride, Py_ssize_t n,
+                      real *target) noexcept nogil:
+    cdef uint16_t gathered[STAGED]
+    cdef float staged[STAGED]
+    cdef const uint16_t *halves
+    cdef float *singles
+    cdef Py_ssize_t i, size
+    cdef uint32_t bits
+    while n:
+        size, halves, singles = min(n, <Py_ssize_t>STAGED), <const uint16_t *>source, staged
+        if real is float:
+            singles = target
+        if stride != 2:
+            for i in range(size):
+                gathered[i] = (<const uint16_t *>(source + i * stride))[0]
+            halves = gathered
+        if is_bfloat16:
+            for i in range(size):
+                bits = <uint32_t>halves[i] << 16
+                memcpy(singles + i, &bits, 4)
+        else:
+            simd.widen_halves(halves, size, singles)
+        if real is double:
+            cast_values(singles, 4, size, target)
+        source, target, n = source + size * stride, target + size, n - size
 
 
 cdef inline bint offset_indices(const index_t *source, Py_ssize_t n, index_t last, id_t offset,
@@ -49,7 +85,7 @@ cdef inline bint offset_indices(const index_t *source, Py_ssize_t n, index_t las
 
 @cython.final
 cdef class View:
-    """An aligned 1-D or 2-D array of native bool, integer, float32 or float64 values."""
+    """An aligned 1-D or 2-D array of native bool, integer, bfloat16 or float values."""
 
     def __cinit__(self, array):
         PyObject_GetBuffer(array, &self.buffer, PyBUF_STRIDES)
@@ -58,36 +94,92 @@ cdef class View:
         self.inner_stride = self.buffer.strides[self.buffer.ndim - 1]
         self.itemsize = self.buffer.itemsize
         kind = array.dtype.kind
-        self.is_float, self.is_signed = kind == "f", kind == "i"
+        self.is_float, self.is_signed = kind == "f" or kind == "V", kind == "i"
+        self.is_bfloat16 = kind == "V"
 
     def __dealloc__(self):
         PyBuffer_Release(&self.buffer)
 
 
-cdef void read_values(View view, const char *source, Py_ssize_t stride, Py_ssize_t n, real *target,
-                      Py_ssize_t step) noexcept nogil:
+cdef void read_as(View view, const char *source, Py_ssize_t stride, Py_ssize_t n,
+                  real *target) noexcept nogil:
     if view.is_float:
-        if view.itemsize == 4:
-            cast_values(<const float *>source, stride, n, target, step)
+        if view.itemsize == 2:
+            read_halves(view.is_bfloat16, source, stride, n, target)
+        elif view.itemsize == 4:
+            cast_values(<const float *>source, stride, n, target)
         else:
-            cast_values(<const double *>source, stride, n, target, step)
+            cast_values(<const double *>source, stride, n, target)
     elif view.is_signed:
         if view.itemsize == 1:
-            cast_values(<const int8_t *>source, stride, n, target, step)
+            cast_values(<const int8_t *>source, stride, n, target)
         elif view.itemsize == 2:
-            cast_values(<const int16_t *>source, stride, n, target, step)
+            cast_values(<const int16_t *>source, stride, n, target)
         elif view.itemsize == 4:
-            cast_values(<const int32_t *>source, stride, n, target, step)
+            cast_values(<const int32_t *>source, stride, n, target)
         else:
-            cast_values(<const int64_t *>source, stride, n, target, step)
+            cast_values(<const int64_t *>source, stride, n, target)
     elif view.itemsize == 1:
-        cast_values(<const uint8_t *>source, stride, n, target, step)
+        cast_values(<const uint8_t *>source, stride, n, target)
     elif view.itemsize == 2:
-        cast_values(<const uint16_t *>source, stride, n, target, step)
+        cast_values(<const uint16_t *>source, stride, n, target)
     elif view.itemsize == 4:
-        cast_values(<const uint32_t *>source, stride, n, target, step)
+        cast_values(<const uint32_t *>source, stride, n, target)
     else:
-        cast_values(<const uint64_t *>source, stride, n, target, step)
+        cast_values(<const uint64_t *>source, stride, n, target)
+
+
+cdef void read_values(View view, const char *source, Py_ssize_t stride, Py_ssize_t n, void *target,
+                      Py_ssize_t itemsize) noexcept nogil:
+    """Converts n of the view's values to floats of `itemsize` bytes."""
+    if itemsize == 4:
+        read_as(view, source, stride, n, <float *>target)
+    else:
+        read_as(view, source, stride, n, <double *>target)
+
+
+cdef const char *values_at(View view, const char *source, Py_ssize_t n, char *spare,
+                           Py_ssize_t itemsize) noexcept nogil:
+    """n values of one row as contiguous floats: in place if they are, and else in `spare`."""
+    if holds(view, itemsize) and view.inner_stride == itemsize:
+        return source
+    read_values(view, source, view.inner_stride, n, spare, itemsize)
+    return spare
+
+
+cdef void read_transposed(View view, Py_ssize_t row, Py_ssize_t height, Py_ssize_t column,
+                          Py_ssize_t width, char *target, Py_ssize_t step,
+                          Py_ssize_t itemsize) noexcept nogil:
+    """target[j][i] = view[row + i, column + j], as floats. Target rows are `step` bytes apart."""
+    cdef const char *corner = view.start + row * view.stride + column * view.inner_stride
+    cdef const char *ahead
+    cdef double staged[16 * STAGED]
+    cdef Py_ssize_t i, j, n, top, size
+    if holds(view, itemsize) and view.inner_stride == itemsize:
+        real_kernels(itemsize).transpose(corner, view.stride, height, width, target, step)
+    elif is_by_columns(view):
+        for j in range(width):
+            # Hardware prefetchers do not follow strides this long.
+            ahead = corner + min(j + FEATURES_AHEAD, width - 1) * view.inner_stride
+            SJL_PREFETCH_FAR(ahead)
+            SJL_PREFETCH_FAR(ahead + height // 2 * view.stride)
+            SJL_PREFETCH_FAR(ahead + (height - 1) * view.stride)
+            if holds(view, itemsize) and view.stride == itemsize and height * itemsize == 128:
+                memcpy(target + j * step, corner + j * view.inner_stride, 128)
+            else:
+                read_values(view, corner + j * view.inner_stride, view.stride, height,
+                            target + j * step, itemsize)
+    else:
+        for top in range(0, height, 16):
+            j, size = 0, min(16, height - top)
+            while j < width:
+                n = min(<Py_ssize_t>STAGED, width - j)
+                for i in range(size):
+                    read_values(view, corner + (top + i) * view.stride + j * view.inner_stride,
+                                view.inner_stride, n, staged + i * STAGED, itemsize)
+                real_kernels(itemsize).transpose(<char *>staged, 8 * STAGED, size, n,
+                                                 target + j * step + top * itemsize, step)
+                j += n
 
 
 cdef int read_indices(View view, Py_ssize_t start, Py_ssize_t n, uint64_t last, id_t offset,

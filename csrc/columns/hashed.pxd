@@ -17,5 +17,4 @@ cdef class HashedColumns(Columns):
     cdef const uint32_t[::1] radix, base
     cdef bint distinct
 
-    cdef int fill(self, const uint64_t *ids, Py_ssize_t n, char *codes) except -1 nogil
     cdef int move_repeated_rows(self, Py_ssize_t n, char *codes) except -1 nogil

@@ -1,9 +1,12 @@
 """Columns that two polynomials define (docs/reference/format.md)."""
 
 cimport cython
+from libc.math cimport sqrt
+from libc.stdint cimport int64_t
 from libc.stdlib cimport calloc, free
 
-from ..runtime cimport simd
+from ..arrays.views cimport View
+from ..runtime cimport simd, spend
 from .source cimport get_code, set_code
 
 import numpy as np
@@ -17,14 +20,19 @@ cdef class Polynomial:
         self.spec.independence = self.coefficients.shape[0]
         self.spec.fold, self.spec.words = fold, words
 
-    def words(self, const uint64_t[::1] ids, uint64_t first, Py_ssize_t count):
-        """Words first to first + count - 1 of each feature."""
-        result = np.empty((ids.shape[0], count), dtype=np.uint64)
-        cdef uint64_t[:, ::1] out = result
-        if result.size:
-            with nogil:
-                simd.hash_words(&self.spec, &ids[0], ids.shape[0], first, count, &out[0, 0])
-        return result
+    def gaussians(self, const uint64_t[::1] ids, uint64_t first, out):
+        """Fills out[i] with the Gaussian column of ids[i], from its row `first` on."""
+        cdef View target = View(out)
+        cdef Py_ssize_t n, done = 0, count = out.shape[1]
+        cdef int64_t work = 0
+        with nogil:
+            while done < ids.shape[0]:
+                n = min(ids.shape[0] - done, 32 * (1 + 4096 // count))
+                simd.gaussians(&self.spec, &ids[done], n, first, count, 1 / sqrt(self.spec.words),
+                               <char *>target.start + done * target.stride, target.stride,
+                               target.itemsize)
+                spend(&work, n * count * self.spec.independence // 4)
+                done += n
 
 
 cdef class HashedColumns(Columns):
@@ -37,7 +45,8 @@ cdef class HashedColumns(Columns):
         self.row, self.sign, self.radix, self.base = row, sign, radix, base
         self.distinct = distinct
         self.may_repeat = not distinct and base[self.s - 1] == base[0]  # no blocks
-        self.cost = (row.spec.words + sign.spec.words) * row.spec.independence // 2 + 2 * self.s
+        steps = (row.spec.words + sign.spec.words) * row.spec.independence
+        self.cost, self.range_cost = steps // 2 + 2 * self.s, steps // 8 + self.s
         self.spec.row, self.spec.sign = row.spec, sign.spec
         self.spec.radix, self.spec.base = &radix[0], &base[0]
         self.spec.k, self.spec.s = k, self.s
@@ -46,6 +55,12 @@ cdef class HashedColumns(Columns):
 
     cdef int fill(self, const uint64_t *ids, Py_ssize_t n, char *codes) except -1 nogil:
         simd.hash_columns(&self.spec, ids, n, codes)
+        if self.distinct:
+            self.move_repeated_rows(n, codes)
+        return 0
+
+    cdef int fill_range(self, uint64_t first, Py_ssize_t n, char *codes) except -1 nogil:
+        simd.hash_range(&self.spec, first, n, codes)
         if self.distinct:
             self.move_repeated_rows(n, codes)
         return 0

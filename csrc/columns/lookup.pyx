@@ -4,7 +4,7 @@ cimport cython
 from libc.stdint cimport int64_t, uint16_t
 from libc.string cimport memset
 
-from ..runtime cimport simd
+from ..runtime cimport simd, spend
 from ..simd.kernels cimport SJL_BITMAP_STEP, SJL_PREFETCH
 
 cdef void set_bits(const uint16_t *codes, size_t step, size_t s, size_t n, uint64_t *bitmaps,
@@ -37,18 +37,19 @@ cdef class Table:
 
     def fill(self, Py_ssize_t start, Py_ssize_t stop):
         cdef int64_t work = 0
-        cdef Py_ssize_t n, size = self.columns.column_bytes
-        cdef Scratch lists = Scratch(self.columns.batch * size) if self.bitmap_kernels else None
+        cdef Py_ssize_t n, size = self.columns.column_bytes, batch = self.columns.range_batch
+        cdef Scratch lists = Scratch(batch * size) if self.bitmap_kernels else None
         cdef char *place
         with nogil:
             while start < stop:
-                n, place = min(self.columns.batch, stop - start), table_column(self, start)
+                n, place = min(batch, stop - start), table_column(self, start)
                 if self.bitmap_kernels == NULL:
-                    self.columns.fill_range(self.first + start, n, place, &work)
+                    self.columns.fill_range(self.first + start, n, place)
                 else:
-                    self.columns.fill_range(self.first + start, n, lists.start, &work)
+                    self.columns.fill_range(self.first + start, n, lists.start)
                     set_bits(<const uint16_t *>lists.start, size // 2, self.columns.s, n,
                              <uint64_t *>place, self.column_bytes // 8)
+                spend(&work, n * self.columns.range_cost)
                 start += n
 
 

@@ -1,4 +1,4 @@
-from libc.stdint cimport int64_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport uint16_t, uint32_t, uint64_t
 
 
 cdef inline uint32_t get_code(const char *column, Py_ssize_t q, bint wide) noexcept nogil:
@@ -14,12 +14,12 @@ cdef inline void set_code(char *column, Py_ssize_t q, bint wide, uint32_t code) 
 
 cdef class Columns:
     cdef readonly Py_ssize_t k, s, column_bytes
-    cdef readonly Py_ssize_t cost  # of making one column, in rough nanoseconds
-    cdef readonly Py_ssize_t batch  # columns to make at a time
+    # The rough nanoseconds to make one column, and how many to make at a time: for any features,
+    # and for consecutive ones.
+    cdef readonly Py_ssize_t cost, batch, range_cost, range_batch
     cdef readonly bint wide  # codes have 32 bits, not 16
     cdef bint may_repeat  # a column can hold one code twice
 
     cdef void set_shape(self, Py_ssize_t k, Py_ssize_t s) noexcept
     cdef int fill(self, const uint64_t *ids, Py_ssize_t n, char *codes) except -1 nogil
-    cdef int fill_range(self, uint64_t first, Py_ssize_t n, char *codes,
-                        int64_t *work) except -1 nogil
+    cdef int fill_range(self, uint64_t first, Py_ssize_t n, char *codes) except -1 nogil

@@ -17,7 +17,8 @@ cdef class StoredColumns(Columns):
         cdef Py_ssize_t j, q
         cdef int64_t work = 0
         self.set_shape(others.k, others.s)
-        self.others, self.features, self.cost = others, features, 100 + self.s
+        self.others, self.features = others, features
+        self.cost = self.range_cost = 100 + self.s
         self.codes = Scratch(features.shape[0] * self.column_bytes)
         for j in range(features.shape[0]):
             for q in range(self.s):

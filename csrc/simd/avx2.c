@@ -6,15 +6,16 @@
 #include <string.h>
 
 #ifdef __clang__
-#pragma clang attribute push(__attribute__((target("avx2"))), apply_to = function)
+#pragma clang attribute push(__attribute__((target("avx2,f16c"))), apply_to = function)
 #else
-#pragma GCC target("avx2")
+#pragma GCC target("avx2,f16c")
 #endif
 
 #define KERNELS sjl_avx2
 #define KERNELS_NAME "avx2"
 #define VECTOR_BYTES 32
 #define WIDE_LANES 4
+#define HAS_F16C /* as every CPU with AVX2 does */
 
 typedef uint64_t wide __attribute__((vector_size(32)));
 

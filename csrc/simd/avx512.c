@@ -6,16 +6,17 @@
 #include <string.h>
 
 #ifdef __clang__
-#pragma clang attribute push(__attribute__((target("avx512f,avx512dq,avx512bw,avx512vl"))), \
+#pragma clang attribute push(__attribute__((target("avx512f,avx512dq,avx512bw,avx512vl,f16c"))), \
                              apply_to = function)
 #else
-#pragma GCC target("avx512f,avx512dq,avx512bw,avx512vl")
+#pragma GCC target("avx512f,avx512dq,avx512bw,avx512vl,f16c")
 #endif
 
 #define KERNELS sjl_avx512
 #define KERNELS_NAME "avx512"
 #define VECTOR_BYTES 64
 #define WIDE_LANES 8
+#define HAS_F16C
 
 typedef uint64_t wide __attribute__((vector_size(64)));
 

@@ -1,8 +1,7 @@
-/* Polynomials over GF(2^61 - 1), and their values turned into columns (docs/reference/format.md). */
+/* Polynomials over GF(2^61 - 1) (docs/reference/format.md). */
 
 #define PRIME ((UINT64_C(1) << 61) - 1)
 #define LOW_BITS(n) ((UINT64_C(1) << (n)) - 1)
-#define SIGNS_PER_WORD 60
 
 /* Horner's rule is one long dependency chain, so several run at once. */
 #define CHAINS 4
@@ -121,71 +120,34 @@ static void evaluate(const sjl_polynomial *p, const keys *key, uint64_t word, ba
     EACH_CHAIN(c) out->chain[c] = reduce(h[c]);
 }
 
-static void hash_words(const sjl_polynomial *p, const uint64_t *ids, size_t n, uint64_t first,
-                       size_t count, uint64_t *out) {
-    for (size_t start = 0; start < n; start += BATCH) {
-        size_t size = n - start < BATCH ? n - start : BATCH;
-        keys key;
-        make_keys(p, ids + start, size, &key);
-        for (size_t w = 0; w < count; w++) {
-            batch value;
-            evaluate(p, &key, first + w, &value);
-            for (size_t i = 0; i < size; i++) out[(start + i) * count + w] = value.lane[i];
-        }
+/* At evenly spaced keys, a polynomial needs no multiplications. Each lane keeps its r forward
+ * differences, followed by a zero, and each is congruent to the true one and below 2^61 + 8. */
+
+SJL_INLINE wide fold(wide x) { return (x & PRIME) + (x >> 61); }
+
+/* Turns the values at r consecutive steps into the differences at the first. */
+static void take_differences(wide *d, size_t r) {
+    for (size_t level = 1; level < r; level++)
+        for (size_t i = r - 1; i >= level; i--) d[i] = fold(d[i] + 2 * PRIME - d[i - 1]);
+    d[r] = splat(0);
+}
+
+/* Gives the next two values. Four terms fit in 64 bits, so two steps share one fold. */
+SJL_INLINE void step_twice(wide *d, size_t r, wide *first, wide *second) {
+    wide next = d[1], halfway = d[0] + next;
+    *first = reduce(d[0]);
+    *second = reduce(halfway);
+    for (size_t i = 0; i + 1 < r; i++) {
+        const wide after = d[i + 2], next_halfway = next + after;
+        d[i] = fold(halfway + next_halfway);
+        next = after;
+        halfway = next_halfway;
     }
 }
 
-/* Returns (word * radix) div 2^61, and leaves the remainder in word. */
-SJL_INLINE wide take_digit(wide *word, wide radix) {
-    wide low = multiply_low(*word, radix);
-    wide high = multiply_low(*word >> 32, radix) + (low >> 32);
-    *word = ((high << 32) & PRIME) | (low & LOW_BITS(32));
-    return high >> 29;
-}
-
-/* The shift that puts a code at byte `offset` of a stored uint64_t. */
-SJL_INLINE int code_shift(size_t offset, size_t code_bytes) {
-    const uint16_t probe = 1;
-    return (int)(8 * (*(const char *)&probe ? offset : 8 - code_bytes - offset));
-}
-
-static void hash_batch(const sjl_hash *hash, const uint64_t *ids, size_t n, char *codes) {
-    const size_t s = hash->s, code_bytes = hash->code_bytes, column_bytes = hash->column_bytes;
-    const wide k = splat(hash->k);
-    keys row_key, sign_key;
-    batch digits, signs, packed = {0};
-    size_t row_word = 0, sign_word = 0, digits_left = 0, signs_left = 0, offset = 0;
-
-    make_keys(&hash->row, ids, n, &row_key);
-    make_keys(&hash->sign, ids, n, &sign_key);
-    for (size_t q = 0; q < s; q++) {
-        if (digits_left-- == 0) {
-            evaluate(&hash->row, &row_key, row_word++, &digits);
-            digits_left = hash->digits_per_word - 1;
-        }
-        if (signs_left-- == 0) {
-            evaluate(&hash->sign, &sign_key, sign_word++, &signs);
-            signs_left = hash->one_sign ? s : SIGNS_PER_WORD - 1;
-        }
-        const wide radix = splat(hash->radix[q]), base = splat(hash->base[q]);
-        const int shift = code_shift(offset, code_bytes), sign_shift = !hash->one_sign;
-        EACH_CHAIN(c) {
-            wide row = base + take_digit(&digits.chain[c], radix);
-            packed.chain[c] |= (row + multiply_low(signs.chain[c] & 1, k)) << shift;
-            signs.chain[c] >>= sign_shift;
-        }
-        offset += code_bytes;
-        if (offset == 8 || q + 1 == s) {
-            for (size_t i = 0; i < n; i++) memcpy(codes + i * column_bytes, &packed.lane[i], 8);
-            EACH_CHAIN(c) packed.chain[c] = splat(0);
-            codes += 8;
-            offset = 0;
-        }
-    }
-}
-
-static void hash_columns(const sjl_hash *hash, const uint64_t *ids, size_t n, char *codes) {
-    for (size_t start = 0; start < n; start += BATCH)
-        hash_batch(hash, ids + start, n - start < BATCH ? n - start : BATCH,
-                   codes + start * hash->column_bytes);
+/* Room for `count` lists of differences, or NULL. The caller frees *allocation. */
+static wide *allocate_differences(size_t count, size_t r, void **allocation) {
+    const size_t size = count * (r + 1) * sizeof(wide);
+    char *start = *allocation = size <= (1 << 19) ? malloc(size + sizeof(wide)) : NULL;
+    return start ? (wide *)(start + (0 - (uintptr_t)start) % sizeof(wide)) : NULL;
 }

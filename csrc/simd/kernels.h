@@ -13,12 +13,16 @@
 #if defined(__GNUC__)
 #define SJL_INLINE static inline __attribute__((always_inline))
 #define SJL_PREFETCH(address) __builtin_prefetch(address)
+#define SJL_PREFETCH_FAR(address) __builtin_prefetch(address, 0, 2) /* into L2 only */
 #define SJL_UNROLL _Pragma("GCC unroll 16")
 #else
 #define SJL_INLINE static inline
 #define SJL_PREFETCH(address) ((void)0)
+#define SJL_PREFETCH_FAR(address) ((void)0)
 #define SJL_UNROLL
 #endif
+
+#define SJL_MIN(a, b) ((a) < (b) ? (a) : (b))
 
 /* GCC would unroll a short loop first, and then fail to vectorise it. */
 #if defined(__GNUC__) && !defined(__clang__)
@@ -67,6 +71,13 @@ typedef struct {
     /* sums[code] += tile[slot], in schedule order. Slots count 8-byte steps into the tile. */
     void (*add_runs)(const sjl_run *runs, size_t n_runs, const uint16_t *slots, const void *tile,
                      void *sums);
+    /* sums[code][0:lanes] += feature j's lanes, for each 16-bit code of each of n columns. The
+     * features lie `stride` bytes apart. They are taken in `order`, unless that is NULL. */
+    void (*add_strip)(const char *codes, size_t column_bytes, size_t s, const uint32_t *order,
+                      size_t n, const char *features, ptrdiff_t stride, size_t lanes, void *sums);
+    /* totals[0:count] += the sum over i of values[i] * row slots[i] of `matrix`. */
+    void (*add_scaled_rows)(const char *matrix, ptrdiff_t stride, size_t count,
+                            const uint32_t *slots, const void *values, size_t n, double *totals);
     /* sums[code] += values[i], for each code whose bit is set in bitmap number slots[i]. A bitmap
      * is `size` bytes, a multiple of SJL_BITMAP_STEP, and sums has room for all its bits. NULL
      * where the instruction set has no masked addition. */
@@ -85,9 +96,16 @@ typedef struct {
 typedef struct {
     const char *name;
     void (*hash_columns)(const sjl_hash *hash, const uint64_t *ids, size_t n, char *codes);
-    /* out[i][w] = word first + w of feature ids[i], for w below count. */
-    void (*hash_words)(const sjl_polynomial *polynomial, const uint64_t *ids, size_t n,
-                       uint64_t first, size_t count, uint64_t *out);
+    /* The same for the ids first to first + n - 1, and several times faster if they are many. */
+    void (*hash_range)(const sjl_hash *hash, uint64_t first, size_t n, char *codes);
+    /* out[i][w] = scale * the normal quantile of word first + w of feature ids[i], for w below
+     * count. Rows of `out` are `stride` bytes apart. */
+    void (*gaussians)(const sjl_polynomial *polynomial, const uint64_t *ids, size_t n,
+                      uint64_t first, size_t count, double scale, char *out, ptrdiff_t stride,
+                      size_t itemsize);
+    /* Between IEEE binary16 and float. `narrow` rounds to even, and returns whether all is finite. */
+    void (*widen_halves)(const uint16_t *halves, size_t n, float *out);
+    int (*narrow_to_halves)(const float *values, size_t n, uint16_t *out);
     /* Fixes one entry's sign so that the estimators of these n distinct vectors, which have these
      * values in the entry's column, add to the least. Returns it: +1, -1, or `tie`. */
     int (*choose_sign)(sjl_estimator *estimators, const uint32_t *vectors, const double *values,

@@ -5,6 +5,7 @@ from libc.stdint cimport int32_t, uint16_t, uint32_t, uint64_t
 cdef extern from "simd/kernels.h" nogil:
     enum: SJL_TILE_BYTES, SJL_COMPRESS_SLACK, SJL_BITMAP_STEP, SJL_SLOTS_AHEAD
     void SJL_PREFETCH(const void *address)
+    void SJL_PREFETCH_FAR(const void *address)
 
     ctypedef struct sjl_polynomial:
         const uint64_t *coefficients
@@ -27,6 +28,10 @@ cdef extern from "simd/kernels.h" nogil:
                           Py_ssize_t) noexcept nogil
         void (*add_runs)(const sjl_run *, size_t, const uint16_t *, const void *,
                          void *) noexcept nogil
+        void (*add_strip)(const char *, size_t, size_t, const uint32_t *, size_t, const char *,
+                          Py_ssize_t, size_t, void *) noexcept nogil
+        void (*add_scaled_rows)(const char *, Py_ssize_t, size_t, const uint32_t *, const void *,
+                                size_t, double *) noexcept nogil
         void (*add_bitmaps)(const char *, size_t, const uint32_t *, const void *, size_t,
                             void *) noexcept nogil
 
@@ -39,8 +44,11 @@ cdef extern from "simd/kernels.h" nogil:
     ctypedef struct sjl_kernels:
         const char *name
         void (*hash_columns)(const sjl_hash *, const uint64_t *, size_t, char *) noexcept nogil
-        void (*hash_words)(const sjl_polynomial *, const uint64_t *, size_t, uint64_t, size_t,
-                           uint64_t *) noexcept nogil
+        void (*hash_range)(const sjl_hash *, uint64_t, size_t, char *) noexcept nogil
+        void (*gaussians)(const sjl_polynomial *, const uint64_t *, size_t, uint64_t, size_t,
+                          double, char *, Py_ssize_t, size_t) noexcept nogil
+        void (*widen_halves)(const uint16_t *, size_t, float *) noexcept nogil
+        bint (*narrow_to_halves)(const float *, size_t, uint16_t *) noexcept nogil
         int (*choose_sign)(sjl_estimator *, const uint32_t *, const double *, size_t,
                            int) noexcept nogil
         void (*add_thetas)(double *, const uint32_t *, const double *, size_t) noexcept nogil

@@ -101,6 +101,82 @@ static void TYPED(add_runs)(const sjl_run *runs, size_t n_runs, const uint16_t *
     }
 }
 
+SJL_INLINE void TYPED(add_lanes)(REAL *restrict sum, const REAL *restrict x, size_t lanes) {
+    SJL_VECTORISE for (size_t lane = 0; lane < lanes; lane++) sum[lane] += x[lane];
+}
+
+SJL_INLINE void TYPED(add_narrow_strip)(const char *codes, size_t column_bytes, size_t s, size_t n,
+                                        const char *features, ptrdiff_t stride, size_t lanes,
+                                        REAL *sums) {
+    for (; n--; codes += column_bytes, features += stride) {
+        REAL x[SJL_TILE_BYTES / sizeof(REAL)];
+        memcpy(x, features, lanes * sizeof(REAL));
+        for (size_t q = 0; q < s; q++)
+            TYPED(add_lanes)(sums + ((const uint16_t *)codes)[q] * lanes, x, lanes);
+    }
+}
+
+static void TYPED(add_strip)(const char *codes, size_t column_bytes, size_t s,
+                             const uint32_t *order, size_t n, const char *features,
+                             ptrdiff_t stride, size_t lanes, void *sums) {
+    /* With the width known to the compiler, a feature stays in registers. */
+#define IF_BYTES(size)                                                                          \
+    if (!order && lanes * sizeof(REAL) == size) {                                               \
+        TYPED(add_narrow_strip)(codes, column_bytes, s, n, features, stride, size / sizeof(REAL), \
+                                sums);                                                          \
+        return;                                                                                 \
+    }
+    IF_BYTES(16) IF_BYTES(32) IF_BYTES(64) IF_BYTES(128)
+#undef IF_BYTES
+    for (size_t i = 0; i < n; i++) {
+        const size_t after = SJL_MIN(i + 2, n - 1), j = order ? order[i] : i;
+        const char *ahead = features + (ptrdiff_t)(order ? order[after] : after) * stride;
+        const REAL *x = (const REAL *)(features + (ptrdiff_t)j * stride);
+        for (size_t q = 0; q < s; q++) {
+            REAL *sum = (REAL *)sums + ((const uint16_t *)(codes + j * column_bytes))[q] * lanes;
+            size_t lane = 0;
+            for (; lane + 64 / sizeof(REAL) <= lanes; lane += 64 / sizeof(REAL)) {
+                SJL_PREFETCH_FAR(ahead + lane * sizeof(REAL));
+                TYPED(add_lanes)(sum + lane, x + lane, 64 / sizeof(REAL));
+            }
+            TYPED(add_lanes)(sum + lane, x + lane, lanes - lane);
+        }
+    }
+}
+
+SJL_INLINE void TYPED(add_scaled_vectors)(const char *matrix, ptrdiff_t stride, int count,
+                                          const uint32_t *slots, const REAL *values, size_t n,
+                                          double *totals) {
+    const VECTOR zero = {0};
+    VECTOR sum[8];
+    REAL lanes[8 * LANES];
+    SJL_UNROLL for (int v = 0; v < count; v++) sum[v] = zero;
+    for (size_t i = 0; i < n; i++) {
+        const VECTOR *row = (const VECTOR *)(matrix + slots[i] * stride);
+        const char *ahead = matrix + slots[SJL_MIN(i + 6, n - 1)] * stride;
+        SJL_UNROLL for (int v = 0; v < count; v++) {
+            if (v * sizeof(VECTOR) % 64 == 0) SJL_PREFETCH(ahead + v * sizeof(VECTOR));
+            sum[v] += row[v] * values[i];
+        }
+    }
+    SJL_UNROLL for (int v = 0; v < count; v++) ((VECTOR *)lanes)[v] = sum[v];
+    for (size_t lane = 0; lane < count * LANES; lane++) totals[lane] += lanes[lane];
+}
+
+static void TYPED(add_scaled_rows)(const char *matrix, ptrdiff_t stride, size_t count,
+                                   const uint32_t *slots, const void *values, size_t n,
+                                   double *totals) {
+    size_t done = 0;
+    SJL_UNROLL for (int vectors = 8; vectors; vectors /= 2)
+        for (; done + vectors * LANES <= count; done += vectors * LANES)
+            TYPED(add_scaled_vectors)(matrix + done * sizeof(REAL), stride, vectors, slots, values,
+                                      n, totals + done);
+    for (size_t i = 0; done < count && i < n; i++)
+        for (size_t lane = done; lane < count; lane++)
+            totals[lane] +=
+                ((const REAL *)(matrix + slots[i] * stride))[lane] * ((const REAL *)values)[i];
+}
+
 #ifdef ADD_MASKED
 static void TYPED(add_bitmaps)(const char *bitmaps, size_t size, const uint32_t *slots,
                                const void *values, size_t n, void *sums) {

@@ -10,12 +10,19 @@
  *
  *   compress_f32, _f64      kernels.h's compress for COMPRESS_LANES(type) values, from `first` on
  *
+ * and, if it has x86's conversions of binary16, HAS_F16C
+ *
  * and, if it has masked addition:
  *
  *   ADD_MASKED              defined
  *   add_masked_f32, _f64    (sum, bitmap, i, value): adds value where vector i's bits are set
  */
+#include <stdlib.h>
+
 #include "hash_template.h"
+
+#include "column_template.h"
+#include "half_template.h"
 #include "sign_template.h"
 
 #define REAL float
@@ -26,6 +33,8 @@
 #define TYPED(name) name##_f64
 #include "real_template.h"
 
+#include "gaussian_template.h"
+
 #ifndef ADD_MASKED
 #define add_bitmaps_f32 NULL
 #define add_bitmaps_f64 NULL
@@ -34,9 +43,14 @@
 const sjl_kernels KERNELS = {
     KERNELS_NAME,
     hash_columns,
-    hash_words,
+    hash_range,
+    gaussians,
+    widen_halves,
+    narrow_to_halves,
     choose_sign,
     add_thetas,
-    {finish_f32, compress_all_f32, transpose_all_f32, add_runs_f32, add_bitmaps_f32},
-    {finish_f64, compress_all_f64, transpose_all_f64, add_runs_f64, add_bitmaps_f64},
+    {finish_f32, compress_all_f32, transpose_all_f32, add_runs_f32, add_strip_f32,
+     add_scaled_rows_f32, add_bitmaps_f32},
+    {finish_f64, compress_all_f64, transpose_all_f64, add_runs_f64, add_strip_f64,
+     add_scaled_rows_f64, add_bitmaps_f64},
 };

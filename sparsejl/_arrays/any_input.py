@@ -58,7 +58,7 @@ def _array_rows(array: np.ndarray, name: str) -> Rows:
     matrix = array if array.ndim == 2 else array[None]
     n_rows, width = matrix.shape
 
-    def bands() -> Iterator[Band]:
+    def bands(_n_jobs: int | None) -> Iterator[Band]:
         height = max(1, n_rows) if kernels_can_read(matrix) else _band_height(width)
         for start in range(0, n_rows, height):
             yield readable(matrix[start : start + height], name)
@@ -87,7 +87,7 @@ def _frame_rows(frame: Any, pandas: Any, name: str) -> Rows:
         if np.may_share_memory(head.to_numpy(), head.to_numpy()):
             return _array_rows(frame.to_numpy(), name)
 
-    def bands() -> Iterator[Band]:
+    def bands(_n_jobs: int | None) -> Iterator[Band]:
         for start in range(0, n_rows, _band_height(width)):
             part = frame.iloc[start : start + _band_height(width)]
             if is_numeric:

@@ -52,9 +52,10 @@ class Rows(NamedTuple):
     width: int
     n_values: int  # at least the number of stored values
     dtype: np.dtype  # that the result has by default
-    bands: Callable[[], Iterable[Band]]
+    bands: Callable[[int | None], Iterable[Band]]  # of n_jobs
     arrays: tuple[np.ndarray, ...] = ()  # the caller's memory
     is_vector: bool = False
+    transposed: Csr | None = None  # CSC input as it lies, where the kernels can read it
     # For messages, where these rows are a part of something larger.
     name: str = "X"
     first_row: int = 0

@@ -11,21 +11,25 @@ import numpy as np
 from .._base import limits
 from .._native.runtime import BadIndex, BadPointer, Fault, NotFinite
 from .bands import Band, Csr, Rows
+from .number_types import widened
 
 
-def for_each_band(rows: Rows, dtype: np.dtype, action: Callable[[int, Band], object]) -> None:
+def for_each_band(
+    rows: Rows, dtype: np.dtype, action: Callable[[int, Band], object], n_jobs: int | None = None
+) -> None:
     """Calls `action` with each band and the number of its first row. Results have this `dtype`.
 
     A band has at least one row and one column, and one with no values is CSR.
     """
     start = 0
-    for band in rows.bands():
+    for band in rows.bands(n_jobs):
         try:
             if band.shape[0]:
                 action(start, band if band.shape[1] else _blank(band))
         except Fault as fault:
             raise _explain(fault, rows, band, start, dtype) from None
         start += band.shape[0]
+        del band  # before the next is made
 
 
 def _blank(band: Band) -> Csr:
@@ -44,6 +48,7 @@ def _explain(fault: Fault, rows: Rows, band: Band, start: int, dtype: np.dtype) 
         index = f"the column index {band.indices[place]}"
         return corrupt(name, f"row {row} has {index}, out of range for {band.width} columns")
     values = band.rows(place, place + 1).trimmed().data if isinstance(band, Csr) else band[place]
+    values = widened(values)
     if np.isnan(values).any():
         return ValueError(f"{name} holds NaN, first in row {first_row + place}")
     if np.isinf(values).any():
@@ -53,7 +58,7 @@ def _explain(fault: Fault, rows: Rows, band: Band, start: int, dtype: np.dtype) 
             f"{name}, line {rows.lines[start + place]}: the values are finite, but their "
             f"embedding overflows {dtype}"
         )
-    remedy = "ask for float64 or " if dtype == np.float32 else ""
+    remedy = f"ask for float{16 * dtype.itemsize} or " if dtype.itemsize < 8 else ""
     return ValueError(
         f"row {first_row + place} of {name} is finite, but its result overflows {dtype}: "
         f"{remedy}scale {name} down"
@@ -74,7 +79,7 @@ def check_band(band: Band) -> None:
         return
     check_indices(band)
     data, _, indptr, _ = band.trimmed()
-    finite = np.isfinite(data)
+    finite = np.isfinite(widened(data))
     if not finite.all():
         raise NotFinite(int(np.searchsorted(indptr, finite.argmin(), side="right")) - 1)
 
@@ -91,6 +96,6 @@ def check_indices(band: Csr) -> None:
 def check_finite(block: np.ndarray, first_row: int = 0) -> None:
     height = max(1, limits.BAND_BYTES // (16 * max(1, block.shape[1])))
     for start in range(0, len(block), height):
-        finite = np.isfinite(block[start : start + height]).all(axis=1)
+        finite = np.isfinite(widened(block[start : start + height])).all(axis=1)
         if not finite.all():
             raise NotFinite(first_row + start + int(finite.argmin()))

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from .bands import Band, Csr, Rows
 from .faults import check_band, for_each_band
+from .number_types import widened
 
 Matrix: TypeAlias = sp.csr_array | np.ndarray
 _VALUES_AT_A_TIME = 2**21
@@ -26,7 +27,11 @@ def whole(rows: Rows) -> Band:
 
     def keep(_: int, band: Band) -> None:
         check_band(band)
-        bands.append(band.trimmed() if isinstance(band, Csr) else band)
+        if isinstance(band, Csr):
+            band = band.trimmed()
+            bands.append(band._replace(data=widened(band.data)))
+        else:
+            bands.append(widened(band) if band.dtype.kind == "V" else band)
 
     for_each_band(rows, rows.dtype, keep)
     if len(bands) == 1:

@@ -4,17 +4,42 @@ from numbers import Number
 
 import numpy as np
 
+# NumPy has no bfloat16. Its bits come under this type, or under that of the ml_dtypes package.
+BFLOAT16 = np.dtype([("bfloat16", np.uint16)])
+_SINGLE, _DOUBLE = np.dtype(np.float32), np.dtype(np.float64)
+
+
+def is_bfloat16(dtype: np.dtype) -> bool:
+    return dtype.kind == "V" and (dtype == BFLOAT16 or dtype.name == "bfloat16")
+
 
 def result_dtype(dtype: np.dtype, name: str) -> np.dtype:
     """Refuses values that are not real numbers."""
-    if dtype.kind not in "biufO":
-        what = {"c": "complex", "U": "string", "S": "string", "T": "string"}.get(dtype.kind, dtype)
-        raise TypeError(f"{name} holds {what} values, and only real numbers are supported")
-    return np.dtype(np.float32 if dtype.char == "f" else np.float64)
+    if dtype.kind in "biufO":
+        return _SINGLE if dtype.char == "f" else _DOUBLE
+    if is_bfloat16(dtype):
+        return _SINGLE
+    what = {"c": "complex", "U": "string", "S": "string", "T": "string"}.get(dtype.kind, dtype)
+    raise TypeError(f"{name} holds {what} values, and only real numbers are supported")
+
+
+def sum_dtype(dtype: np.dtype) -> np.dtype:
+    """The type in which a result of this type is summed."""
+    return _DOUBLE if dtype.itemsize == 8 else _SINGLE
 
 
 def kernels_can_read(values: np.ndarray) -> bool:
-    return values.dtype.char in "?bBhHiIlLqQfd" and values.dtype.isnative and values.flags.aligned
+    dtype = values.dtype
+    if dtype.kind == "V":
+        return is_bfloat16(dtype) and values.view(np.uint16).flags.aligned
+    return dtype.char in "?bBhHiIlLqQefd" and dtype.isnative and values.flags.aligned
+
+
+def widened(values: np.ndarray) -> np.ndarray:
+    """16-bit floats as float32, for NumPy and SciPy to compute with. Other types stay."""
+    if values.dtype.kind == "V":
+        return np.left_shift(values.view(np.uint16), 16, dtype=np.uint32).view(np.float32)
+    return values.astype(np.float32) if values.dtype.char == "e" else values
 
 
 def readable(values: np.ndarray, name: str) -> np.ndarray:
@@ -29,6 +54,6 @@ def readable(values: np.ndarray, name: str) -> np.ndarray:
                 raise TypeError(f"{name} holds {kind.__name__} objects where numbers should be")
     try:
         with np.errstate(over="raise"):
-            return values.astype(result_dtype(values.dtype, name))
+            return widened(values).astype(result_dtype(values.dtype, name))
     except (OverflowError, FloatingPointError):
         raise ValueError(f"{name} holds a finite value that overflows float64") from None

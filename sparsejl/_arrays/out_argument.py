@@ -16,8 +16,8 @@ def check_out(out: Any, rows: Rows, k: int, dtype: np.dtype | None) -> np.ndarra
     shape = (k,) if rows.is_vector else (rows.n_rows, k)
     if out.shape != shape:
         raise ValueError(f"out must have shape {shape}, got {out.shape}")
-    if out.dtype.char not in "fd":
-        raise TypeError(f"out must be float32 or float64, got {out.dtype}")
+    if out.dtype.char not in "efd":
+        raise TypeError(f"out must be float16, float32 or float64, got {out.dtype}")
     if dtype is not None and dtype != check_float_dtype(out.dtype):
         raise ValueError(f"dtype is {dtype}, but out is {out.dtype}")
     if not out.flags.writeable:

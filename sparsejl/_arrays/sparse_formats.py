@@ -6,19 +6,20 @@ ones. These check as they go and hold one band at a time.
 
 import itertools
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._base import limits
-from .._native.arrays.regroup import count_rows, gather_band
 from .._native.arrays.views import split_rows
-from .._native.runtime import BadIndex, BadPointer
+from .._native.runtime import BadPointer
 from .bands import Band, Csr, Rows
 from .faults import bad_pointer, corrupt
 from .number_types import kernels_can_read, readable, result_dtype
+from .regrouping import regrouped
 
-Bands = Callable[[], Iterator[Band]]
+Bands = Callable[[int | None], Iterator[Band]]
 
 
 def sparse_rows(X: Any, name: str) -> Rows:
@@ -26,12 +27,14 @@ def sparse_rows(X: Any, name: str) -> Rows:
     is_vector = len(X.shape) == 1
     n_rows, width = (1, X.shape[0]) if is_vector else X.shape
     n_values, bands, arrays = _FORMATS[X.format](X, int(n_rows), int(width), name)
-    return Rows(int(n_rows), int(width), n_values, dtype, bands, arrays, is_vector)
+    lies_by_columns = X.format == "csc" and kernels_can_read(arrays[0])
+    transposed = Csr(arrays[0], arrays[1], arrays[2], int(n_rows)) if lies_by_columns else None
+    return Rows(int(n_rows), int(width), n_values, dtype, bands, arrays, is_vector, transposed)
 
 
 def csr_rows(csr: Csr, name: str) -> Rows:
     dtype = result_dtype(csr.data.dtype, name)
-    return Rows(*csr.shape, csr.size, dtype, lambda: _readable_bands(csr, name), csr[:3])
+    return Rows(*csr.shape, csr.size, dtype, lambda _: _readable_bands(csr, name), csr[:3])
 
 
 def _index_array(array: Any, name: str) -> np.ndarray:
@@ -80,14 +83,14 @@ def _readable_bands(csr: Csr, name: str) -> Iterator[Band]:
 def _csr(X: Any, n_rows: int, width: int, name: str) -> tuple[int, Bands, tuple]:
     data, indices, indptr = _compressed(X, n_rows, name)
     csr = Csr(data, indices, indptr, width)
-    return csr.size, lambda: _readable_bands(csr, name), csr[:3]
+    return csr.size, lambda _: _readable_bands(csr, name), csr[:3]
 
 
 def _csc(X: Any, n_rows: int, width: int, name: str) -> tuple[int, Bands, tuple]:
     data, rows, indptr = arrays = _compressed(X, width, name)
     size = int(indptr[-1])
     shape = (n_rows, width)
-    return size, lambda: _regroup(data[:size], rows[:size], indptr, True, shape, name), arrays
+    return size, partial(_regroup, data[:size], rows[:size], indptr, True, shape, name), arrays
 
 
 def _coo(X: Any, n_rows: int, width: int, name: str) -> tuple[int, Bands, tuple]:
@@ -108,7 +111,7 @@ def _triples(
     for axis in coords:
         _check_lengths(data, axis, name)
     rows = coords[0] if len(coords) == 2 else np.broadcast_to(np.int64(0), len(data))
-    return len(data), lambda: _regroup(data, rows, coords[-1], False, shape, name), (data, *coords)
+    return len(data), partial(_regroup, data, rows, coords[-1], False, shape, name), (data, *coords)
 
 
 def _regroup(
@@ -118,37 +121,13 @@ def _regroup(
     compressed: bool,
     shape: tuple[int, int],
     name: str,
+    n_jobs: int | None,
 ) -> Iterator[Band]:
-    n_rows, width = shape
-    try:
-        indptr, in_row_order = count_rows(rows, n_rows)
-    except BadIndex as error:
-        fault = f"the row index {rows[error.args[0]]} is out of range for {n_rows} rows"
-        raise corrupt(name, fault) from None
-    if in_row_order and not compressed:
-        yield from _readable_bands(Csr(data, columns, indptr, width), name)
-        return
     if data.dtype.kind == "O":
         data = readable(data, name)
-    # Bad column indices must survive the copy, for the kernel to find.
-    narrow = width < 2**31 if compressed else columns.itemsize == 4
-    signed, unsigned = (np.int32, np.uint32) if narrow else (np.int64, np.uint64)
-    bytes_each = data.itemsize + np.dtype(signed).itemsize
-    raw = f"V{data.itemsize}"
-    for start, stop in itertools.pairwise(_cuts(indptr, len(data), bytes_each, name)):
-        pointers = indptr[start : stop + 1] - indptr[start]
-        indices, values = np.empty(pointers[-1], signed), np.empty(pointers[-1], data.dtype)
-        gather_band(
-            rows,
-            columns,
-            compressed,
-            data.view(raw),
-            start,
-            pointers[:-1].copy(),
-            indices.view(unsigned),
-            values.view(raw),
-        )
-        yield from _readable_bands(Csr(values, indices, pointers, width), name)
+    for band in regrouped(data, rows, columns, compressed, shape, name, n_jobs):
+        yield from _readable_bands(band, name)
+        del band
 
 
 def _bsr(X: Any, n_rows: int, width: int, name: str) -> tuple[int, Bands, tuple]:
@@ -157,7 +136,7 @@ def _bsr(X: Any, n_rows: int, width: int, name: str) -> tuple[int, Bands, tuple]
     height, breadth = X.data.shape[1:]
     data, indices, indptr = arrays = _compressed(X, n_rows // height, name, ndim=3)
 
-    def bands() -> Iterator[Band]:
+    def bands(n_jobs: int | None) -> Iterator[Band]:
         cuts = _cuts(indptr, len(data), 64 * height * breadth, name)
         for start, stop in itertools.pairwise(cuts):
             used = slice(indptr[start], indptr[stop])
@@ -171,7 +150,9 @@ def _bsr(X: Any, n_rows: int, width: int, name: str) -> tuple[int, Bands, tuple]
                 block_columns[:, None, None] * breadth + np.arange(breadth),
             )
             shape = ((stop - start) * height, width)
-            yield from _regroup(values.ravel(), rows.ravel(), columns.ravel(), False, shape, name)
+            yield from _regroup(
+                values.ravel(), rows.ravel(), columns.ravel(), False, shape, name, n_jobs
+            )
 
     return int(indptr[-1]) * height * breadth, bands, arrays
 
@@ -182,7 +163,7 @@ def _dia(X: Any, n_rows: int, width: int, name: str) -> tuple[int, Bands, tuple]
     order = np.argsort(offsets, kind="stable")
     height = max(1, limits.BAND_BYTES // (48 * max(1, len(offsets))))
 
-    def bands() -> Iterator[Band]:
+    def bands(n_jobs: int | None) -> Iterator[Band]:
         for start in range(0, n_rows, height):
             columns = np.arange(start, min(start + height, n_rows))[:, None] + offsets[order]
             inside = (columns >= 0) & (columns < min(width, data.shape[1]))
@@ -201,7 +182,7 @@ def _lil(X: Any, n_rows: int, width: int, name: str) -> tuple[int, Bands, tuple]
     indptr = np.concatenate([[0], np.cumsum(lengths)])
     size = int(indptr[-1])
 
-    def bands() -> Iterator[Band]:
+    def bands(n_jobs: int | None) -> Iterator[Band]:
         for start, stop in itertools.pairwise(_cuts(indptr, size, 24, name)):
             pointers = indptr[start : stop + 1] - indptr[start]
             values, columns = (

@@ -42,6 +42,6 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
 
 def check_float_dtype(dtype: DTypeLike) -> np.dtype:
     result = np.dtype(dtype)
-    if result.char not in "fd":
-        raise ValueError(f"dtype must be float32 or float64, got {result}")
+    if result.char not in "efd":
+        raise ValueError(f"dtype must be float16, float32 or float64, got {result}")
     return np.dtype(result.char)

@@ -9,3 +9,4 @@ MIB = 2**20
 TABLE_BYTES = 48 * MIB  # columns that threads share
 THREAD_BYTES = 64 * MIB  # all threads' sums and caches
 BAND_BYTES = 32 * MIB  # one converted band of the input or the output
+REGROUPED_BYTES = 128 * MIB  # or one band of CSC or COO input, in row order

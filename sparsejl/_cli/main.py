@@ -153,7 +153,10 @@ def _add_seed(parser: argparse.ArgumentParser) -> None:
 
 def _add_dtype(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--dtype", choices=("float32", "float64"), default="float32", help="float32 by default"
+        "--dtype",
+        choices=("float16", "float32", "float64"),
+        default="float32",
+        help="float32 by default",
     )
 
 

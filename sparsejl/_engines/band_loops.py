@@ -1,31 +1,61 @@
 """Whole calls: an input's bands, through an engine, into the kind of output asked for."""
 
+import contextlib
+
 import numpy as np
 import scipy.sparse as sp
 
 from .._arrays.bands import Band, Csr, Rows
 from .._arrays.csr_builder import CsrBuilder
 from .._arrays.faults import check_finite, check_indices, for_each_band
+from .._arrays.number_types import widened
 from .._arrays.out_argument import kernels_can_write
 from .._base import limits
+from .._base.machine import check_memory
 from .._base.threads import run_tasks, thread_count
+from .._native.runtime import Fault, prefer_huge_pages
 from .engine import Engine
 
 _LARGEST_ENTRY = 9  # of any matrix, once scaled: a Gaussian one's are below 8.3
+_FRESH_PAGES_BYTES = 32 * limits.MIB  # a smaller array may be memory that malloc has to clear
 _SCAN_VALUES = 2**17  # so that the second of two passes over them hits the cache
 
 
-def to_dense(engine: Engine, rows: Rows, first: int, out: np.ndarray, n_jobs: int | None) -> None:
-    dtype = np.dtype(out.dtype.char)
+def to_new_array(
+    engine: Engine, rows: Rows, first: int, dtype: np.dtype, n_jobs: int | None
+) -> np.ndarray:
+    shape, n_bytes = (rows.n_rows, engine.k), rows.n_rows * engine.k * dtype.itemsize
+    check_memory("the result", n_bytes, may_swap=True)
+    is_zero = n_bytes >= _FRESH_PAGES_BYTES and engine.prefers_zeros(rows)
+    out = np.zeros(shape, dtype) if is_zero else np.empty(shape, dtype)
+    if is_zero:
+        prefer_huge_pages(out.reshape(-1).view(np.uint8))
+    to_dense(engine, rows, first, out, n_jobs, is_zero)
+    return out
+
+
+def to_dense(
+    engine: Engine,
+    rows: Rows,
+    first: int,
+    out: np.ndarray,
+    n_jobs: int | None,
+    out_is_zero: bool = False,
+) -> None:
+    dtype, is_direct = np.dtype(out.dtype.char), kernels_can_write(out)
+    if rows.transposed is not None and is_direct:
+        with contextlib.suppress(Fault):  # the bands will meet it too, and say where it is
+            if engine.project_columns(rows.transposed, first, out, n_jobs):
+                return
 
     def project(start: int, band: Band) -> None:
-        if kernels_can_write(out):
-            engine.project(band, first, out[start : start + band.shape[0]], n_jobs)
+        if is_direct:
+            engine.project(band, first, out[start : start + band.shape[0]], n_jobs, out_is_zero)
         else:
             for row, block in engine.projected_blocks(band, first, dtype, n_jobs):
                 out[start + row :][: len(block)] = block
 
-    for_each_band(rows, dtype, project)
+    for_each_band(rows, dtype, project, n_jobs)
 
 
 def to_sparse(
@@ -33,21 +63,30 @@ def to_sparse(
 ) -> CsrBuilder:
     most = min(rows.n_rows * engine.k, rows.n_values * engine.s)
     builder = CsrBuilder(rows.n_rows, engine.k, most, dtype)
-    for_each_band(rows, dtype, lambda _, band: engine.project_sparse(band, first, builder, n_jobs))
+    for_each_band(
+        rows, dtype, lambda _, band: engine.project_sparse(band, first, builder, n_jobs), n_jobs
+    )
     return builder
 
 
 def rehearse(engine: Engine, rows: Rows, first: int, dtype: np.dtype, n_jobs: int | None) -> None:
     """Raises whatever projecting would, so that bad input leaves the caller's `out` untouched."""
 
-    def check(_: int, band: Band) -> None:
+    def is_safe(band: Band) -> bool:
         if isinstance(band, Csr):
             check_indices(band)
-        if band.size and _may_overflow(engine, _peak(band, n_jobs) * band.size, dtype):
+        return not (band.size and _may_overflow(engine, _peak(band, n_jobs) * band.size, dtype))
+
+    def check(_: int, band: Band) -> None:
+        if not is_safe(band):
             for _block in engine.projected_blocks(band, first, dtype, n_jobs):
                 pass
 
-    for_each_band(rows, dtype, check)
+    if rows.transposed is not None:
+        with contextlib.suppress(Fault):
+            if is_safe(rows.transposed):
+                return
+    for_each_band(rows, dtype, check, n_jobs)
 
 
 def adjoint(engine: Engine, rows: Rows, out: np.ndarray, n_jobs: int | None) -> None:
@@ -64,14 +103,15 @@ def adjoint(engine: Engine, rows: Rows, out: np.ndarray, n_jobs: int | None) -> 
             if _may_overflow(engine, _peak(block, n_jobs), out.dtype):
                 check_finite(target, start)
 
-    for_each_band(rows, out.dtype, apply)
+    for_each_band(rows, out.dtype, apply, n_jobs)
 
 
 def _dense_rows(band: Band, start: int, stop: int, dtype: np.dtype) -> np.ndarray:
     if not isinstance(band, Csr):
-        return np.ascontiguousarray(band[start:stop], dtype)
+        return np.ascontiguousarray(widened(band[start:stop]), dtype)
     part = band.rows(start, stop).trimmed()
-    return sp.csr_array((part.data.astype(dtype), part.indices, part.indptr), part.shape).toarray()
+    data = widened(part.data).astype(dtype)
+    return sp.csr_array((data, part.indices, part.indptr), part.shape).toarray()
 
 
 def _may_overflow(engine: Engine, magnitude: float, dtype: np.dtype) -> bool:
@@ -88,7 +128,7 @@ def _peak(band: Band, n_jobs: int | None) -> float:
     peaks = []
 
     def scan(start: int, stop: int) -> None:
-        parts = (values[low : min(low + step, stop)] for low in range(start, stop, step))
+        parts = (widened(values[low : min(low + step, stop)]) for low in range(start, stop, step))
         peaks.append(np.abs([(float(part.min()), float(part.max())) for part in parts]).max())
 
     task = step * max(1, limits.BAND_BYTES // (32 * _SCAN_VALUES))

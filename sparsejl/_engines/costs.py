@@ -4,6 +4,7 @@ from .._native.columns.source import Columns
 
 _READ_VALUE = 2
 _ADD_ENTRY = 1
+_SCATTER_ENTRY = 4  # to sums that are not in the L1 cache
 _START_ROW = 20
 _WRITE_BYTE = 1 / 4
 _SORT_ENTRY = 4
@@ -12,9 +13,9 @@ _CACHE_MISSES = 1 / 2  # the share of values whose column must be made
 _TILE_BYTE = 1 / 8  # to load it, or to add it into eight sums
 
 
-def row_value(columns: Columns, has_table: bool) -> float:
-    hashing = 0 if has_table else _CACHE_MISSES * columns.cost
-    return _READ_VALUE + _ADD_ENTRY * columns.s + hashing
+def row_value(columns: Columns, has_table: bool, is_sparse: bool) -> float:
+    hashing = _CACHE_MISSES * columns.cost if is_sparse else columns.range_cost
+    return _READ_VALUE + _ADD_ENTRY * columns.s + (0 if has_table else hashing)
 
 
 def output_row(columns: Columns, itemsize: int) -> float:
@@ -22,12 +23,22 @@ def output_row(columns: Columns, itemsize: int) -> float:
 
 
 def sorted_panel(columns: Columns, width: int) -> float:
-    return width * (columns.cost + _SORT_ENTRY * columns.s) + _SORT_ROW * columns.k
+    return width * (columns.range_cost + _SORT_ENTRY * columns.s) + _SORT_ROW * columns.k
 
 
 def tile_row(columns: Columns, width: int, itemsize: int) -> float:
     return _TILE_BYTE * width * itemsize * (1 + columns.s / 8) + output_row(columns, itemsize)
 
 
+def strip(columns: Columns, width: int, height: int, itemsize: int) -> float:
+    return width * (columns.range_cost + _ADD_ENTRY * columns.s) + height * tile_row(
+        columns, width, itemsize
+    )
+
+
+def csc_pass(columns: Columns, width: int, n_values: int) -> float:
+    return width * columns.range_cost + n_values * (_READ_VALUE + _SCATTER_ENTRY * columns.s)
+
+
 def adjoint_column(columns: Columns, n_rows: int) -> float:
-    return columns.cost + _ADD_ENTRY * n_rows * columns.s
+    return columns.range_cost + _ADD_ENTRY * n_rows * columns.s

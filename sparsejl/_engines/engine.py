@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays.bands import Band, take_rows
+from .._arrays.bands import Band, Csr, Rows, take_rows
 from .._arrays.csr_builder import CsrBuilder
 from .._base import limits
 from .._native.runtime import NotFinite
@@ -19,7 +19,9 @@ class Engine(ABC):
     s: int
 
     @abstractmethod
-    def project(self, band: Band, first: int, out: np.ndarray, n_jobs: int | None) -> None:
+    def project(
+        self, band: Band, first: int, out: np.ndarray, n_jobs: int | None, out_is_zero: bool = False
+    ) -> None:
         """Fills `out`, which has contiguous rows, with band @ A.T."""
 
     @abstractmethod
@@ -37,6 +39,24 @@ class Engine(ABC):
     @abstractmethod
     def matrix_bytes(self, n_features: int) -> int:
         """The memory that `matrix` takes at its peak."""
+
+    # An engine may have quicker ways for these cases. By default it declines them.
+
+    def prefers_zeros(self, rows: Rows) -> bool:
+        """Whether most of the result is zeros, which it need not write if they are there."""
+        return False
+
+    def project_columns(self, csc: Csr, first: int, out: np.ndarray, n_jobs: int | None) -> bool:
+        """`project`, for rows whose transpose is `csc`. Returns whether it did."""
+        return False
+
+    def project_small(self, X: sp.csr_array) -> np.ndarray | None:
+        """The dense result of a SciPy CSR array that has not been checked, in its default type."""
+        return None
+
+    def add_column(self, feature: int, value: float, vector: np.ndarray) -> bool:
+        """Adds value times a column to a float64 vector. Returns whether it did."""
+        return False
 
     def project_sparse(self, band: Band, first: int, out: CsrBuilder, n_jobs: int | None) -> None:
         for _, block in self.projected_blocks(band, first, out.dtype, n_jobs):

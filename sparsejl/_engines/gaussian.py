@@ -1,115 +1,172 @@
-"""The dense Gaussian matrix, generated a block at a time and never kept."""
+"""The dense Gaussian matrix: generated a panel at a time, and kept only if it is small enough."""
 
-import itertools
-import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import ndtri
 
 from .._arrays.bands import Band, Csr
 from .._arrays.faults import check_finite, check_indices
+from .._arrays.number_types import sum_dtype, widened
 from .._base import limits
-from .._base.threads import even_cuts, run_tasks, thread_count
+from .._base.threads import even_cuts, run_tasks, tapered, task_work, thread_count
 from .._matrix.constructions import Coefficients
+from .._native import runtime
+from .._native.apply.dense_columns import add_products, renumber
+from .._native.apply.kernel import store_rows
 from .._native.arrays.views import split_rows
 from .._native.columns.hashed import Polynomial
 from .engine import Engine, feature_range
 
-_WORK_PER_ENTRY = 30
-_PRODUCT_WORK = 2**33  # multiply-adds in one call of BLAS, which Ctrl-C cannot stop
-_SPARSE_BAND_VALUES = 2**20
-
-
-def _block_entries() -> int:
-    return limits.BAND_BYTES // 16
+_WORK_PER_ENTRY = 5
+_WORK_PER_PRODUCT_BYTE = 1 / 16
+_PRODUCT_WORK = 2**34  # multiply-adds in one call of BLAS, which Ctrl-C cannot stop
+_WIDEST_PANEL = 2**17  # so that BLAS's float32 sums stay short
+_GENERATED_TOGETHER = 32  # features, and rows of the matrix
 
 
 class GaussianEngine(Engine):
     def __init__(self, k: int, coefficients: Coefficients) -> None:
         self.k = self.s = k
+        self.most_kept_bytes: float = limits.TABLE_BYTES
         self._polynomial = Polynomial(coefficients.row, coefficients.fold, k)
+        self._kept: tuple[int, np.ndarray] = 0, np.empty((0, k))  # a first feature, and columns
 
-    def _values(self, features: np.ndarray, start: int, stop: int) -> np.ndarray:
-        """Rows start to stop - 1 of these columns, transposed."""
-        words = self._polynomial.words(features, start, stop - start)
-        words >>= np.uint64(9)
-        values = words.view(np.int64) + 0.5
-        values *= 2.0**-52
-        ndtri(values, out=values)
-        values /= math.sqrt(self.k)
-        return values
-
-    def _columns(self, features: np.ndarray, dtype: np.dtype, n_jobs: int | None) -> np.ndarray:
-        result = np.empty((len(features), self.k), dtype)
+    def _generate(
+        self, features: np.ndarray, first_row: int, out: np.ndarray, n_jobs: int | None
+    ) -> np.ndarray:
+        """Fills `out` with a part of these columns, transposed."""
 
         def fill(start: int, stop: int) -> None:
-            result[start:stop] = self._values(features[start:stop], 0, self.k)
+            self._polynomial.gaussians(features[start:stop], first_row, out[start:stop])
 
-        per_column = self.k * _WORK_PER_ENTRY
-        threads = thread_count(n_jobs, len(features) * per_column, len(features) // 32)
-        run_tasks(lambda: fill, even_cuts(len(features), per_column, threads, 32), threads)
-        return result
+        per_column = out.shape[1] * _WORK_PER_ENTRY
+        threads = thread_count(n_jobs, len(features) * per_column)
+        cuts = even_cuts(len(features), per_column, threads, _GENERATED_TOGETHER)
+        run_tasks(lambda: fill, tapered(cuts, threads), threads)
+        return out
+
+    def _kept_columns(self, first: int, width: int, dtype: np.dtype) -> np.ndarray | None:
+        start, columns = self._kept
+        if columns.dtype == dtype and start <= first <= start + len(columns) - width:
+            return columns[first - start :][:width]
+        return None
 
     def _panels(
-        self, first: int, width: int, n_rows: int, dtype: np.dtype, n_jobs: int | None
-    ) -> Iterator[tuple[slice, slice, np.ndarray]]:
-        """Ranges of samples and of features, with the features' columns, transposed."""
-        step = max(1, _block_entries() // self.k)
+        self, first: int, width: int, dtype: np.dtype, n_jobs: int | None
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        """Ranges of features, with their columns, transposed."""
+        kept = self._kept_columns(first, width, dtype)
+        if kept is None and width * (self.k * dtype.itemsize + 8) <= self.most_kept_bytes:
+            self._kept = 0, np.empty((0, self.k))  # the old one goes before the new one comes
+            kept = np.empty((width, self.k), dtype)
+            self._kept = first, self._generate(feature_range(first, width), 0, kept, n_jobs)
+        if kept is not None:
+            step = max(1, min(_WIDEST_PANEL, _PRODUCT_WORK // (64 * self.k)))
+            for low in range(0, width, step):
+                yield slice(low, low + step), kept[low : low + step]
+            return
+        step = max(1, min(_WIDEST_PANEL, limits.BAND_BYTES // (self.k * dtype.itemsize)))
+        buffer = np.empty((min(step, width), self.k), dtype)
         for low in range(0, width, step):
-            count = min(step, width - low)
-            columns = self._columns(feature_range(first + low, count), dtype, n_jobs)
-            height = max(
-                1, min(_block_entries() // max(count, self.k), _PRODUCT_WORK // columns.size)
+            features = feature_range(first + low, min(step, width - low))
+            yield (
+                slice(low, low + step),
+                self._generate(features, 0, buffer[: len(features)], n_jobs),
             )
-            for start in range(0, n_rows, height):
-                yield slice(start, start + height), slice(low, low + count), columns
 
-    def project(self, band: Band, first: int, out: np.ndarray, n_jobs: int | None) -> None:
+    def _row_groups(self, n_rows: int, columns: np.ndarray, copied: int) -> Iterator[slice]:
+        """`copied` values of each row will need memory of their own."""
+        by_memory = limits.BAND_BYTES // max(1, copied * columns.itemsize)
+        height = max(1, min(by_memory, _PRODUCT_WORK // columns.size))
+        for start in range(0, n_rows, height):
+            runtime.poll()
+            yield slice(start, start + height)
+
+    def project(
+        self, band: Band, first: int, out: np.ndarray, n_jobs: int | None, out_is_zero: bool = False
+    ) -> None:
+        if out.dtype != sum_dtype(out.dtype):
+            for row, block in self.projected_blocks(band, first, sum_dtype(out.dtype), n_jobs):
+                store_rows(block, row, out)
+            return
         if isinstance(band, Csr):
-            check_indices(band)
-            per_row = _SPARSE_BAND_VALUES / _block_entries()
-            cuts = split_rows(band.indptr, len(band.data), 1, per_row, _SPARSE_BAND_VALUES)
-            for start, stop in itertools.pairwise(cuts):
-                self._project_csr(band.rows(start, stop), first, out[start:stop], n_jobs)
+            self._project_csr(band, first, out, n_jobs)
         else:
-            out[...] = 0
-            n_rows, width = band.shape
-            with np.errstate(over="ignore", invalid="ignore"):
-                for rows, features, columns in self._panels(
-                    first, width, n_rows, out.dtype, n_jobs
-                ):
-                    out[rows] += band[rows, features].astype(out.dtype, copy=False) @ columns
+            self._project_dense(band, first, out, n_jobs)
         check_finite(out)
 
+    def _project_dense(
+        self, band: np.ndarray, first: int, out: np.ndarray, n_jobs: int | None
+    ) -> None:
+        blas_can_read = band.dtype == out.dtype and (
+            band.flags.c_contiguous or band.flags.f_contiguous
+        )
+        with np.errstate(over="ignore", invalid="ignore"):
+            for features, columns in self._panels(first, band.shape[1], out.dtype, n_jobs):
+                copied = (not blas_can_read) * len(columns) + (features.start > 0) * self.k
+                for rows in self._row_groups(len(band), columns, copied):
+                    values = band[rows, features]
+                    if not blas_can_read:
+                        values = np.ascontiguousarray(widened(values), out.dtype)
+                    if features.start:
+                        out[rows] += values @ columns
+                    else:
+                        np.matmul(values, columns, out=out[rows])
+
     def _project_csr(self, band: Csr, first: int, out: np.ndarray, n_jobs: int | None) -> None:
-        # Tasks split the k outputs, so each entry of a column in use is generated once.
-        band = band.trimmed()
-        if band.size == 0:
-            out[...] = 0
-            return
-        with np.errstate(over="ignore"):
-            band = band._replace(data=band.data.astype(out.dtype, copy=False))
-        features, compact = band.compacted()
-        features += np.uint64(first)
-        per_output = len(features) * _WORK_PER_ENTRY + band.size
-        tallest = max(len(features), len(out))
-        threads = thread_count(n_jobs, self.k * per_output, _block_entries() // tallest)
-        step = min(_block_entries() // (threads * tallest), 2**27 // per_output, self.k // threads)
+        """Takes the values in runs, each with few enough features that their columns fit."""
+        check_indices(band)
+        out[...] = 0
+        kept = self._kept_columns(first, band.width, out.dtype)
+        start, end = int(band.indptr[0]), int(band.indptr[-1])
+        slots = np.empty(min(band.size, limits.BAND_BYTES // 4), np.uint32)
+        features = np.empty(min(band.size, limits.BAND_BYTES // 128), np.uint64)
+        while start < end:
+            n, n_features = renumber(band.indices, start, slots[: end - start], features)
+            used = features[:n_features]
+            if kept is not None:
+                self._add_run(band, start, used.astype(np.uint32)[slots[:n]], kept, out, n_jobs)
+            else:
+                fitting = 3 * limits.BAND_BYTES // (n_features * out.itemsize)
+                count = min(self.k, fitting - fitting % _GENERATED_TOGETHER)
+                buffer = _aligned_empty((n_features, count), out.dtype)
+                for low in range(0, self.k, count):
+                    part = out[:, low : low + count]
+                    columns = buffer[:, : part.shape[1]]
+                    self._generate(used + np.uint64(first), low, columns, n_jobs)
+                    self._add_run(band, start, slots[:n], columns, part, n_jobs)
+                del buffer, columns
+            start += n
 
-        def apply(start: int, stop: int) -> None:
-            columns = self._values(features, start, stop)
-            out[:, start:stop] = compact @ columns.astype(out.dtype, copy=False)
+    def _add_run(
+        self,
+        band: Csr,
+        start: int,
+        slots: np.ndarray,
+        columns: np.ndarray,
+        out: np.ndarray,
+        n_jobs: int | None,
+    ) -> None:
+        ends = np.array([start, start + len(slots) - 1], band.indptr.dtype)
+        top, last = (np.searchsorted(band.indptr, ends, side="right") - 1).tolist()
+        per_value = _WORK_PER_PRODUCT_BYTE * out.shape[1] * out.itemsize
+        threads = thread_count(n_jobs, len(slots) * per_value)
+        per_task = task_work(len(slots) * per_value, threads)
+        cuts = split_rows(band.indptr[top : last + 2], len(band.data), per_value, 1, per_task)
 
-        run_tasks(lambda: apply, [*range(0, self.k, max(1, step)), self.k], threads)
+        def add(low: int, high: int) -> None:
+            add_products(band.data, band.indptr, start, slots, columns, top + low, top + high, out)
+
+        run_tasks(lambda: add, cuts, threads)
 
     def adjoint(self, Y: np.ndarray, out: np.ndarray, n_jobs: int | None) -> None:
         with np.errstate(over="ignore", invalid="ignore"):
-            for rows, features, columns in self._panels(0, out.shape[1], len(Y), Y.dtype, n_jobs):
-                out[rows, features] = Y[rows] @ columns.T
+            for features, columns in self._panels(0, out.shape[1], Y.dtype, n_jobs):
+                for rows in self._row_groups(len(Y), columns, 0):
+                    np.matmul(Y[rows], columns.T, out=out[rows, features])
 
     def entries(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        values = self._columns(features, np.dtype(np.float64), None)
+        values = self._generate(features, 0, np.empty((len(features), self.k)), None)
         return np.broadcast_to(np.arange(self.k), values.shape), values
 
     def matrix(self, first: int, n_features: int) -> np.ndarray:
@@ -117,3 +174,10 @@ class GaussianEngine(Engine):
 
     def matrix_bytes(self, n_features: int) -> int:
         return 8 * (self.k + 1) * n_features
+
+
+def _aligned_empty(shape: tuple[int, int], dtype: np.dtype) -> np.ndarray:
+    """Rows that are read at random should start on a cache line."""
+    n_bytes = shape[0] * shape[1] * dtype.itemsize
+    memory = np.empty(n_bytes + 64, np.uint8)
+    return memory[-memory.ctypes.data % 64 :][:n_bytes].view(dtype).reshape(shape)

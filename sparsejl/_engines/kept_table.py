@@ -5,9 +5,6 @@ from .._base.threads import even_cuts, run_tasks, tapered, thread_count
 from .._native.columns.lookup import Table
 from .._native.columns.source import Columns
 
-_VALUES_THAT_COST_A_COLUMN = 2
-_HASHED_TOGETHER = 32
-
 
 class KeptTable:
     def __init__(self, columns: Columns) -> None:
@@ -25,13 +22,13 @@ class KeptTable:
         if width * self._columns.column_bytes > limits.TABLE_BYTES:
             return None
         self._values_without_table += n_values
-        if self._values_without_table < _VALUES_THAT_COST_A_COLUMN * width:
+        if self._values_without_table < width:
             return None
         table = self._table = None  # the old one goes before the new one comes
         table = Table(self._columns, first, width)
         fill = table.fill
-        threads = thread_count(n_jobs, width * self._columns.cost)
-        cuts = even_cuts(width, self._columns.cost, threads, _HASHED_TOGETHER)
+        threads = thread_count(n_jobs, width * self._columns.range_cost)
+        cuts = even_cuts(width, self._columns.range_cost, threads, self._columns.range_batch // 4)
         run_tasks(lambda: fill, tapered(cuts, threads), threads)
         self._table, self._values_without_table = table, 0
         return table

@@ -1,6 +1,7 @@
 """Running the row kernel, which takes one CSR or dense row at a time, on threads."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -8,11 +9,13 @@ from .._arrays.bands import Band, Csr
 from .._arrays.csr_builder import CsrBuilder
 from .._base import limits
 from .._base.threads import Turns, even_cuts, run_tasks, tapered, task_work, thread_count
+from .._native.apply.kernel import segment_length
 from .._native.apply.rows import COMPRESS_SLACK, RowKernel
 from .._native.arrays.views import split_rows
 from .._native.columns.lookup import Table
 from .._native.columns.source import Columns
 from . import costs
+from .long_rows import project_by_segments
 
 _FEWEST_VALUES_FOR_A_CACHE = 2**14
 _LARGEST_CACHE = 2**18
@@ -27,12 +30,13 @@ class RowTasks:
     ) -> None:
         self._columns, self._table, self._band = columns, table, band
         self._first, self._itemsize = first, itemsize
-        self._per_value = costs.row_value(columns, table is not None)
+        self._per_value = costs.row_value(columns, table is not None, isinstance(band, Csr))
         self._per_row = costs.output_row(columns, itemsize)
         self._work = band.size * self._per_value + band.shape[0] * self._per_row
 
-    def to_dense(self, out: np.ndarray, n_jobs: int | None) -> None:
+    def to_dense(self, out: np.ndarray, out_is_zero: bool, n_jobs: int | None) -> None:
         band, threads = self._band, self._threads(n_jobs)
+        make_kernel = partial(self._kernel, threads, out_is_zero)
         if isinstance(band, Csr):
             per_task = task_work(self._work, threads)
             cuts = split_rows(band.indptr, len(band.data), self._per_value, self._per_row, per_task)
@@ -40,10 +44,32 @@ class RowTasks:
             cuts = even_cuts(len(band), self._work / len(band), threads)
 
         def make_worker() -> Callable[[int, int], None]:
-            kernel = self._kernel(threads)
+            kernel = make_kernel()
             return lambda start, stop: kernel.project(start, stop, out)
 
-        run_tasks(make_worker, tapered(cuts, threads), threads)
+        for row, length in self._long_rows(cuts, threads):
+            place = cuts.index(row + 1)
+            if cuts[0] < row:
+                run_tasks(make_worker, sorted({*cuts[:place], row}), threads)
+            n_segments = -(-length // segment_length(self._columns, isinstance(band, Csr)))
+            work = length * self._per_value
+            project_by_segments(make_kernel, range(row, row + 1), n_segments, work, out, threads)
+            cuts = cuts[place:]
+        if len(cuts) > 1:
+            run_tasks(make_worker, tapered(cuts, threads), threads)
+
+    def _long_rows(self, cuts: list[int], threads: int) -> list[tuple[int, int]]:
+        """The rows that would keep other threads waiting, with lengths. Each ends a task."""
+        if threads == 1:
+            return []
+        band, ends = self._band, np.array(cuts[1:])
+        if isinstance(band, Csr):
+            lengths = band.indptr[ends] - band.indptr[ends - 1]
+        else:
+            lengths = np.full(len(ends), band.shape[1])
+        fair = self._work / (2 * threads * self._per_value)
+        is_long = lengths > max(fair, segment_length(self._columns, isinstance(band, Csr)))
+        return list(zip((ends[is_long] - 1).tolist(), lengths[is_long].tolist(), strict=True))
 
     def to_sparse(self, out: CsrBuilder, n_jobs: int | None) -> None:
         band, k, s = self._band, self._columns.k, self._columns.s
@@ -81,11 +107,11 @@ class RowTasks:
 
     def _threads(self, n_jobs: int | None, more_bytes: int = 0) -> int:
         columns = self._columns
-        scratch = 2 * columns.k * self._itemsize + columns.batch * columns.column_bytes + more_bytes
-        most = min(self._band.shape[0], limits.THREAD_BYTES // scratch)
-        return thread_count(n_jobs, self._work, most)
+        # The sums, a segment's result and its totals, and a batch of columns.
+        scratch = columns.k * (3 * self._itemsize + 8) + columns.range_batch * columns.column_bytes
+        return thread_count(n_jobs, self._work, limits.THREAD_BYTES // (scratch + more_bytes))
 
-    def _kernel(self, threads: int) -> RowKernel:
+    def _kernel(self, threads: int, out_is_zero: bool = False) -> RowKernel:
         band = self._band
         data, indices, indptr = band[:3] if isinstance(band, Csr) else (band, None, None)
         return RowKernel(
@@ -98,12 +124,17 @@ class RowTasks:
             self._first,
             band.shape[1] - 1,
             self._itemsize,
+            out_is_zero,
         )
 
     def _cache_capacity(self, threads: int) -> int:
         """Caches take the share of the table that was not made."""
         n_values = self._band.size
-        if self._table is not None or n_values < _FEWEST_VALUES_FOR_A_CACHE:
+        if (
+            self._table is not None
+            or not isinstance(self._band, Csr)
+            or n_values < _FEWEST_VALUES_FOR_A_CACHE
+        ):
             return 0
         bytes_each = self._columns.column_bytes + _BUCKET_BYTES_A_COLUMN
         affordable = limits.TABLE_BYTES // (threads * bytes_each)

@@ -5,18 +5,25 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays.bands import Band, Csr
+from .._arrays.bands import Band, Csr, Rows
 from .._arrays.csr_builder import CsrBuilder, index_dtype
+from .._arrays.number_types import sum_dtype
+from .._base import limits
 from .._base.threads import even_cuts, run_tasks, thread_count
 from .._native.apply.adjoint import adjoint
+from .._native.apply.by_columns import project_csc
+from .._native.apply.rows import FEW_ENTRIES
+from .._native.apply.shortcuts import add_column, project_plain_csr
 from .._native.columns.source import Columns
 from . import costs
-from .engine import Engine, feature_range
+from .dense_tasks import DenseTasks
+from .engine import Engine
 from .kept_table import KeptTable
 from .row_tasks import RowTasks
-from .tile_tasks import project_tiles
 
-_FEWEST_ROWS_FOR_TILES = 4
+_SMALL_WORK = 200_000
+_MOST_SCATTERED_ENTRIES = 2  # a value's; with more, regrouping it costs less than their misses
+_CACHED_SUM_BYTES = limits.MIB
 _ADJOINT_ENTRIES = 2**15  # of the matrix at a time, which stay in the L2 cache
 
 
@@ -26,12 +33,55 @@ class SparseEngine(Engine):
         self._columns = columns
         self._table = KeptTable(columns)
 
-    def project(self, band: Band, first: int, out: np.ndarray, n_jobs: int | None) -> None:
+    def project(
+        self, band: Band, first: int, out: np.ndarray, n_jobs: int | None, out_is_zero: bool = False
+    ) -> None:
         """The choice of kernel. All give the same bits."""
-        if isinstance(band, Csr) or len(band) < _FEWEST_ROWS_FOR_TILES or self._columns.wide:
-            self._row_tasks(band, first, out.itemsize, n_jobs).to_dense(out, n_jobs)
+        if isinstance(band, Csr) or len(band) == 1 or self._columns.wide:
+            itemsize = sum_dtype(out.dtype).itemsize
+            self._row_tasks(band, first, itemsize, n_jobs).to_dense(out, out_is_zero, n_jobs)
+            return
+        dense = DenseTasks(self._columns, band, first, out)
+        if dense.can_read_in_place():
+            dense.by_tall_strips(n_jobs)
+        elif dense.can_share_a_schedule():
+            dense.by_tiles(n_jobs)
         else:
-            project_tiles(self._columns, band, first, out, n_jobs)
+            dense.by_narrow_strips(n_jobs)
+
+    def prefers_zeros(self, rows: Rows) -> bool:
+        return rows.n_values * self.s < FEW_ENTRIES * rows.n_rows * self.k
+
+    def project_columns(self, csc: Csr, first: int, out: np.ndarray, n_jobs: int | None) -> bool:
+        (width, n_rows), itemsize = csc.shape, sum_dtype(out.dtype).itemsize
+        sum_bytes = 2 * out.size * itemsize
+        misses_little = self.s <= _MOST_SCATTERED_ENTRIES or sum_bytes <= _CACHED_SUM_BYTES
+        fits = 0 < sum_bytes + 8 * out.size <= limits.REGROUPED_BYTES
+        # Every column is hashed and every sum is swept, so the values must outnumber both.
+        if not (misses_little and fits and csc.size >= max(width, out.size // 4)):
+            return False
+
+        def project(start: int, stop: int) -> None:
+            data, rows, indptr, _ = csc
+            project_csc(self._columns, data, rows, indptr, first, start, stop, itemsize, out)
+
+        threads = thread_count(
+            n_jobs, costs.csc_pass(self._columns, width, csc.size), min(n_rows, 32)
+        )
+        run_tasks(lambda: project, [n_rows * i // threads for i in range(threads + 1)], threads)
+        return True
+
+    def project_small(self, X: sp.csr_array) -> np.ndarray | None:
+        shape, data, columns = X.shape, X.data, self._columns
+        if len(shape) != 2 or type(data) is not np.ndarray or not shape[1]:
+            return None
+        if data.size * columns.cost + shape[0] * (self.k + 20) > _SMALL_WORK:
+            return None
+        table = self._table.covering(0, shape[1], data.size, 1)
+        return project_plain_csr(columns, table, data, X.indices, X.indptr, *shape)
+
+    def add_column(self, feature: int, value: float, vector: np.ndarray) -> bool:
+        return add_column(self._columns, feature, value, vector)
 
     def project_sparse(self, band: Band, first: int, out: CsrBuilder, n_jobs: int | None) -> None:
         if isinstance(band, Csr):
@@ -40,7 +90,9 @@ class SparseEngine(Engine):
             super().project_sparse(band, first, out, n_jobs)
 
     def _row_tasks(self, band: Band, first: int, itemsize: int, n_jobs: int | None) -> RowTasks:
-        table = self._table.covering(first, band.shape[1], band.size, n_jobs)
+        # Going without a table costs a dense row less, since its features are consecutive.
+        n_values = band.size if isinstance(band, Csr) else band.size // 2
+        table = self._table.covering(first, band.shape[1], n_values, n_jobs)
         return RowTasks(self._columns, table, band, first, itemsize)
 
     def adjoint(self, Y: np.ndarray, out: np.ndarray, n_jobs: int | None) -> None:
@@ -51,7 +103,7 @@ class SparseEngine(Engine):
         def apply(start: int, stop: int) -> None:
             for low in range(start, stop, step):
                 high = min(low + step, stop)
-                rows, signs = self._columns.entries(feature_range(low, high - low))
+                rows, signs = self._columns.range_entries(low, high - low)
                 adjoint(rows, signs, Y, out[:, low:high])
 
         threads = thread_count(n_jobs, width * per_feature)
@@ -62,7 +114,8 @@ class SparseEngine(Engine):
         return rows, signs * (1 / math.sqrt(self.s))
 
     def matrix(self, first: int, n_features: int) -> sp.csc_array:
-        rows, values = self.entries(feature_range(first, n_features))
+        rows, signs = self._columns.range_entries(first, n_features)
+        values = signs * (1 / math.sqrt(self.s))
         index = index_dtype(rows.size)
         indptr = np.arange(0, rows.size + 1, self.s, dtype=index)
         arrays = (values.ravel(), rows.ravel().astype(index, copy=False), indptr)

@@ -13,11 +13,13 @@ from .._base import limits
 from .._base.arguments import check_float_dtype, check_int
 from .._base.machine import check_memory
 from .._base.threads import check_n_jobs
-from .._engines.band_loops import adjoint, rehearse, to_dense, to_sparse
+from .._engines.band_loops import adjoint, rehearse, to_dense, to_new_array, to_sparse
 from .._engines.engine import Engine
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
+
+_CSR_TYPES = (sp.csr_array, sp.csr_matrix)
 
 
 class LinearMap:
@@ -50,8 +52,9 @@ class LinearMap:
         X : sparse array or matrix, or array-like, of shape (n, d) or (d,)
         out : ndarray or memmap of shape (n, k) or (k,), optional
             Receives the result and sets its type. Bad input leaves it untouched.
-        dtype : float32 or float64, optional
-            By default float32 for float32 input, and float64 for all else.
+        dtype : float16, float32 or float64, optional
+            By default float32 for float32 or bfloat16 input, and float64 for all else. float16
+            is summed in float32, and rounded once.
         dense_output : bool
             False gives CSR: a matrix for a SciPy sparse matrix, else an array.
         first_feature : int
@@ -60,21 +63,29 @@ class LinearMap:
             Threads. None and -1 mean all usable cores, and -2 all but one.
         """
         check_n_jobs(n_jobs)
+        engine = self._engine
+        is_plain = out is None and dtype is None and dense_output and type(first_feature) is int
+        if (
+            is_plain
+            and not first_feature
+            and type(X) in _CSR_TYPES
+            and (small := engine.project_small(X)) is not None
+        ):
+            return small
         rows = as_rows(X)
         last_start = limits.N_FEATURE_IDS - max(rows.width, 1)
         first = check_int("first_feature", first_feature, 0, last_start)
         asked = None if dtype is None else check_float_dtype(dtype)
         dtype = rows.dtype if asked is None else asked
-        engine = self._engine
         if not dense_output:
+            if dtype == np.float16:
+                raise ValueError("SciPy's sparse arrays cannot hold float16: ask for dense output")
             if out is not None:
                 raise ValueError("out cannot be used with dense_output=False")
             container = sp.csr_matrix if isinstance(X, sp.spmatrix) else sp.csr_array
             return to_sparse(engine, rows, first, dtype, n_jobs).finish(container, rows.is_vector)
         if out is None:
-            check_memory("the result", rows.n_rows * engine.k * dtype.itemsize, may_swap=True)
-            result = np.empty((rows.n_rows, engine.k), dtype)
-            to_dense(engine, rows, first, result, n_jobs)
+            result = to_new_array(engine, rows, first, dtype, n_jobs)
             return result[0] if rows.is_vector else result
         target = check_out(out, rows, engine.k, asked)
         rehearse(engine, rows, first, np.dtype(target.dtype.char), n_jobs)

@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 
 from .._arrays.any_input import as_array
 from .._arrays.bands import Csr
-from .._arrays.number_types import readable
+from .._arrays.number_types import readable, widened
 from .._base.arguments import check_int
 from .._base.limits import N_FEATURE_IDS
 from .._base.saved_objects import Archived
 from .projection import Projection
 
+_INTEGERS = frozenset({int, np.int32, np.int64, np.uint32, np.uint64})
+_NUMBERS = _INTEGERS | {float, np.float32, np.float64}
 _OVERFLOW = "the values are finite, but the sketch would overflow float64"
 
 
@@ -52,8 +54,10 @@ class Sketch(Archived):
 
     def update(self, features: ArrayLike, values: ArrayLike = 1.0) -> None:
         """x[features] += values, for one id or many below 2**64. One value may serve for all."""
+        if self._update_one(features, values):
+            return
         ids = _feature_ids(features)
-        amounts = readable(as_array(values, "values"), "values").astype(np.float64, copy=False)
+        amounts = widened(readable(as_array(values, "values"), "values")).astype(float, copy=False)
         if amounts.ndim == 0:
             amounts = np.full(len(ids), amounts)
         if amounts.shape != ids.shape:
@@ -74,6 +78,16 @@ class Sketch(Archived):
             except ValueError:
                 raise ValueError(_OVERFLOW) from None
             self._add(np.arange(k), change)
+
+    def _update_one(self, feature: Any, value: Any) -> bool:
+        """Streams bring one plain number at a time, which needs no arrays."""
+        if type(feature) not in _INTEGERS or type(value) not in _NUMBERS:
+            return False
+        try:
+            with self._lock:
+                return self._projection._engine.add_column(feature, value, self._vector)
+        except OverflowError:  # the general route says which is out of range
+            return False
 
     def _add(self, rows: np.ndarray, amounts: np.ndarray) -> None:
         with self._lock:

@@ -37,6 +37,6 @@ class Batch(NamedTuple):
 
 def batches_of(name: str, rows: Rows, n_bytes: int) -> Iterator[Batch]:
     start = 0
-    for band in rows.bands():
+    for band in rows.bands(1):
         yield Batch(name, band, start, n_bytes * band.shape[0] / max(1, rows.n_rows))
         start += band.shape[0]

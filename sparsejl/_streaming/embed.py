@@ -55,7 +55,7 @@ def embed_files(
     inputs : path or list of paths
         svmlight, Matrix Market, .npz or .npy files. "-" is standard input.
     output : path
-    dtype : float32 or float64
+    dtype : float16, float32 or float64
     labels : path, optional
         Receives svmlight labels: a line for each row, or float64 if the name ends in .npy.
     format : {"svmlight", "mtx", "npz", "npy"}, optional

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays.bands import Csr, take_rows
 from .._arrays.faults import check_band, for_each_band
+from .._arrays.number_types import widened
 from .._base.limits import N_FEATURE_IDS
 from .batch import Batch
 
@@ -34,7 +35,7 @@ def sample_rows(batches: Iterable[Batch], most_rows: int) -> tuple[Csr, int]:
                 ids = np.flatnonzero(one[0])
                 values = one[0, ids]
             heapq.heappush(
-                kept, (keys[row], seen + row, values.astype(float), ids.astype(np.uint64))
+                kept, (keys[row], seen + row, widened(values).astype(float), ids.astype(np.uint64))
             )
             n_values += len(ids)
             while len(kept) > most_rows or (n_values > _MOST_VALUES and len(kept) > 2):

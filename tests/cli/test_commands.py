@@ -219,3 +219,10 @@ def test_reading_a_closed_standard_input(monkeypatch, capsys):
     monkeypatch.setattr(sys, "stdin", None)
     assert main(["embed", "-", "-k", "8", "-o", "out.npy"]) == 1
     assert "standard input is closed" in capsys.readouterr().err
+
+
+def test_float16_output():
+    assert (
+        main(["embed", "in.svm", "--seed-file", "a.seed", "-o", "o.npy", "--dtype", "float16"]) == 0
+    )
+    assert_same_bits(np.load("o.npy"), Projection(8, seed=1).transform(X).astype(np.float16))

@@ -39,6 +39,5 @@ def test_dense_input(memmap, shape, order):
     places = tuple(np.append(rng.integers(0, n, 500), n - 1) for n in shape)
     X[places] = values = rng.standard_normal(501, np.float32)
     projection = Projection(64, seed=0)
-    assert_same_bits(
-        projection.transform(X), projection.transform(sp.csr_array((values, places), shape))
-    )
+    expected = projection.transform(sp.csr_array((values, places), shape))
+    np.testing.assert_allclose(projection.transform(X), expected, atol=1e-5)

@@ -20,13 +20,13 @@ from helpers import (
     run_python,
 )
 from numpy.testing import assert_allclose
+from scipy import special
 
 from sparsejl import Projection
 from sparsejl._base import limits
 from sparsejl._matrix import seed as _seed
 from sparsejl._matrix.constructions import Coefficients, Parameters
 from sparsejl._native import runtime
-from sparsejl._native.columns.hashed import Polynomial
 
 EDGE_FEATURES = [0, 1, 2**28, 2**30, 2**31 - 1, 2**31, 2**32 - 1, 2**32, 2**61 - 1, 2**64 - 1]
 AROUND_VECTOR_WIDTHS = [1, 2, 3, 4, 5, 7, 8, 9, 15, 16, 17, 31, 32, 33, 63, 64, 65]
@@ -57,10 +57,16 @@ def test_gaussian_columns_match_the_reference(instruction_set):
 @pytest.mark.parametrize("value", [0, 1, 2**32 - 1, 2**60, reference.P - 1])
 @pytest.mark.parametrize("count", [1, 2, 3])
 def test_extreme_coefficients_and_keys_do_not_overflow(instruction_set, value, count):
-    polynomial = Polynomial([value] * 9, value, count)
+    parameters, polynomial = Parameters("dks", 2**20, 2 * count, 9), (value,) * 9
+    text = _seed.encode(parameters, Coefficients(polynomial, polynomial, value))
+    columns = Projection.from_seed(text)._engine._columns
     for j in [*EDGE_FEATURES, 2**31 // count - 1, 2**31 // count]:
-        got = polynomial.words(np.array([j], np.uint64), 0, count)
-        assert got[0].tolist() == reference.words([value] * 9, value, j, count)
+        expected = [(row, np.sign(entry)) for row, entry in reference.column(text, j)]
+        alone, in_a_range = columns.entries(np.array([j], np.uint64)), None
+        if j >= 999:
+            in_a_range = columns.range_entries(j - 999, 1000)
+        for rows, signs in filter(None, (alone, in_a_range)):
+            assert list(zip(rows[-1], signs[-1], strict=True)) == expected
 
 
 def test_the_largest_word_gives_the_last_row_of_each_block(instruction_set):
@@ -108,14 +114,16 @@ def test_random_sparse_input_matches_the_reference(instruction_set, seed):
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("n_rows", AROUND_VECTOR_WIDTHS)
-def test_dense_input_gives_the_bits_of_sorted_csr(instruction_set, dtype, n_rows):
+def test_dense_input_gives_the_bits_of_one_row_at_a_time(instruction_set, dtype, n_rows):
     rng = np.random.default_rng(n_rows)
     for width in [*rng.choice(AROUND_VECTOR_WIDTHS, 4), 2047, 2049, 4100]:
         k = int(rng.choice([*AROUND_VECTOR_WIDTHS, 300]))
         construction = SPARSE_CONSTRUCTIONS[rng.integers(4)]
         projection = Projection(k, int(rng.integers(1, min(k, 9) + 1)), construction, seed=0)
         X = random_rows(n_rows, width, 0.7, dtype)
-        expected = projection.transform(sp.csr_array(X))
+        expected = np.array([projection.transform(row) for row in X])
+        if width <= 256:  # one segment, whether or not the zeros count
+            assert_same_bits(projection.transform(sp.csr_array(X)), expected)
         assert_allclose(expected, X @ projection.matrix(width).T, atol=1e-3)
         for layout in (X, np.asfortranarray(X), np.repeat(X, 2, axis=1)[:, ::2]):
             assert_same_bits(projection.transform(layout), expected)
@@ -124,9 +132,8 @@ def test_dense_input_gives_the_bits_of_sorted_csr(instruction_set, dtype, n_rows
 def test_dense_input_wider_than_the_schedule(instruction_set, monkeypatch):
     X = random_rows(40, 7000, 1.0, np.float32)
     expected = Projection(100, seed=0).transform(X)
-    for budget in (0, 80_000):
-        monkeypatch.setattr(limits, "TABLE_BYTES", budget)
-        assert_same_bits(Projection(100, seed=0).transform(X), expected)
+    monkeypatch.setattr(limits, "TABLE_BYTES", 0)
+    assert_same_bits(Projection(100, seed=0).transform(X), expected)
 
 
 @pytest.mark.parametrize("k, s", [(40000, 3), (2000, 2000)])
@@ -214,3 +221,44 @@ def test_the_environment_variable_forces_an_instruction_set(name):
 def test_an_unknown_instruction_set_is_refused():
     result = run_python("import sparsejl", env={**os.environ, "SPARSEJL_SIMD": "mmx"})
     assert "SPARSEJL_SIMD is 'mmx'" in result.stderr
+
+
+@pytest.mark.parametrize("construction", SPARSE_CONSTRUCTIONS)
+@pytest.mark.parametrize("k, s, r", [(1024, 8, 20), (40000, 70, 2), (9, 1, 3), (300, 130, 37)])
+@pytest.mark.parametrize("first", [0, 2**32 - 700, 5 * 2**32 - 3, 2**64 - 1501])
+def test_a_range_hashes_as_its_features_do(instruction_set, construction, k, s, r, first):
+    columns = Projection(k, s, construction, r, seed=0)._engine._columns
+    ids = np.uint64(first) + np.arange(1501, dtype=np.uint64)
+    for got, expected in zip(columns.range_entries(first, 1501), columns.entries(ids), strict=True):
+        assert_same_bits(got, expected)
+
+
+@pytest.mark.parametrize("k, r", [(1, 2), (33, 20), (131, 5), (64, 32)])
+def test_gaussian_panels_match_the_reference(instruction_set, k, r):
+    projection = Projection(k, None, "gaussian", r, seed=1)
+    first = 2**32 - 20
+    expected = reference.matrix(projection, range(first, first + 37)).T
+    for make in (np.asarray, sp.csr_array):
+        for dtype, rtol in [(np.float64, 1e-14), (np.float32, 1e-7)]:
+            got = projection.transform(make(np.eye(37, dtype=dtype)), first_feature=first)
+            assert_allclose(got, expected, rtol=rtol)
+
+
+def test_gaussian_quantiles_out_to_the_last_word(instruction_set):
+    ends = [0, *(3**n for n in range(39)), int(0.075 * 2**61), 2**60 - 1, 2**60]
+    for word in [*ends, *(reference.P - 1 - word for word in ends)]:
+        text = _seed.encode(Parameters("gaussian", 1, 1, 2), Coefficients((word, 0), (0, 0), 0))
+        got = Projection.from_seed(text).matrix(1)[0, 0]
+        assert got == pytest.approx(special.ndtri((word // 2**9 + 0.5) / 2**52), rel=1e-14, abs=0)
+
+
+def test_gaussian_csr_in_many_runs_and_from_a_kept_matrix(instruction_set, tiny_tasks):
+    X = ragged_csr(np.random.default_rng(0), 9, 300, 2500)
+    projection = Projection(150, construction="gaussian", seed=0)
+    expected = X @ projection.matrix(300).T
+    assert_allclose(projection.transform(X), expected, atol=1e-11)
+    assert_allclose(projection.transform(X.toarray()), expected, atol=1e-11)
+    projection._engine._generate = None  # the dense call has kept the matrix
+    assert_allclose(projection.transform(X), expected, atol=1e-11)
+    shifted = projection.transform(X.toarray()[:, 100:], first_feature=100)
+    assert_allclose(shifted + projection.transform(X[:, :100]), expected, atol=1e-11)

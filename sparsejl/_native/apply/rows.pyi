@@ -2,10 +2,12 @@ import numpy as np
 
 from ..columns.lookup import Table
 from ..columns.source import Columns
+from .kernel import Kernel
 
 COMPRESS_SLACK: int
+FEW_ENTRIES: float
 
-class RowKernel:
+class RowKernel(Kernel):
     def __init__(
         self,
         columns: Columns,
@@ -17,8 +19,8 @@ class RowKernel:
         first: int,
         last_index: int,
         itemsize: int,
+        out_is_zero: bool,
     ) -> None: ...
-    def project(self, start: int, stop: int, out: np.ndarray) -> None: ...
     def project_sparse(
         self, start: int, stop: int, data: np.ndarray, indices: np.ndarray, ends: np.ndarray
     ) -> int: ...

@@ -1,13 +1,17 @@
 import numpy as np
 
-def count_rows(rows: np.ndarray, n_rows: int) -> tuple[np.ndarray, bool]: ...
-def gather_band(
-    rows: np.ndarray,
-    columns: np.ndarray,
-    compressed: bool,
-    values: np.ndarray,
-    first_row: int,
-    places: np.ndarray,
-    indices_out: np.ndarray,
-    values_out: np.ndarray,
-) -> None: ...
+class Entries:
+    sorted_columns: bool
+    def __init__(
+        self, values: np.ndarray, rows: np.ndarray, columns: np.ndarray, compressed: bool
+    ) -> None: ...
+    def count(self, start: int, stop: int, counts: np.ndarray) -> int: ...
+    def gather(
+        self,
+        start: int,
+        stop: int,
+        first_row: int,
+        places: np.ndarray,
+        indices_out: np.ndarray,
+        values_out: np.ndarray,
+    ) -> None: ...

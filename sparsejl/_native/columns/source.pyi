@@ -6,5 +6,8 @@ class Columns:
     column_bytes: int
     cost: int
     batch: int
+    range_cost: int
+    range_batch: int
     wide: bool
     def entries(self, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
+    def range_entries(self, first: int, n: int) -> tuple[np.ndarray, np.ndarray]: ...

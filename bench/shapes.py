@@ -1,0 +1,158 @@
+"""Everyday shapes that are not a CSR corpus, beside peers and an earlier release."""
+
+from collections.abc import Iterator
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.linalg import clarkson_woodruff_transform
+
+import sparsejl
+from sparsejl import Projection
+from sparsejl._arrays.number_types import BFLOAT16
+
+from . import baseline, peers
+from .corpora import Corpora, dense_input, zipf_counts
+from .report import Report, at_least, at_most, figures, ms
+from .timing import Call, race, race_calls
+
+Row = list[str]
+
+
+def run(corpora: Corpora, report: Report) -> None:
+    rows = [
+        row
+        for part in (gradients, tall, layouts, halves, regrouping, single_calls)
+        for row in part(corpora)
+    ]
+    report.table("other-shapes", ["Case", "ms", "Beside", "ms", "We are faster by"], rows)
+    report.table("long-rows", ["float32 row", "k", "Relative error", "SciPy's"], long_rows())
+
+
+def _job(X: Any, k: int, s: int, library: ModuleType = sparsejl, **options: Any) -> Call:
+    return lambda: library.Projection(k, s, seed=0).transform(X, **options)
+
+
+def _rows(label: str, times: dict[str, float], targets: dict[str, float]) -> Iterator[Row]:
+    (_, ours), *others = times.items()
+    for name, seconds in others:
+        ratio = seconds / ours
+        verdict = at_least(ratio, targets[name]) if name in targets else f"{figures(ratio)}x"
+        yield [label, ms(ours), name, ms(seconds), verdict]
+
+
+def _earlier(make: Any) -> dict[str, Call]:
+    return {baseline.NAME: make(baseline.library)} if baseline.library else {}
+
+
+def gradients(_: Corpora) -> Iterator[Row]:
+    X = np.random.default_rng(0).standard_normal((8, 10**7), np.float32)
+    for label, part, target in [("One dense row", X[:1], 3), ("Eight dense rows", X, 5)]:
+        calls = {"": _job(part, 4096, 8), **_earlier(lambda old, x=part: _job(x, 4096, 8, old))}
+        calls["Floor"] = peers.floor(part, 4096, 2)
+        yield from _rows(f"{label} of 10^7, k = 4096", race(calls, 9), {baseline.NAME: target})
+
+
+def tall(_: Corpora) -> Iterator[Row]:
+    rng = np.random.default_rng(0)
+    columns = np.sort(rng.integers(0, 50, (10**6, 10)) + 50 * np.arange(10)).astype(np.int32)
+    indptr = np.arange(0, 10**7 + 1, 10, dtype=np.int32)
+    inputs = [
+        ("Tall dense, 200,000 x 500", rng.standard_normal((200_000, 500)), 2),
+        ("Tall CSR, 10^6 x 500", sp.csr_array((rng.random(10**7), columns.ravel(), indptr)), 3),
+    ]
+    for label, A, target in inputs:
+        calls = {"": _job(A.T, 2000, 1), **_earlier(lambda old, A=A: _job(A.T, 2000, 1, old))}
+        calls["SciPy's `clarkson_woodruff_transform`"] = lambda A=A: clarkson_woodruff_transform(
+            A, 2000, 0
+        )
+        if sp.issparse(A):
+            calls["`tocsr()` first"] = lambda A=A: _job(A.T.tocsr(), 2000, 1)()
+        targets = {baseline.NAME: target, "`tocsr()` first": 1}
+        yield from _rows(f"{label}, float64, k = 2000, s = 1", race(calls, 9, 3), targets)
+
+
+def layouts(_: Corpora) -> Iterator[Row]:
+    X = dense_input()
+    F = np.asfortranarray(X)
+    G = np.random.default_rng(1).standard_normal((X.shape[1], 1024), np.float32)
+    blas = "BLAS, Gaussian matrix already built"
+    calls = {"": _job(F, 1024, 8), "C order": _job(X, 1024, 8), blas: lambda: F @ G}
+    yield from _rows("Fortran order, 4,096 x 16,384", race(calls, 21), {"C order": 1, blas: 20})
+
+
+def halves(_: Corpora) -> Iterator[Row]:
+    X = dense_input()
+    inputs = {
+        "float16": X.astype(np.float16),
+        "bfloat16": (X.view(np.uint32) >> 16).astype(np.uint16).view(BFLOAT16),
+    }
+    for name, given in inputs.items():
+        calls = {"": _job(given, 1024, 8, dtype=np.float32), "float32 input": _job(X, 1024, 8)}
+        yield from _rows(f"{name} input, 4,096 x 16,384", race(calls, 21), {"float32 input": 1})
+
+
+def regrouping(_: Corpora) -> Iterator[Row]:
+    small = zipf_counts(50_000, 208).astype(np.float32)
+    for name in ("CSC", "Shuffled COO"):
+        seconds = []
+        for X in (small, sp.vstack([small] * 10, format="csr")):
+            X = X.tocsc() if name == "CSC" else _shuffled(X.tocoo())
+            calls = {
+                "": _job(X, 1024, 8),
+                "`tocsr()` first": lambda X=X: _job(X.tocsr(), 1024, 8)(),
+            }
+            times = race(calls, 7, 5)
+            seconds.append(times[""])
+            yield from _rows(
+                f"{name}, {X.nnz / 1e6:.0f} million nonzeros", times, {"`tocsr()` first": 1}
+            )
+        growth = at_most(seconds[1] / seconds[0], 11)
+        yield [
+            f"{name}, the larger",
+            ms(seconds[1]),
+            "The smaller",
+            ms(seconds[0]),
+            f"takes {growth}",
+        ]
+
+
+def _shuffled(X: sp.coo_matrix) -> sp.coo_array:
+    order = np.random.default_rng(0).permutation(X.nnz)
+    return sp.coo_array((X.data[order], (X.row[order], X.col[order])), X.shape)
+
+
+def single_calls(_: Corpora) -> Iterator[Row]:
+    width = 2**17
+    indices = np.sort(np.random.default_rng(0).choice(width, 100, replace=False))
+    x = sp.csr_matrix((np.ones(100, np.float32), indices, [0, 100]), (1, width))
+
+    def one_row(library: ModuleType) -> Call:
+        projection = library.Projection(1024, seed=0)
+        return lambda: projection.transform(x)
+
+    stored = peers.stored_matrix_peers(x, Projection(1024, seed=0).matrix(width), 1)
+    times = race_calls({"": one_row(sparsejl), **_earlier(one_row), **stored}, 200)
+    best = "The best peer, matrix already built"
+    times[best] = min(times.pop(name) for name in stored)
+    yield from _rows("One row of 100 nonzeros, projection kept", times, {baseline.NAME: 4, best: 1})
+
+    def update(library: ModuleType) -> Call:
+        sketch = library.Sketch(library.Projection(1024, seed=0))
+        return lambda: sketch.update(7, 1.5)
+
+    times = race_calls({"": update(sparsejl), **_earlier(update)}, 200)
+    yield from _rows("`Sketch.update`, one id", times, {baseline.NAME: 15})
+
+
+def long_rows() -> Iterator[Row]:
+    for value, power, k in [(0.1, 7, 64), (1, 8, 16), (0.1, 8, 16), (0.1, 8, 4096)]:
+        projection, x = Projection(k, seed=0), np.broadcast_to(np.float32(value), 10**power)
+        exact = projection.transform(x, dtype=float)
+
+        def error(y: np.ndarray, exact: np.ndarray = exact) -> str:
+            return f"{np.linalg.norm(y - exact) / np.linalg.norm(exact):.1e}"
+
+        scipy = error(projection.matrix(len(x)).astype(np.float32) @ x) if power < 8 else ""
+        yield [f"10^{power} values of {value}", str(k), error(projection.transform(x)), scipy]

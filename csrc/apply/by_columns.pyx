@@ -1,0 +1,131 @@
+"""Projecting CSC input as it lies, with the sums of all its rows open at once.
+
+Each row meets its values in the order that regrouping would give, and in the same segments.
+"""
+
+cimport cython
+from libc.math cimport sqrt
+from libc.stdint cimport int64_t, uint32_t
+from libc.string cimport memset
+
+from ..arrays.views cimport View, index_at, read_indices, values_at
+from ..columns.source cimport get_code
+from ..runtime cimport Scratch, real, real_kernels, spend
+from ..simd.kernels cimport SJL_PREFETCH
+from .kernel cimport add_part, segment_length, store_row, take_totals
+
+from ..runtime import BadPointer, NotFinite
+
+cdef enum:
+    CHUNK = 512
+    AHEAD = 24
+
+
+cdef struct Entry:
+    uint32_t row, slot, place
+
+
+@cython.final
+cdef class OpenRows:
+    cdef Py_ssize_t k, s, column_bytes, itemsize, segment_length
+    cdef bint wide
+    cdef Scratch codes, sums, counts, totals, part
+
+    def __init__(self, Columns columns, Py_ssize_t height, Py_ssize_t itemsize):
+        self.k, self.s, self.wide, self.itemsize = columns.k, columns.s, columns.wide, itemsize
+        self.column_bytes, self.segment_length = columns.column_bytes, segment_length(columns, True)
+        self.codes = Scratch(columns.range_batch * columns.column_bytes)
+        self.sums, self.part = Scratch(height * 2 * self.k * itemsize), Scratch(self.k * itemsize)
+        self.counts = Scratch(height * sizeof(int64_t))
+        self.totals = Scratch(height * self.k * sizeof(double))
+
+    cdef void end_segment(self, Py_ssize_t row, bint is_one_of_many) noexcept nogil:
+        real_kernels(self.itemsize).finish(self.sums.start + row * 2 * self.k * self.itemsize,
+                                           self.k, 1 / sqrt(self.s), self.part.start)
+        if is_one_of_many:
+            add_part(self.part.start, self.k, self.itemsize,
+                     <double *>self.totals.start + row * self.k)
+
+    cdef bint end_row(self, Py_ssize_t row, char *out, Py_ssize_t out_itemsize) noexcept nogil:
+        cdef bint is_long = (<int64_t *>self.counts.start)[row] > self.segment_length
+        self.end_segment(row, is_long)
+        if is_long:
+            take_totals(<double *>self.totals.start + row * self.k, self.k, self.itemsize,
+                        self.part.start)
+        return store_row(self.part.start, self.k, self.itemsize, out, out_itemsize)
+
+
+cdef void add_entries(OpenRows open_rows, const Entry *entries, Py_ssize_t n,
+                      const real *values) noexcept nogil:
+    cdef real *sums = <real *>open_rows.sums.start
+    cdef int64_t *counts = <int64_t *>open_rows.counts.start
+    cdef const char *codes = open_rows.codes.start
+    cdef Py_ssize_t i, q, s = open_rows.s, size = open_rows.column_bytes, step = 2 * open_rows.k
+    cdef int64_t mask = open_rows.segment_length - 1
+    cdef bint wide = open_rows.wide
+    cdef Entry entry
+    for i in range(-AHEAD, n):
+        if i + AHEAD < n:
+            entry = entries[i + AHEAD]
+            for q in range(s):
+                SJL_PREFETCH(sums + entry.row * step + get_code(codes + entry.slot * size, q, wide))
+        if i >= 0:
+            entry = entries[i]
+            if counts[entry.row] & mask == 0 and counts[entry.row]:
+                open_rows.end_segment(entry.row, True)
+            counts[entry.row] += 1
+            for q in range(s):
+                sums[entry.row * step + get_code(codes + entry.slot * size, q, wide)] += (
+                    values[entry.place])
+
+
+cpdef project_csc(Columns columns, values, rows, indptr, uint64_t first, Py_ssize_t start,
+                  Py_ssize_t stop, Py_ssize_t itemsize, out):
+    """Writes rows start to stop - 1 of `out`, which has one for each row of the input."""
+    cdef View data = View(values), indices = View(rows), pointers = View(indptr), target = View(out)
+    cdef OpenRows open_rows = OpenRows(columns, stop - start, itemsize)
+    cdef uint64_t row_numbers[CHUNK]
+    cdef uint32_t column_ends[CHUNK]
+    cdef double spare[CHUNK]
+    cdef Entry entries[CHUNK]
+    cdef const char *floats
+    cdef Py_ssize_t i, n, kept, position, end, low = 0, high, column, width = pointers.length - 1
+    cdef uint32_t slot
+    cdef int64_t work = 0
+    with nogil:
+        while low < width:
+            high, column = min(low + columns.range_batch, width), low + 1
+            position, end = index_at(pointers, low), index_at(pointers, high)
+            if not 0 <= position <= end <= data.length:
+                with gil:
+                    raise BadPointer(high)
+            if position < end:
+                columns.fill_range(first + low, high - low, open_rows.codes.start)
+            while position < end:
+                # Marking where columns end, and adding up the marks, takes no branch for each.
+                n, slot, kept = min(<Py_ssize_t>CHUNK, end - position), column - low - 1, 0
+                memset(column_ends, 0, sizeof(column_ends))
+                while column < high and (
+                        <uint64_t>(index_at(pointers, column) - position) < <uint64_t>n):
+                    column_ends[(index_at(pointers, column) - position) & (CHUNK - 1)] += 1
+                    column += 1
+                read_indices(indices, position, n, target.length - 1, <uint64_t>-start, row_numbers)
+                for i in range(n):
+                    slot += column_ends[i]
+                    entries[kept] = Entry(<uint32_t>row_numbers[i], slot, <uint32_t>i)
+                    kept += row_numbers[i] < <uint64_t>(stop - start)
+                floats = values_at(data, data.start + position * data.stride, n, <char *>spare,
+                                   itemsize)
+                if itemsize == 4:
+                    add_entries(open_rows, entries, kept, <const float *>floats)
+                else:
+                    add_entries(open_rows, entries, kept, <const double *>floats)
+                spend(&work, 2 * n + 5 * kept * columns.s)
+                position += n
+            spend(&work, (high - low) * columns.range_cost)
+            low = high
+        for i in range(start, stop):
+            if not open_rows.end_row(i - start, <char *>target.start + i * target.stride,
+                                     target.itemsize):
+                with gil:
+                    raise NotFinite(i)

@@ -1,0 +1,138 @@
+/* Words turned into the columns of the sparse constructions (docs/reference/format.md). */
+
+#define SIGNS_PER_WORD 60
+
+/* Returns (word * radix) div 2^61, and leaves the remainder in word. */
+SJL_INLINE wide take_digit(wide *word, wide radix) {
+    wide low = multiply_low(*word, radix);
+    wide high = multiply_low(*word >> 32, radix) + (low >> 32);
+    *word = ((high << 32) & PRIME) | (low & LOW_BITS(32));
+    return high >> 29;
+}
+
+/* The shift that puts a code at byte `offset` of a stored uint64_t. */
+SJL_INLINE int code_shift(size_t offset, size_t code_bytes) {
+    const uint16_t probe = 1;
+    return (int)(8 * (*(const char *)&probe ? offset : 8 - code_bytes - offset));
+}
+
+/* Where a batch's words come from: its keys, or one list of differences for each word. */
+typedef struct {
+    const sjl_polynomial *polynomial;
+    wide *differences;
+    keys key;
+} word_source;
+
+SJL_INLINE void next_word(const word_source *source, size_t word, batch *out) {
+    const size_t r = source->polynomial->independence;
+    if (!source->differences) {
+        evaluate(source->polynomial, &source->key, word, out);
+        return;
+    }
+    for (int c = 0; c < CHAINS; c += 2)
+        step_twice(source->differences + word * (r + 1), r, out->chain + c, out->chain + c + 1);
+}
+
+static void hash_batch(const sjl_hash *hash, const word_source *row_words,
+                       const word_source *sign_words, size_t n, char *codes) {
+    const size_t s = hash->s, code_bytes = hash->code_bytes, column_bytes = hash->column_bytes;
+    const wide k = splat(hash->k);
+    batch digits, signs, packed = {0};
+    size_t row_word = 0, sign_word = 0, digits_left = 0, signs_left = 0, offset = 0;
+
+    for (size_t q = 0; q < s; q++) {
+        if (digits_left-- == 0) {
+            next_word(row_words, row_word++, &digits);
+            digits_left = hash->digits_per_word - 1;
+        }
+        if (signs_left-- == 0) {
+            next_word(sign_words, sign_word++, &signs);
+            signs_left = hash->one_sign ? s : SIGNS_PER_WORD - 1;
+        }
+        const wide radix = splat(hash->radix[q]), base = splat(hash->base[q]);
+        const int shift = code_shift(offset, code_bytes), sign_shift = !hash->one_sign;
+        EACH_CHAIN(c) {
+            wide row = base + take_digit(&digits.chain[c], radix);
+            packed.chain[c] |= (row + multiply_low(signs.chain[c] & 1, k)) << shift;
+            signs.chain[c] >>= sign_shift;
+        }
+        offset += code_bytes;
+        if (offset == 8 || q + 1 == s) {
+            for (size_t i = 0; i < n; i++) memcpy(codes + i * column_bytes, &packed.lane[i], 8);
+            EACH_CHAIN(c) packed.chain[c] = splat(0);
+            codes += 8;
+            offset = 0;
+        }
+    }
+}
+
+static void hash_columns(const sjl_hash *hash, const uint64_t *ids, size_t n, char *codes) {
+    word_source row, sign;
+    row.polynomial = &hash->row;
+    sign.polynomial = &hash->sign;
+    row.differences = sign.differences = NULL;
+    for (size_t start = 0; start < n; start += BATCH) {
+        const size_t size = SJL_MIN(n - start, BATCH);
+        make_keys(&hash->row, ids + start, size, &row.key);
+        make_keys(&hash->sign, ids + start, size, &sign.key);
+        hash_batch(hash, &row, &sign, size, codes + start * hash->column_bytes);
+    }
+}
+
+SJL_INLINE void count_from(uint64_t first, uint64_t *ids) {
+    for (size_t i = 0; i < BATCH; i++) ids[i] = first + i;
+}
+
+/* Lane i serves the features first + i, first + i + WIDE_LANES, and so on. */
+static void start_range(word_source *source, uint64_t first) {
+    const sjl_polynomial *p = source->polynomial;
+    const size_t r = p->independence;
+    for (size_t done = 0; done < r; done += CHAINS) {
+        uint64_t ids[BATCH];
+        count_from(first + done * WIDE_LANES, ids);
+        make_keys(p, ids, BATCH, &source->key);
+        for (size_t word = 0; word < p->words; word++) {
+            batch value;
+            evaluate(p, &source->key, word, &value);
+            memcpy(source->differences + word * (r + 1) + done, &value,
+                   SJL_MIN(r - done, CHAINS) * sizeof(wide));
+        }
+    }
+    for (size_t word = 0; word < p->words; word++)
+        take_differences(source->differences + word * (r + 1), r);
+}
+
+static void hash_range(const sjl_hash *hash, uint64_t first, size_t n, char *codes) {
+    const size_t r = hash->row.independence, worthwhile = 2 * r * WIDE_LANES;
+    void *allocation = NULL;
+    word_source row, sign;
+    row.polynomial = &hash->row;
+    sign.polynomial = &hash->sign;
+    row.differences =
+        n < worthwhile ? NULL
+                       : allocate_differences(hash->row.words + hash->sign.words, r, &allocation);
+    sign.differences = row.differences ? row.differences + hash->row.words * (r + 1) : NULL;
+    while (n) {
+        /* Keys jump at each multiple of 2^32. */
+        const size_t size = (size_t)SJL_MIN(n, (UINT64_C(1) << 32) - (first & LOW_BITS(32)));
+        const int by_differences = row.differences && size >= worthwhile;
+        if (by_differences) {
+            start_range(&row, first);
+            start_range(&sign, first);
+        }
+        for (size_t done = 0; done < size; done += BATCH) {
+            char *place = codes + done * hash->column_bytes;
+            if (by_differences) {
+                hash_batch(hash, &row, &sign, SJL_MIN(size - done, BATCH), place);
+            } else {
+                uint64_t ids[BATCH];
+                count_from(first + done, ids);
+                hash_columns(hash, ids, SJL_MIN(size - done, BATCH), place);
+            }
+        }
+        first += size;
+        n -= size;
+        codes += size * hash->column_bytes;
+    }
+    free(allocation);
+}

@@ -1,0 +1,15 @@
+import numpy as np
+
+from ..columns.lookup import Table
+from ..columns.source import Columns
+
+def project_plain_csr(
+    columns: Columns,
+    table: Table | None,
+    data: object,
+    indices: object,
+    indptr: object,
+    n_rows: int,
+    width: int,
+) -> np.ndarray | None: ...
+def add_column(columns: Columns, feature: int, value: float, vector: np.ndarray) -> bool: ...

@@ -1,0 +1,15 @@
+import numpy as np
+
+from ..columns.source import Columns
+from .kernel import Kernel
+
+class StripKernel(Kernel):
+    def __init__(
+        self,
+        columns: Columns,
+        values: np.ndarray,
+        first: int,
+        itemsize: int,
+        height: int,
+        in_place: bool,
+    ) -> None: ...
