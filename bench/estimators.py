@@ -1,20 +1,23 @@
 """The estimators beside scikit-learn's: speed, and what is left for the next step of a pipeline."""
 
+import time
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 import sklearn.random_projection as theirs
+from sklearn.decomposition import TruncatedSVD
 from sklearn.feature_extraction.text import HashingVectorizer
 from sklearn.linear_model import RidgeClassifier
 
 import sparsejl.random_projection as ours
 
-from .corpora import Corpora, error_99, squared_norms
+from .corpora import Corpora, dense_input, error_99, squared_norms
 from .report import Report, at_least, figures, ms
 from .timing import race, race_calls
 
+LARGEST_SVD = 512
 N_QUERIES = 1000
 TRAINING_SHARE = 11_314 / 18_846  # gives news20 its usual split
 
@@ -32,10 +35,11 @@ def run(corpora: Corpora, report: Report) -> None:
     ]
     report.table("estimators", headings, _speed(X))
     labels = corpora.labels(name)
-    methods = ["sparsejl sparse", "scikit-learn sparse", "scikit-learn Gaussian"]
+    methods = ["sparsejl sparse", "scikit-learn sparse", "scikit-learn Gaussian", "`TruncatedSVD`"]
     headings = [
         "k",
         *(f"{what}: {method}" for what in ("Accuracy", "Recall") for method in methods),
+        "`TruncatedSVD`, seconds",
     ]
     report.table("downstream", headings, _downstream(X.astype(np.float32), labels))
 
@@ -48,8 +52,9 @@ def _speed(X: sp.csr_matrix) -> Iterator[list[str]]:
         label: str, estimators: list, method: str, target: float | None, data: Any = X
     ) -> list[str]:
         calls = {str(i): lambda e=e: getattr(e, method)(data) for i, e in enumerate(estimators)}
-        mine, other = (race(calls, 11) if data is X else race_calls(calls, 10)).values()
-        error = [f"{error_99(X, e.transform(X)):.3f}" if data is X else "" for e in estimators]
+        mine, other = (race(calls, 11) if data.shape[0] > 1 else race_calls(calls, 10)).values()
+        is_measured = data is X and method == "fit_transform"
+        error = [f"{error_99(X, e.transform(X)):.3f}" if is_measured else "" for e in estimators]
         verdict = at_least(other / mine, target) if target else f"{figures(other / mine)}x"
         return [label, ms(mine), error[0], ms(other), error[1], verdict]
 
@@ -63,8 +68,12 @@ def _speed(X: sp.csr_matrix) -> Iterator[list[str]]:
     label = f'`fit_transform`, "auto" (k = {chosen.n_components}, s = {chosen.sparsity})'
     yield row(label, auto, "fit_transform", None)
     dense = both("GaussianRandomProjection", 1024)
-    yield row("Gaussian `fit_transform`, k = 1024", dense, "fit_transform", None)
-    yield row("Gaussian `transform`, k = 1024", dense, "transform", None)
+    yield row("Gaussian `fit_transform`, k = 1024", dense, "fit_transform", 8)
+    yield row("Gaussian `transform`, k = 1024", dense, "transform", 1)
+    Z = dense_input(np.float64)
+    dense = [estimator.fit(Z) for estimator in dense]
+    yield row("Gaussian `transform`, dense 4,096 x 16,384", dense, "transform", 0.9, Z)
+    yield row("Gaussian `transform`, one dense row", dense, "transform", 1, Z[:1])
 
 
 def _downstream(X: sp.csr_matrix, labels: np.ndarray | None) -> Iterator[list[object]]:
@@ -90,8 +99,17 @@ def _downstream(X: sp.csr_matrix, labels: np.ndarray | None) -> Iterator[list[ob
                 theirs.GaussianRandomProjection(k, random_state=0),
             )
         ]
-        yield [k, *map(accuracy, results), *map(recall, results)]
-    yield ["No projection", *[accuracy(X)] * 3, *["1"] * 3]
+        svd, svd_seconds = None, ""
+        if k <= LARGEST_SVD:
+            start = time.perf_counter()
+            svd = TruncatedSVD(k, random_state=0).fit(X[:split]).transform(X)
+            svd_seconds = figures(time.perf_counter() - start)
+        scores = [
+            [score(Y) if Y is not None else "" for Y in (*results, svd)]
+            for score in (accuracy, recall)
+        ]
+        yield [k, *scores[0], *scores[1], svd_seconds]
+    yield ["No projection", *[accuracy(X)] * 4, *["1"] * 4, ""]
 
 
 def _neighbours(Y: Any, split: int) -> np.ndarray:

@@ -30,7 +30,7 @@ def run(corpora: Corpora, report: Report) -> None:
         ),
     }
     stored = peers.stored_matrix_peers(X, Projection(K, seed=0).matrix(X.shape[1]), threads)
-    times = race({"floor": peers.floor(X, K, threads), **ours, **stored, **fitting}, 21, 30)
+    times = race({"floor": peers.floor(X, K, threads), **ours, **stored, **fitting}, 21, 15)
     error = {label: error_99(X, call()) for label, call in {**ours, **fitting}.items()}
     for label, call in stored.items():
         result = call()

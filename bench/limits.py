@@ -24,7 +24,7 @@ def run(corpora: Corpora, report: Report) -> None:
     X = corpora.tfidf(name)
     rows = _shapes(name, X)
     report.table("shapes", ["Case", "ms", "Beside", "ms", "Ratio"], rows)
-    report.table("memory", ["Input", "Extra MiB", "At ten times the rows"], _memory(X))
+    report.table("memory", ["Input", "Extra MiB", "At ten times the size"], _memory(X))
     report.table("latency", ["Case", "ms"], _latencies(X))
 
 
@@ -69,6 +69,8 @@ _MEMORY_CASES = {
     "CSC": "X = X.tocsc()",
     "Dense, 2^22 columns": "X = np.ones((16 * int(sys.argv[2]), 2**22), np.int8)",
     'CSR, "gaussian", k = 64': "P = sparsejl.Projection(64, construction='gaussian')",
+    'One CSR row of 2 million values, "gaussian"': "n = 2 * 10**6 * int(sys.argv[2]);"
+    " X = sp.csr_array(np.ones((1, n))); P = sparsejl.Projection(64, construction='gaussian')",
 }
 
 

@@ -1,5 +1,6 @@
 """Printing results, and putting them between the markers that the docs keep for them."""
 
+import csv
 import importlib.metadata
 import platform
 import re
@@ -51,9 +52,19 @@ class Report:
             updated = place.sub(lambda m: f"{m[1]}{text}\n{m[2]}", page.read_text("utf-8"))
             page.write_text(updated, "utf-8")
 
-    def figure(self, name: str, figure: Figure) -> None:
+    def _folder(self) -> Path:
         folder = DOCS / "figures" if self._write_docs else DOCS.parent / "build" / "figures"
         folder.mkdir(parents=True, exist_ok=True)
+        return folder
+
+    def csv(self, name: str, rows: list[dict[str, object]]) -> None:
+        with (self._folder() / f"{name}.csv").open("w", newline="") as file:
+            writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
+            writer.writeheader()
+            writer.writerows(rows)
+
+    def figure(self, name: str, figure: Figure) -> None:
+        folder = self._folder()
         figure.savefig(folder / f"{name}.png", dpi=90)
         print(f"\nDrew {folder / name}.png")
 

@@ -50,7 +50,6 @@ def gradients(_: Corpora) -> Iterator[Row]:
     X = np.random.default_rng(0).standard_normal((8, 10**7), np.float32)
     for label, part, target in [("One dense row", X[:1], 3), ("Eight dense rows", X, 5)]:
         calls = {"": _job(part, 4096, 8), **_earlier(lambda old, x=part: _job(x, 4096, 8, old))}
-        calls["Floor"] = peers.floor(part, 4096, 2)
         yield from _rows(f"{label} of 10^7, k = 4096", race(calls, 9), {baseline.NAME: target})
 
 

@@ -1,4 +1,4 @@
-"""Every input, k, s and type, beside the floor and the peers."""
+"""Every input, k and s, beside the floor and the peers: a CSV, and a heat map of our lead."""
 
 import itertools
 from collections.abc import Iterator
@@ -6,125 +6,94 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 from sparsejl import Projection
 from sparsejl._base.machine import usable_cores
-from sparsejl._native import runtime
 
 from . import peers
-from .corpora import Corpora, dense_input, without_repeats, zipf_counts
-from .report import Report, figures, ms
-from .timing import Call, on_instruction_set, race, race_calls
+from .corpora import Corpora, dense_input, zipf_counts
+from .report import Report, figures
+from .timing import race, race_calls
 
-SIZES = list(itertools.product((128, 1000, 1024, 8192), (1, 8, 20, 64)))
+COMPONENTS = (128, 1024, 8192)
 PEERS = ("MKL", "SciPy", "scikit-learn")
-FORMS = ("avx2", "portable", "int64", "CSC", "COO", "Fortran")
+# Each changes one thing from the first: float32, the default s, all cores and dense output.
+SETTINGS = ("default", "s = 1", "s = 64", "float64", "one thread", "sparse output", "one row")
+TIMINGS = 9
 
 
 def run(corpora: Corpora, report: Report) -> None:
-    grid, other, judged = [], [], []
-    for name, X in _inputs(corpora):
-        for dtype in (np.float32, np.float64):
-            typed = X.astype(dtype)
-            forms = _forms(typed)
-            for k, s in SIZES:
-                label = [name, np.dtype(dtype).name, k, s]
-                times = _cell(typed, forms, k, s)
-                ratio = _ratio(times, "ours")
-                own = [ms(times.get(key)) for key in ("floor", "ours", *FORMS)]
-                theirs = [ms(peers.best_of(times, peer)) for peer in PEERS]
-                grid.append([*label, *own, *theirs, _marked(ratio)])
-                print(*grid[-1], flush=True)
-                if ratio is not None and s >= 8 and X.size >= 10**6:
-                    judged.append((ratio, label))
-                if dtype is np.float32 and name in (*corpora.pick("news20"), "dense"):
-                    other.append([name, k, s, *_other_modes(typed, k, s)])
-    headings = ["Input", "Type", "k", "s", "Floor", "sparsejl", *FORMS, *PEERS, "Lead"]
-    report.table("sweep", headings, grid)
-    modes = ("One thread", "Sparse output", "One row")
-    headings = [text for mode in modes for text in (mode, "Best peer", "Lead")]
-    report.table("sweep-modes", ["Input", "k", "s", *headings], other)
-    lost = [
-        f"{name} {kind} k = {k}, s = {s} ({figures(r)}x)"
-        for r, (name, kind, k, s) in judged
-        if r <= 1
-    ]
+    cells = []
+    for (name, X), setting, k in itertools.product(_inputs(corpora), SETTINGS, COMPONENTS):
+        if sp.issparse(X) or setting != "sparse output":
+            cells.append({"input": name, "setting": setting, "k": k, **_cell(X, setting, k)})
+            print(*cells[-1].values(), flush=True)
+    report.csv("sweep", cells)
+    report.figure("sweep", _heat_map(cells))
+    lost = [cell for cell in cells if cell["lead"] < 1]
+    places = "; ".join(
+        f"{c['input']}, {c['setting']}, k = {c['k']} ({c['lead']:.2f})" for c in lost
+    )
+    median = figures(np.median([cell["lead"] for cell in cells]))
     report.text(
         "sweep-summary",
-        f"Of the {len(judged)} cells with s >= 8, a million nonzeros and a peer, sparsejl is "
-        f"fastest in {len(judged) - len(lost)}; the median lead is "
-        f"{figures(np.median([r for r, _ in judged]))}x. Lost: {'; '.join(lost) or 'none'}.",
+        f"sparsejl is fastest in {len(cells) - len(lost)} of {len(cells)} cells, and the median lead "
+        f"is {median}x. Lost: {places or 'none'}.",
     )
 
 
 def _inputs(corpora: Corpora) -> Iterator[tuple[str, Any]]:
     for name in corpora.names:
         yield name, corpora.tfidf(name)
-    yield "ten-word texts", zipf_counts(20_000, 10)
-    yield "no repeats", without_repeats(corpora.tfidf(*corpora.pick("news20")))
-    yield "dense", dense_input()
+    yield "ten-word texts", zipf_counts(20_000, 10).astype(np.float32)
+    yield "dense", dense_input()[:1024]
 
 
-def _forms(X: Any) -> dict[str, Any]:
-    if not sp.issparse(X):
-        return {"Fortran": np.asfortranarray(X)}
-    coo = X.tocoo()
-    order = np.random.default_rng(0).permutation(X.nnz)
-    forms = {"COO": sp.coo_array((coo.data[order], (coo.row[order], coo.col[order])), X.shape)}
-    if X.indices.dtype == np.int32:
-        forms["CSC"], forms["int64"] = X.tocsc(), X.copy()
-        forms["int64"].indices, forms["int64"].indptr = (
-            a.astype(np.int64) for a in (X.indices, X.indptr)
-        )
-    return forms
+def _cell(X: Any, setting: str, k: int) -> dict[str, float | None]:
+    s = int(setting[4:]) if setting.startswith("s = ") else None
+    X = X.astype(float) if setting == "float64" else X[:1] if setting == "one row" else X
+    threads = 1 if setting.startswith("one") else usable_cores()
+    dense_output, kept = setting != "sparse output", Projection(k, s, seed=0)
+    calls = peers.stored_matrix_peers(X, kept.matrix(X.shape[1]), threads, dense_output)
+    with threadpool_limits(threads):
+        if setting == "one row":
+            times = race_calls({"ours": lambda: kept.transform(X), **calls}, 20, TIMINGS, 0.3)
+        else:
+            calls["ours"] = lambda: Projection(k, s, seed=0).transform(
+                X, dense_output=dense_output, n_jobs=threads
+            )
+            if dense_output:
+                calls["floor"] = peers.floor(X, k, threads)
+            # One look at everyone, and then many at us and at the peers that may be the best.
+            times = race(calls, 1)
+            best = min(seconds for name, seconds in times.items() if "/" in name)
+            close = [name for name in calls if "/" not in name or times[name] < 1.5 * best]
+            times |= race({name: calls[name] for name in close}, TIMINGS, 1.0)
+    theirs = {peer: peers.best_of(times, peer) for peer in PEERS}
+    seconds = {"sparsejl": times["ours"], "floor": times.get("floor"), **theirs}
+    return {
+        "s": kept.sparsity,
+        **{f"{name} ms": t and float(f"{1e3 * t:.3g}") for name, t in seconds.items()},
+        "lead": round(min(filter(None, theirs.values())) / times["ours"], 2),
+    }
 
 
-def _job(X: Any, k: int, s: int, **options: Any) -> Call:
-    return lambda: Projection(k, s, seed=0).transform(X, **options)
-
-
-def _peers(X: Any, k: int, s: int, threads: int, dense_output: bool = True) -> dict[str, Call]:
-    if X.shape[1] > 2**24:
-        return {}
-    A = Projection(k, s, seed=0).matrix(X.shape[1])
-    return peers.stored_matrix_peers(X, A, threads, dense_output)
-
-
-def _cell(X: Any, forms: dict[str, Any], k: int, s: int) -> dict[str, float]:
-    threads = usable_cores()
-    calls = {"floor": peers.floor(X, k, threads), "ours": _job(X, k, s)}
-    for name in runtime.instruction_sets()[1:]:
-        calls[name] = on_instruction_set(name, calls["ours"])
-    calls.update({name: _job(form, k, s) for name, form in forms.items()})
-    return race({**calls, **_peers(X, k, s, threads)}, 3, 0.3)
-
-
-def _other_modes(X: Any, k: int, s: int) -> Iterator[str]:
-    with threadpool_limits(1):
-        yield from _duel(race({"ours": _job(X, k, s, n_jobs=1), **_peers(X, k, s, 1)}, 3, 0.3))
-    rivals = _peers(X, k, s, usable_cores(), dense_output=False) if sp.issparse(X) else {}
-    yield from _duel(race({"ours": _job(X, k, s, dense_output=False), **rivals}, 3, 0.3))
-    projection, x = Projection(k, s, seed=0), X[:1]
-    yield from _duel(
-        race_calls({"ours": lambda: projection.transform(x), **_peers(x, k, s, 1)}, 10, 3)
-    )
-
-
-def _best_peer(times: dict[str, float]) -> float | None:
-    return min((seconds for name, seconds in times.items() if "/" in name), default=None)
-
-
-def _ratio(times: dict[str, float], name: str) -> float | None:
-    best = _best_peer(times)
-    return None if best is None else best / times[name]
-
-
-def _marked(ratio: float | None) -> str:
-    if ratio is None:
-        return "-"
-    return f"{ratio:.2f}" if ratio > 1 else f"**{ratio:.2f}**"
-
-
-def _duel(times: dict[str, float]) -> list[str]:
-    return [ms(times["ours"]), ms(_best_peer(times)), _marked(_ratio(times, "ours"))]
+def _heat_map(cells: list[dict[str, Any]]) -> Figure:
+    names = list(dict.fromkeys(cell["input"] for cell in cells))
+    leads = {(cell["setting"], cell["input"], cell["k"]): cell["lead"] for cell in cells}
+    figure = Figure(figsize=(12, 1.6 + 0.42 * len(names)), layout="constrained")
+    for ax, setting in zip(figure.subplots(1, len(SETTINGS), sharey=True), SETTINGS, strict=True):
+        grid = np.array([[leads.get((setting, n, k), np.nan) for k in COMPONENTS] for n in names])
+        ax.imshow(grid, cmap="RdBu", norm=LogNorm(1 / 12, 12), aspect="auto")
+        for (row, column), lead in np.ndenumerate(grid):
+            if lead > 0:
+                text = f"{lead:.0f}" if lead >= 10 else f"{lead:.{1 + (lead < 1.1)}f}"
+                ax.text(column, row, text, ha="center", va="center", color="wk"[int(lead < 4)])
+        ax.set(title=setting, xlabel="k")
+        ax.set_xticks(range(len(COMPONENTS)), map(str, COMPONENTS))
+        ax.set_yticks(range(len(names)), names)
+    figure.suptitle("The best peer's time over sparsejl's. Blue is a lead, and red a loss")
+    return figure

@@ -29,14 +29,16 @@ def race(contenders: dict[str, Call], rounds: int = 15, seconds: float = 6) -> d
     return {name: statistics.median(samples) for name, samples in times.items()}
 
 
-def race_calls(contenders: dict[str, Call], calls: int, rounds: int = 15) -> dict[str, float]:
+def race_calls(
+    contenders: dict[str, Call], calls: int, rounds: int = 15, seconds: float = 6
+) -> dict[str, float]:
     """For calls that are too short to time singly."""
 
     def repeated(call: Call) -> Call:
         return lambda: [call() is None for _ in range(calls)]
 
-    times = race({name: repeated(call) for name, call in contenders.items()}, rounds)
-    return {name: seconds / calls for name, seconds in times.items()}
+    times = race({name: repeated(call) for name, call in contenders.items()}, rounds, seconds)
+    return {name: total / calls for name, total in times.items()}
 
 
 def _time(call: Call) -> float:

@@ -11,18 +11,15 @@ from libc.string cimport memset
 from ..arrays.views cimport View, index_at, read_indices, values_at
 from ..columns.source cimport get_code
 from ..runtime cimport Scratch, real, real_kernels, spend
-from ..simd.kernels cimport SJL_PREFETCH
+from ..simd.bits cimport sjl_places_of_ones
+from ..simd.kernels cimport SJL_PREFETCH_FAR
 from .kernel cimport add_part, segment_length, store_row, take_totals
 
 from ..runtime import BadPointer, NotFinite
 
 cdef enum:
-    CHUNK = 512
-    AHEAD = 24
-
-
-cdef struct Entry:
-    uint32_t row, slot, place
+    CHUNK = 2048
+    AHEAD = 32
 
 
 @cython.final
@@ -55,28 +52,36 @@ cdef class OpenRows:
         return store_row(self.part.start, self.k, self.itemsize, out, out_itemsize)
 
 
-cdef void add_entries(OpenRows open_rows, const Entry *entries, Py_ssize_t n,
-                      const real *values) noexcept nogil:
+cdef inline void add_entries(OpenRows open_rows, Py_ssize_t s, bint wide, const uint32_t *kept,
+                             Py_ssize_t n, const uint32_t *rows, const uint32_t *slots,
+                             const real *values) noexcept nogil:
+    """Nearly every addition misses the cache, so its place is worked out and fetched ahead."""
     cdef real *sums = <real *>open_rows.sums.start
     cdef int64_t *counts = <int64_t *>open_rows.counts.start
     cdef const char *codes = open_rows.codes.start
-    cdef Py_ssize_t i, q, s = open_rows.s, size = open_rows.column_bytes, step = 2 * open_rows.k
+    cdef Py_ssize_t i, q, at, size = open_rows.column_bytes, step = 2 * open_rows.k
     cdef int64_t mask = open_rows.segment_length - 1
-    cdef bint wide = open_rows.wide
-    cdef Entry entry
     for i in range(-AHEAD, n):
         if i + AHEAD < n:
-            entry = entries[i + AHEAD]
+            at = kept[i + AHEAD]
             for q in range(s):
-                SJL_PREFETCH(sums + entry.row * step + get_code(codes + entry.slot * size, q, wide))
+                SJL_PREFETCH_FAR(
+                    sums + rows[at] * step + get_code(codes + slots[at] * size, q, wide))
         if i >= 0:
-            entry = entries[i]
-            if counts[entry.row] & mask == 0 and counts[entry.row]:
-                open_rows.end_segment(entry.row, True)
-            counts[entry.row] += 1
+            at = kept[i]
+            if counts[rows[at]] & mask == 0 and counts[rows[at]]:
+                open_rows.end_segment(rows[at], True)
+            counts[rows[at]] += 1
             for q in range(s):
-                sums[entry.row * step + get_code(codes + entry.slot * size, q, wide)] += (
-                    values[entry.place])
+                sums[rows[at] * step + get_code(codes + slots[at] * size, q, wide)] += values[at]
+
+
+cdef void add_chunk(OpenRows open_rows, const uint32_t *kept, Py_ssize_t n, const uint32_t *rows,
+                    const uint32_t *slots, const real *values) noexcept nogil:
+    if open_rows.s == 1 and not open_rows.wide:
+        add_entries(open_rows, 1, False, kept, n, rows, slots, values)
+    else:
+        add_entries(open_rows, open_rows.s, open_rows.wide, kept, n, rows, slots, values)
 
 
 cpdef project_csc(Columns columns, values, rows, indptr, uint64_t first, Py_ssize_t start,
@@ -84,10 +89,11 @@ cpdef project_csc(Columns columns, values, rows, indptr, uint64_t first, Py_ssiz
     """Writes rows start to stop - 1 of `out`, which has one for each row of the input."""
     cdef View data = View(values), indices = View(rows), pointers = View(indptr), target = View(out)
     cdef OpenRows open_rows = OpenRows(columns, stop - start, itemsize)
-    cdef uint64_t row_numbers[CHUNK]
-    cdef uint32_t column_ends[CHUNK]
+    cdef uint32_t row_numbers[CHUNK]
+    cdef uint32_t slots[CHUNK]
+    cdef uint32_t places[CHUNK]
+    cdef unsigned char is_ours[CHUNK]
     cdef double spare[CHUNK]
-    cdef Entry entries[CHUNK]
     cdef const char *floats
     cdef Py_ssize_t i, n, kept, position, end, low = 0, high, column, width = pointers.length - 1
     cdef uint32_t slot
@@ -103,23 +109,25 @@ cpdef project_csc(Columns columns, values, rows, indptr, uint64_t first, Py_ssiz
                 columns.fill_range(first + low, high - low, open_rows.codes.start)
             while position < end:
                 # Marking where columns end, and adding up the marks, takes no branch for each.
-                n, slot, kept = min(<Py_ssize_t>CHUNK, end - position), column - low - 1, 0
-                memset(column_ends, 0, sizeof(column_ends))
+                n, slot = min(<Py_ssize_t>CHUNK, end - position), column - low - 1
+                memset(slots, 0, sizeof(slots))
                 while column < high and (
                         <uint64_t>(index_at(pointers, column) - position) < <uint64_t>n):
-                    column_ends[(index_at(pointers, column) - position) & (CHUNK - 1)] += 1
+                    slots[(index_at(pointers, column) - position) & (CHUNK - 1)] += 1
                     column += 1
-                read_indices(indices, position, n, target.length - 1, <uint64_t>-start, row_numbers)
+                read_indices(indices, position, n, target.length - 1, <uint32_t>-start, row_numbers)
                 for i in range(n):
-                    slot += column_ends[i]
-                    entries[kept] = Entry(<uint32_t>row_numbers[i], slot, <uint32_t>i)
-                    kept += row_numbers[i] < <uint64_t>(stop - start)
+                    slot += slots[i]
+                    slots[i] = slot
+                for i in range(n):
+                    is_ours[i] = row_numbers[i] < <uint32_t>(stop - start)
+                kept = sjl_places_of_ones(is_ours, n, places)
                 floats = values_at(data, data.start + position * data.stride, n, <char *>spare,
                                    itemsize)
                 if itemsize == 4:
-                    add_entries(open_rows, entries, kept, <const float *>floats)
+                    add_chunk(open_rows, places, kept, row_numbers, slots, <const float *>floats)
                 else:
-                    add_entries(open_rows, entries, kept, <const double *>floats)
+                    add_chunk(open_rows, places, kept, row_numbers, slots, <const double *>floats)
                 spend(&work, 2 * n + 5 * kept * columns.s)
                 position += n
             spend(&work, (high - low) * columns.range_cost)

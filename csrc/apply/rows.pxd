@@ -4,7 +4,7 @@ from libc.stdint cimport uint32_t, uint64_t
 from ..arrays.views cimport View
 from ..columns.lookup cimport Cache, Table
 from ..runtime cimport Scratch
-from ..simd.kernels cimport sjl_real_kernels
+from ..simd.kernels cimport sjl_columns, sjl_real_kernels
 from .kernel cimport Kernel
 
 
@@ -16,12 +16,11 @@ cdef class RowKernel(Kernel):
     cdef bint out_is_zero
     cdef Scratch sums
 
-    # Columns come from one of these three, and lie at `codes`.
+    # Columns come from one of these three, and `source` says where they lie.
     cdef Table table
     cdef Cache cache
     cdef Scratch own_codes
-    cdef const char *codes
-    cdef Py_ssize_t column_bytes
+    cdef sjl_columns source
     cdef const sjl_real_kernels *bitmap_kernels
 
     # The batch: stored positions batch_start to batch_stop - 1, with their columns at hand. It may
@@ -33,7 +32,6 @@ cdef class RowKernel(Kernel):
     # For sparse output: the touched rows as a bitmap and a bitmap of its words, and a dense row.
     cdef Scratch touched, touched_words, dense_row
 
-    cdef Py_ssize_t row_start(self, Py_ssize_t row) except -1 nogil
     cdef int load_batch(self, Py_ssize_t start, Py_ssize_t stop) except -1 nogil
     cdef int add_values(self, Py_ssize_t start, Py_ssize_t stop, const char *out,
                         Py_ssize_t out_step, bint mark) except -1 nogil

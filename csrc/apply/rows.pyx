@@ -2,15 +2,17 @@
 
 cimport cython
 from libc.math cimport fabs
-from libc.stdint cimport int32_t, int64_t, uint16_t
-from libc.string cimport memcpy, memset
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memset
 
 from ..arrays.views cimport index_at, read_indices, values_at
 from ..columns.lookup cimport table_column
-from ..columns.source cimport Columns, get_code
+from ..columns.source cimport Columns, describe, get_code
 from ..runtime cimport real, real_kernels, spend
 from ..simd.bits cimport sjl_lowest_bit
-from ..simd.kernels cimport SJL_BITMAP_STEP, SJL_COMPRESS_SLACK, SJL_PREFETCH, SJL_SLOTS_AHEAD
+from ..simd.kernels cimport (
+    SJL_BITMAP_STEP, SJL_COMPRESS_SLACK, SJL_PREFETCH, SJL_PREFETCH_FAR, SJL_SLOTS_AHEAD,
+)
 
 from ..runtime import BadPointer, NotFinite
 
@@ -20,60 +22,29 @@ cdef enum:
 COMPRESS_SLACK, FEW_ENTRIES = SJL_COMPRESS_SLACK, 1.0 / FEW
 
 
-cdef inline void add_four(const char *codes, real value, real *sums) noexcept nogil:
-    # The loop is bound by loads, so codes are fetched two at a time.
-    cdef uint32_t first, second
-    memcpy(&first, codes, 4)
-    memcpy(&second, codes + 4, 4)
-    sums[first & 0xFFFF] += value
-    sums[first >> 16] += value
-    sums[second & 0xFFFF] += value
-    sums[second >> 16] += value
+cdef inline Py_ssize_t row_start(RowKernel kernel, Py_ssize_t row) except -1 nogil:
+    if kernel.indptr is None:
+        return row * kernel.width
+    cdef int64_t position = index_at(kernel.indptr, row)
+    if <uint64_t>position > <uint64_t>kernel.values.length:
+        return refuse_pointer(row)
+    return position
 
 
-cdef void add_columns(Columns columns, const char *codes, const uint32_t *slots,
-                      const real *values, Py_ssize_t n, real *sums, const char *out,
-                      Py_ssize_t out_step) noexcept nogil:
-    # The additions are bound by stores to the L1 cache, so fetching `out` meanwhile is free.
-    cdef Py_ssize_t i, q, s = columns.s
-    cdef size_t size = columns.column_bytes
-    cdef const char *column
-    cdef const char *ahead
-    cdef real value
-    if columns.wide:
-        for i in range(n):
-            SJL_PREFETCH(codes + slots[i + SJL_SLOTS_AHEAD] * size)
-            column, value = codes + slots[i] * size, values[i]
-            for q in range(s):
-                sums[(<const uint32_t *>column)[q]] += value
-    elif s == 8:
-        for i in range(n):
-            SJL_PREFETCH(codes + <size_t>slots[i + SJL_SLOTS_AHEAD] * 16)
-            SJL_PREFETCH(out + i * out_step)
-            column, value = codes + <size_t>slots[i] * 16, values[i]
-            add_four(column, value, sums)
-            add_four(column + 8, value, sums)
-    elif s == 1:
-        for i in range(n):
-            SJL_PREFETCH(codes + <size_t>slots[i + SJL_SLOTS_AHEAD] * 8)
-            SJL_PREFETCH(out + i * out_step)
-            sums[(<const uint16_t *>(codes + <size_t>slots[i] * 8))[0]] += values[i]
-    else:
-        for i in range(n):
-            ahead = codes + slots[i + SJL_SLOTS_AHEAD] * size
-            column, value = codes + slots[i] * size, values[i]
-            SJL_PREFETCH(ahead + size - 1)
-            SJL_PREFETCH(out + i * out_step)
-            for q in range(s >> 3):
-                SJL_PREFETCH(ahead + 16 * q)
-                add_four(column, value, sums)
-                add_four(column + 8, value, sums)
-                column += 16
-            if s & 4:
-                add_four(column, value, sums)
-                column += 8
-            for q in range(s & 3):
-                sums[(<const uint16_t *>column)[q]] += value
+cdef int refuse_pointer(Py_ssize_t position) except -1 with gil:
+    raise BadPointer(position)
+
+
+cdef void fetch_touched(RowKernel kernel, const uint32_t *slots, Py_ssize_t n,
+                        const char *out) noexcept nogil:
+    """Stores that miss the cache would wait for each other, and prefetches do not."""
+    cdef uint32_t row, k = <uint32_t>kernel.columns.k
+    cdef sjl_columns source = kernel.source
+    cdef size_t i, q, itemsize = kernel.itemsize
+    for i in range(<size_t>n):
+        for q in range(source.s):
+            row = get_code(source.codes + slots[i] * source.column_bytes, q, source.wide)
+            SJL_PREFETCH_FAR(out + min(row, row - k) * itemsize)
 
 
 cdef bint finish_few(RowKernel kernel, const uint32_t *slots, Py_ssize_t n,
@@ -82,9 +53,9 @@ cdef bint finish_few(RowKernel kernel, const uint32_t *slots, Py_ssize_t n,
     cdef real *sums = <real *>kernel.sums.start
     cdef real value, scale = <real>kernel.scale
     cdef uint32_t row, k = <uint32_t>kernel.columns.k
-    cdef Py_ssize_t i, q, s = kernel.columns.s, size = kernel.column_bytes
+    cdef Py_ssize_t i, q, s = kernel.columns.s, size = kernel.source.column_bytes
     cdef bint finite = True, wide = kernel.columns.wide
-    cdef const char *codes = kernel.codes
+    cdef const char *codes = kernel.source.codes
     for i in range(n):
         for q in range(s):
             row = get_code(codes + slots[i] * size, q, wide)
@@ -104,6 +75,7 @@ cdef class RowKernel(Kernel):
     def __init__(self, Columns columns not None, Table table, Py_ssize_t cache_capacity, values,
                  indices, indptr, uint64_t first, uint64_t last_index, Py_ssize_t itemsize,
                  bint out_is_zero):
+        cdef Py_ssize_t i
         self.set_up(columns, itemsize, 1, indptr is not None)
         self.table, self.values, self.out_is_zero = table, View(values), out_is_zero
         self.first, self.last_index = first, last_index
@@ -113,38 +85,29 @@ cdef class RowKernel(Kernel):
         else:
             self.indices, self.indptr = View(indices), View(indptr)
             self.batch = max(1, min(columns.batch, self.values.length))
-        self.column_bytes = columns.column_bytes
+        self.source = describe(columns, NULL)
         if table is not None:
-            self.codes = table_column(table, first - table.first)
-            self.column_bytes = table.column_bytes
+            self.source.codes = table_column(table, first - table.first)
+            self.source.column_bytes = table.column_bytes
             if table.bitmap_kernels != NULL:
                 self.bitmap_kernels = (&table.bitmap_kernels.f32 if itemsize == 4
                                        else &table.bitmap_kernels.f64)
         elif cache_capacity:
             self.cache = Cache(columns, cache_capacity)
-            self.codes = self.cache.arena.start
+            self.source.codes = self.cache.arena.start
         else:
-            self.own_codes = Scratch(self.batch * self.column_bytes)
-            self.codes = self.own_codes.start
+            self.own_codes = Scratch(self.batch * self.source.column_bytes)
+            self.source.codes = self.own_codes.start
         self.sums = Scratch((2 * columns.k + 8 * SJL_BITMAP_STEP) * itemsize)
         self.slots = Scratch((self.batch + SJL_SLOTS_AHEAD) * sizeof(uint32_t))
         self.spare = Scratch(self.batch * sizeof(uint64_t))
-
-    cdef Py_ssize_t row_start(self, Py_ssize_t row) except -1 nogil:
-        if self.indptr is None:
-            return row * self.width
-        cdef int64_t position = index_at(self.indptr, row)
-        if position < 0 or position > self.values.length:
-            with gil:
-                raise BadPointer(row)
-        return position
+        if self.own_codes is not None:
+            for i in range(self.batch):
+                (<uint32_t *>self.slots.start)[i] = <uint32_t>i
 
     cdef Py_ssize_t row_length(self, Py_ssize_t row) except -1 nogil:
-        cdef Py_ssize_t length = self.row_start(row + 1) - self.row_start(row)
-        if length < 0:
-            with gil:
-                raise BadPointer(row + 1)
-        return length
+        cdef Py_ssize_t length = row_start(self, row + 1) - row_start(self, row)
+        return length if length >= 0 else refuse_pointer(row + 1)
 
     cdef int load_batch(self, Py_ssize_t start, Py_ssize_t stop) except -1 nogil:
         """Fetches the values and the columns from `start` on, at most up to `stop`."""
@@ -159,7 +122,6 @@ cdef class RowKernel(Kernel):
                       + column * self.values.inner_stride)
             if self.table is None:
                 self.columns.fill_range(self.first + column, n, self.own_codes.start)
-                column = 0
         else:
             values = self.values.start + start * self.values.stride
             if self.table is not None:
@@ -170,11 +132,11 @@ cdef class RowKernel(Kernel):
                     self.cache.find(ids, n, slots)
                 else:
                     self.columns.fill(ids, n, self.own_codes.start)
-        if self.indptr is None or self.own_codes is not None:
+        if self.indptr is None and self.table is not None:
             for i in range(n):
                 slots[i] = <uint32_t>(column + i)
         for i in range(min(n, <Py_ssize_t>SJL_SLOTS_AHEAD)):
-            SJL_PREFETCH(self.codes + slots[i] * self.column_bytes)
+            SJL_PREFETCH(self.source.codes + slots[i] * self.source.column_bytes)
         self.batch_start, self.batch_stop = start, start + n
         self.batch_values = values_at(self.values, values, n, self.spare.start, self.itemsize)
         return spend(&self.work, n * self.columns.cost)
@@ -191,14 +153,11 @@ cdef class RowKernel(Kernel):
             slots = <const uint32_t *>self.slots.start + offset
             values = self.batch_values + offset * self.itemsize
             if self.bitmap_kernels != NULL:
-                self.bitmap_kernels.add_bitmaps(self.codes, self.column_bytes, slots, values, n,
-                                                self.sums.start)
-            elif self.itemsize == 4:
-                add_columns(self.columns, self.codes, slots, <const float *>values, n,
-                            <float *>self.sums.start, out, out_step)
+                self.bitmap_kernels.add_bitmaps(self.source.codes, self.source.column_bytes, slots,
+                                                values, n, self.sums.start)
             else:
-                add_columns(self.columns, self.codes, slots, <const double *>values, n,
-                            <double *>self.sums.start, out, out_step)
+                real_kernels(self.itemsize).add_columns(&self.source, slots, values, n,
+                                                        self.sums.start, out, out_step)
             if mark:
                 self.mark_touched(slots, n)
             start += n
@@ -209,23 +168,27 @@ cdef class RowKernel(Kernel):
                              Py_ssize_t stop, char *out, Py_ssize_t stride) except -1 nogil:
         cdef Py_ssize_t n = stop - start, k = self.columns.k
         cdef const uint32_t *slots = <const uint32_t *>self.slots.start
-        start += self.row_start(row)
+        start += row_start(self, row)
         stop = min(start + n, self.values.length) if self.indptr is not None else start + n
         if not (n <= self.batch and is_few(self, n)):
-            self.add_values(start, stop, out, min(64, k * self.itemsize // max(1, n)), False)
+            # A line of `out` for each value, or less if that would run past its end.
+            self.add_values(start, stop, out, 64 if 64 * n <= k * self.itemsize else
+                            <uint32_t>(k * self.itemsize) // <uint32_t>n, False)
             return real_kernels(self.itemsize).finish(self.sums.start, k, self.scale, out)
         if n and not self.batch_start <= start < stop <= self.batch_stop:
             self.load_batch(start, max(stop, self.task_stop))
-        self.add_values(start, stop, self.sums.start, 0, False)
+        slots += start - self.batch_start if n else 0
         if not self.out_is_zero or (self.part is not None and out == self.part.start):
             memset(out, 0, k * self.itemsize)
-        slots += start - self.batch_start if n else 0
+        else:
+            fetch_touched(self, slots, stop - start, out)
+        self.add_values(start, stop, self.sums.start, 0, False)
         if self.itemsize == 4:
             return finish_few(self, slots, stop - start, <float *>out)
         return finish_few(self, slots, stop - start, <double *>out)
 
     def project(self, Py_ssize_t start, Py_ssize_t stop, out):
-        self.task_stop = self.row_start(stop)
+        self.task_stop = row_start(self, stop)
         Kernel.project(self, start, stop, out)
 
     cdef void mark_touched(self, const uint32_t *slots, Py_ssize_t n) noexcept nogil:
@@ -236,7 +199,7 @@ cdef class RowKernel(Kernel):
         cdef bint wide = self.columns.wide
         cdef const char *column
         for i in range(n):
-            column = self.codes + slots[i] * self.column_bytes
+            column = self.source.codes + slots[i] * self.source.column_bytes
             for q in range(s):
                 row = get_code(column, q, wide)
                 row = min(row, row - k)  # the wrong one wraps round
@@ -258,12 +221,11 @@ cdef class RowKernel(Kernel):
             self.touched_words = Scratch(8 * (k // 4096 + 1))
             self.dense_row = Scratch(k * self.itemsize)
         with nogil:
-            self.task_stop = self.row_start(stop)
+            self.task_stop = row_start(self, stop)
             for row in range(start, stop):
-                begin, n = self.row_start(row), self.row_length(row)
+                begin, n = row_start(self, row), self.row_length(row)
                 if count + min(k, n * self.columns.s) + SJL_COMPRESS_SLACK > data.length:
-                    with gil:
-                        raise BadPointer(row + 1)
+                    refuse_pointer(row + 1)
                 place = <char *>data.start + count * self.itemsize
                 if is_few(self, n):
                     self.add_values(begin, min(begin + n, self.values.length), self.sums.start, 0,

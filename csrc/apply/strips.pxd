@@ -14,4 +14,7 @@ cdef class StripKernel(Kernel):
     cdef bint in_place
     cdef Scratch sums, strip, codes, order, places
 
-    cdef void sort_features(self, Py_ssize_t n) noexcept nogil
+    cdef int add_in_place(self, Py_ssize_t row, Py_ssize_t height, Py_ssize_t start,
+                          Py_ssize_t n) except -1 nogil
+    cdef int add_transposed(self, Py_ssize_t row, Py_ssize_t height, Py_ssize_t start,
+                            Py_ssize_t n) except -1 nogil

@@ -8,6 +8,7 @@ from .views cimport View
 cdef class Entries:
     cdef View rows, columns, values
     cdef bint compressed
+    cdef uint64_t n_rows
     cdef public bint sorted_columns
 
     cdef int move(self, const int64_t *positions, const int64_t *columns, Py_ssize_t n,

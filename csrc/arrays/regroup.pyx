@@ -5,6 +5,7 @@ from libc.stdint cimport int32_t, uint32_t
 from libc.string cimport memcpy
 
 from ..runtime cimport spend
+from ..simd.bits cimport sjl_places_of_ones
 from ..simd.kernels cimport SJL_PREFETCH
 from .views cimport index_at, read_indices
 
@@ -25,17 +26,20 @@ cdef inline Py_ssize_t first_at_least(View view, Py_ssize_t low, Py_ssize_t high
 
 cdef inline Py_ssize_t select(View rows, Py_ssize_t start, Py_ssize_t stop, uint64_t first_row,
                               uint64_t height, int64_t *positions) noexcept nogil:
-    """Lists the positions whose row is in the band, with no branch to mispredict."""
-    cdef Py_ssize_t i, n = 0, stride = rows.stride
-    cdef const char *source = rows.start
-    if rows.itemsize == 4:
-        for i in range(start, stop):
-            positions[n] = i
-            n += (<const uint32_t *>(source + i * stride))[0] - first_row < height
+    """Lists the positions whose row is in the band, among up to a chunk of them."""
+    cdef unsigned char is_inside[CHUNK]
+    cdef uint32_t places[CHUNK]
+    cdef Py_ssize_t i, n = stop - start
+    cdef const uint32_t *narrow = <const uint32_t *>(rows.start + start * rows.stride)
+    if rows.itemsize == rows.stride == 4 and first_row + height < 1ULL << 32:
+        for i in range(n):
+            is_inside[i] = <uint32_t>(narrow[i] - <uint32_t>first_row) < <uint32_t>height
     else:
-        for i in range(start, stop):
-            positions[n] = i
-            n += (<const uint64_t *>(source + i * stride))[0] - first_row < height
+        for i in range(n):
+            is_inside[i] = <uint64_t>index_at(rows, start + i) - first_row < height
+    n = sjl_places_of_ones(is_inside, n, places)
+    for i in range(n):
+        positions[i] = start + places[i]
     return n
 
 
@@ -46,9 +50,9 @@ cdef class Entries:
     Set `sorted_columns` if the rows ascend within each column: a band is then found by bisection.
     """
 
-    def __init__(self, values, rows, columns, bint compressed):
+    def __init__(self, values, rows, columns, bint compressed, uint64_t n_rows):
         self.values, self.rows, self.columns = View(values), View(rows), View(columns)
-        self.compressed = compressed
+        self.compressed, self.n_rows = compressed, n_rows
 
     def count(self, Py_ssize_t start, Py_ssize_t stop, int64_t[::1] counts):
         """Adds these entries to their rows' counts. Returns how many lie in an earlier row than the
@@ -60,10 +64,12 @@ cdef class Entries:
         with nogil:
             while position < stop:
                 n = min(<Py_ssize_t>CHUNK, stop - position)
-                read_indices(self.rows, position, n, counts.shape[0] - 1, <uint64_t>0, rows + 1)
+                read_indices(self.rows, position, n, self.n_rows - 1, <uint64_t>0, rows + 1)
+                for i in range(n):
+                    SJL_PREFETCH(&counts[rows[i + 1]])
+                    descents += rows[i + 1] < rows[i]
                 for i in range(n):
                     counts[rows[i + 1]] += 1
-                    descents += rows[i + 1] < rows[i]
                 rows[0] = rows[n]
                 position += n
                 spend(&work, 3 * n)
@@ -85,6 +91,7 @@ cdef class Entries:
         cdef int64_t columns[2 * CHUNK]
         cdef uint64_t height = places.shape[0]
         cdef Py_ssize_t i, low, high, end, added, column = 0, n = 0
+        cdef bint is_inside
         cdef int64_t work = 0
         with nogil:
             if self.compressed:
@@ -94,12 +101,19 @@ cdef class Entries:
                 if self.compressed and column + 2 < self.columns.length:
                     high = max(low, min(stop, index_at(self.columns, column + 1)))
                 start = high
-                if self.sorted_columns and high - low > 32:
+                is_inside = height == self.n_rows
+                if self.sorted_columns and high - low > 32 and not is_inside:
+                    is_inside = True
                     low = first_at_least(self.rows, low, high, first_row)
                     high = first_at_least(self.rows, low, high, first_row + height)
                 while low < high:
                     end = min(high, low + CHUNK)
-                    added = select(self.rows, low, end, first_row, height, positions + n)
+                    if is_inside:
+                        added = end - low
+                        for i in range(added):
+                            positions[n + i] = low + i
+                    else:
+                        added = select(self.rows, low, end, first_row, height, positions + n)
                     for i in range(n, n + added):
                         columns[i] = (column if self.compressed
                                       else index_at(self.columns, positions[i]))

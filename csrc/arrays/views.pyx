@@ -28,7 +28,7 @@ ctypedef fused index_t:
 
 
 cdef enum:
-    STAGED = 128  # values of one row that are converted at a time
+    STAGED = 256  # values of one row that are converted at a time
     FEATURES_AHEAD = 16
 
 
@@ -50,7 +50,6 @@ cdef void read_halves(bint is_bfloat16, const char *source, Py_ssize_t stride, P
     cdef const uint16_t *halves
     cdef float *singles
     cdef Py_ssize_t i, size
-    cdef uint32_t bits
     while n:
         size, halves, singles = min(n, <Py_ssize_t>STAGED), <const uint16_t *>source, staged
         if real is float:
@@ -60,9 +59,7 @@ cdef void read_halves(bint is_bfloat16, const char *source, Py_ssize_t stride, P
                 gathered[i] = (<const uint16_t *>(source + i * stride))[0]
             halves = gathered
         if is_bfloat16:
-            for i in range(size):
-                bits = <uint32_t>halves[i] << 16
-                memcpy(singles + i, &bits, 4)
+            simd.widen_bfloat16(halves, size, singles)
         else:
             simd.widen_halves(halves, size, singles)
         if real is double:
@@ -153,7 +150,7 @@ cdef void read_transposed(View view, Py_ssize_t row, Py_ssize_t height, Py_ssize
     """target[j][i] = view[row + i, column + j], as floats. Target rows are `step` bytes apart."""
     cdef const char *corner = view.start + row * view.stride + column * view.inner_stride
     cdef const char *ahead
-    cdef double staged[16 * STAGED]
+    cdef double staged[16 * (STAGED + 8)]  # padded, so that rows fall in different cache sets
     cdef Py_ssize_t i, j, n, top, size
     if holds(view, itemsize) and view.inner_stride == itemsize:
         real_kernels(itemsize).transpose(corner, view.stride, height, width, target, step)
@@ -176,8 +173,8 @@ cdef void read_transposed(View view, Py_ssize_t row, Py_ssize_t height, Py_ssize
                 n = min(<Py_ssize_t>STAGED, width - j)
                 for i in range(size):
                     read_values(view, corner + (top + i) * view.stride + j * view.inner_stride,
-                                view.inner_stride, n, staged + i * STAGED, itemsize)
-                real_kernels(itemsize).transpose(<char *>staged, 8 * STAGED, size, n,
+                                view.inner_stride, n, staged + i * (STAGED + 8), itemsize)
+                real_kernels(itemsize).transpose(<char *>staged, 8 * (STAGED + 8), size, n,
                                                  target + j * step + top * itemsize, step)
                 j += n
 

@@ -44,7 +44,7 @@ cdef class HashedColumns(Columns):
         self.set_shape(k, radix.shape[0])
         self.row, self.sign, self.radix, self.base = row, sign, radix, base
         self.distinct = distinct
-        self.may_repeat = not distinct and base[self.s - 1] == base[0]  # no blocks
+        self.may_repeat = not distinct and self.s > 1 and base[1] == base[0]  # no blocks
         steps = (row.spec.words + sign.spec.words) * row.spec.independence
         self.cost, self.range_cost = steps // 2 + 2 * self.s, steps // 8 + self.s
         self.spec.row, self.spec.sign = row.spec, sign.spec

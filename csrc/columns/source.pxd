@@ -1,5 +1,7 @@
 from libc.stdint cimport uint16_t, uint32_t, uint64_t
 
+from ..simd.kernels cimport sjl_columns
+
 
 cdef inline uint32_t get_code(const char *column, Py_ssize_t q, bint wide) noexcept nogil:
     return (<const uint32_t *>column)[q] if wide else (<const uint16_t *>column)[q]
@@ -23,3 +25,7 @@ cdef class Columns:
     cdef void set_shape(self, Py_ssize_t k, Py_ssize_t s) noexcept
     cdef int fill(self, const uint64_t *ids, Py_ssize_t n, char *codes) except -1 nogil
     cdef int fill_range(self, uint64_t first, Py_ssize_t n, char *codes) except -1 nogil
+
+
+cdef inline sjl_columns describe(Columns columns, const char *codes) noexcept nogil:
+    return sjl_columns(codes, columns.column_bytes, columns.s, columns.wide, columns.may_repeat)

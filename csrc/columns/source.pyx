@@ -13,7 +13,7 @@ cdef class Columns:
         self.k, self.s, self.wide = k, s, 2 * k > 1 << 16
         self.column_bytes = (s * (4 if self.wide else 2) + 7) // 8 * 8
         self.batch = max(32, min(512, (1 << 15) // s))
-        self.range_batch = max(32, min(4096, (1 << 17) // s))
+        self.range_batch = max(32, min(8192, (1 << 17) // s))
 
     cdef int fill(self, const uint64_t *ids, Py_ssize_t n, char *codes) except -1 nogil:
         with gil:

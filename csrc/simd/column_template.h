@@ -36,7 +36,8 @@ SJL_INLINE void next_word(const word_source *source, size_t word, batch *out) {
 static void hash_batch(const sjl_hash *hash, const word_source *row_words,
                        const word_source *sign_words, size_t n, char *codes) {
     const size_t s = hash->s, code_bytes = hash->code_bytes, column_bytes = hash->column_bytes;
-    const wide k = splat(hash->k);
+    const wide k = splat(hash->k), sign_step = splat(!hash->one_sign);
+    uint64_t bases = 0;
     batch digits, signs, packed = {0};
     size_t row_word = 0, sign_word = 0, digits_left = 0, signs_left = 0, offset = 0;
 
@@ -49,19 +50,32 @@ static void hash_batch(const sjl_hash *hash, const word_source *row_words,
             next_word(sign_words, sign_word++, &signs);
             signs_left = hash->one_sign ? s : SIGNS_PER_WORD - 1;
         }
-        const wide radix = splat(hash->radix[q]), base = splat(hash->base[q]);
-        const int shift = code_shift(offset, code_bytes), sign_shift = !hash->one_sign;
+        const uint32_t radix = hash->radix[q];
+        const int shift = code_shift(offset, code_bytes), bits = sjl_lowest_bit(radix);
+        bases |= (uint64_t)hash->base[q] << shift;
+        wide row[CHAINS];
+        if (radix >> bits == 1) { /* a power of two takes the top bits */
+            EACH_CHAIN(c) row[c] = digits.chain[c] >> splat(61 - bits);
+            EACH_CHAIN(c) digits.chain[c] = (digits.chain[c] << splat(bits)) & PRIME;
+        } else {
+            EACH_CHAIN(c) row[c] = take_digit(&digits.chain[c], splat(radix));
+        }
         EACH_CHAIN(c) {
-            wide row = base + take_digit(&digits.chain[c], radix);
-            packed.chain[c] |= (row + multiply_low(signs.chain[c] & 1, k)) << shift;
-            signs.chain[c] >>= sign_shift;
+            packed.chain[c] |= (row[c] + multiply_low(signs.chain[c] & 1, k)) << splat(shift);
+            signs.chain[c] >>= sign_step;
         }
         offset += code_bytes;
         if (offset == 8 || q + 1 == s) {
-            for (size_t i = 0; i < n; i++) memcpy(codes + i * column_bytes, &packed.lane[i], 8);
+            EACH_CHAIN(c) packed.chain[c] += bases;
+            if (n == BATCH) {
+                SJL_UNROLL for (size_t i = 0; i < BATCH; i++)
+                    memcpy(codes + i * column_bytes, &packed.lane[i], 8);
+            } else {
+                for (size_t i = 0; i < n; i++) memcpy(codes + i * column_bytes, &packed.lane[i], 8);
+            }
             EACH_CHAIN(c) packed.chain[c] = splat(0);
             codes += 8;
-            offset = 0;
+            bases = offset = 0;
         }
     }
 }

@@ -68,17 +68,15 @@ SJL_INLINE double logarithm(double x) {
 static void normal_quantiles(const uint64_t *restrict words, size_t n, double scale,
                              double *restrict out) {
     const uint64_t tail_words = (uint64_t)(0.075 * 0x1p61);
-    uint16_t places[BLOCK_WORDS * BATCH];
+    unsigned char in_tail[BLOCK_WORDS * BATCH] = {0};
+    uint32_t places[BLOCK_WORDS * BATCH];
     double offsets[BLOCK_WORDS * BATCH], depths[BLOCK_WORDS * BATCH], sizes[BLOCK_WORDS * BATCH];
-    size_t n_tails = 0;
     for (size_t i = 0; i < n; i++) {
         const double q = centred(words[i]);
         out[i] = q * scale * ratio_at(central_ratio, 0.180625 - q * q);
     }
-    for (size_t i = 0; i < n; i++) {
-        places[n_tails] = (uint16_t)i;
-        n_tails += words[i] - tail_words > PRIME - 2 * tail_words;
-    }
+    for (size_t i = 0; i < n; i++) in_tail[i] = words[i] - tail_words > PRIME - 2 * tail_words;
+    const size_t n_tails = sjl_places_of_ones(in_tail, n, places);
     for (size_t i = 0; i < n_tails; i++) offsets[i] = centred(words[places[i]]);
     for (size_t i = 0; i < n_tails; i++) depths[i] = sqrt(-logarithm(0.5 - fabs(offsets[i])));
     for (size_t i = 0; i < n_tails; i++) sizes[i] = ratio_at(near_tail_ratio, depths[i] - 1.6);

@@ -1,4 +1,4 @@
-/* IEEE binary16 to and from float. The plain loops give the bits that the instructions do. */
+/* 16-bit floats to and from float. The plain loops give the bits that the instructions do. */
 
 static void widen_halves(const uint16_t *halves, size_t n, float *out) {
     size_t i = 0;
@@ -12,6 +12,13 @@ static void widen_halves(const uint16_t *halves, size_t n, float *out) {
         uint32_t bits, rebased = (size << 13) + (size >= 0x7C00 ? 224u << 23 : 112u << 23);
         memcpy(&bits, &tiny, 4);
         bits = (size < 0x400 ? bits : rebased) | (halves[i] & 0x8000u) << 16;
+        memcpy(out + i, &bits, 4);
+    }
+}
+
+static void widen_bfloat16(const uint16_t *halves, size_t n, float *out) {
+    for (size_t i = 0; i < n; i++) {
+        const uint32_t bits = (uint32_t)halves[i] << 16;
         memcpy(out + i, &bits, 4);
     }
 }

@@ -137,7 +137,7 @@ SJL_INLINE void step_twice(wide *d, size_t r, wide *first, wide *second) {
     wide next = d[1], halfway = d[0] + next;
     *first = reduce(d[0]);
     *second = reduce(halfway);
-    for (size_t i = 0; i + 1 < r; i++) {
+    SJL_UNROLL_4 for (size_t i = 0; i < r - 1; i++) {
         const wide after = d[i + 2], next_halfway = next + after;
         d[i] = fold(halfway + next_halfway);
         next = after;

@@ -15,11 +15,13 @@
 #define SJL_PREFETCH(address) __builtin_prefetch(address)
 #define SJL_PREFETCH_FAR(address) __builtin_prefetch(address, 0, 2) /* into L2 only */
 #define SJL_UNROLL _Pragma("GCC unroll 16")
+#define SJL_UNROLL_4 _Pragma("GCC unroll 4")
 #else
 #define SJL_INLINE static inline
 #define SJL_PREFETCH(address) ((void)0)
 #define SJL_PREFETCH_FAR(address) ((void)0)
 #define SJL_UNROLL
+#define SJL_UNROLL_4
 #endif
 
 #define SJL_MIN(a, b) ((a) < (b) ? (a) : (b))
@@ -59,6 +61,14 @@ typedef struct {
     uint32_t code, length;
 } sjl_run;
 
+/* Columns that lie `column_bytes` apart. */
+typedef struct {
+    const char *codes;
+    size_t column_bytes, s;
+    int wide;       /* codes have 32 bits, not 16 */
+    int may_repeat; /* a column can hold one code twice */
+} sjl_columns;
+
 typedef struct {
     /* out = (sums[0:n] - sums[n:2n]) * scale, and sums = 0. Returns whether out is finite. */
     int (*finish)(void *sums, size_t n, double scale, void *out);
@@ -71,10 +81,17 @@ typedef struct {
     /* sums[code] += tile[slot], in schedule order. Slots count 8-byte steps into the tile. */
     void (*add_runs)(const sjl_run *runs, size_t n_runs, const uint16_t *slots, const void *tile,
                      void *sums);
-    /* sums[code][0:lanes] += feature j's lanes, for each 16-bit code of each of n columns. The
-     * features lie `stride` bytes apart. They are taken in `order`, unless that is NULL. */
-    void (*add_strip)(const char *codes, size_t column_bytes, size_t s, const uint32_t *order,
-                      size_t n, const char *features, ptrdiff_t stride, size_t lanes, void *sums);
+    /* sums[code] += strip[j], for each code of each column j below n. Both hold vectors of
+     * `size` bytes: 16, 32, 64 or 128. Codes have 16 bits. */
+    void (*add_strip)(const sjl_columns *columns, size_t n, const void *strip, size_t size,
+                      void *sums);
+    /* sum[0:lanes] += features[j][0:lanes], for each of the n numbers j in `order`, in turn. */
+    void (*add_features)(const uint32_t *order, size_t n, const char *features, ptrdiff_t stride,
+                         size_t lanes, void *sum);
+    /* sums[code] += values[i], for each code of column slots[i]. Meanwhile it fetches `later`,
+     * `step` bytes a value, which is free: the additions are bound by stores to the L1 cache. */
+    void (*add_columns)(const sjl_columns *columns, const uint32_t *slots, const void *values,
+                        size_t n, void *sums, const char *later, size_t step);
     /* totals[0:count] += the sum over i of values[i] * row slots[i] of `matrix`. */
     void (*add_scaled_rows)(const char *matrix, ptrdiff_t stride, size_t count,
                             const uint32_t *slots, const void *values, size_t n, double *totals);
@@ -103,8 +120,9 @@ typedef struct {
     void (*gaussians)(const sjl_polynomial *polynomial, const uint64_t *ids, size_t n,
                       uint64_t first, size_t count, double scale, char *out, ptrdiff_t stride,
                       size_t itemsize);
-    /* Between IEEE binary16 and float. `narrow` rounds to even, and returns whether all is finite. */
+    /* Halves are IEEE binary16. `narrow` rounds to even, and returns whether all is finite. */
     void (*widen_halves)(const uint16_t *halves, size_t n, float *out);
+    void (*widen_bfloat16)(const uint16_t *halves, size_t n, float *out);
     int (*narrow_to_halves)(const float *values, size_t n, uint16_t *out);
     /* Fixes one entry's sign so that the estimators of these n distinct vectors, which have these
      * values in the entry's column, add to the least. Returns it: +1, -1, or `tie`. */

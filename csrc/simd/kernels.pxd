@@ -21,6 +21,11 @@ cdef extern from "simd/kernels.h" nogil:
     ctypedef struct sjl_run:
         uint32_t code, length
 
+    ctypedef struct sjl_columns:
+        const char *codes
+        size_t column_bytes, s
+        bint wide, may_repeat
+
     ctypedef struct sjl_real_kernels:
         bint (*finish)(void *, size_t, double, void *) noexcept nogil
         size_t (*compress)(const void *, size_t, void *, int32_t *) noexcept nogil
@@ -28,8 +33,11 @@ cdef extern from "simd/kernels.h" nogil:
                           Py_ssize_t) noexcept nogil
         void (*add_runs)(const sjl_run *, size_t, const uint16_t *, const void *,
                          void *) noexcept nogil
-        void (*add_strip)(const char *, size_t, size_t, const uint32_t *, size_t, const char *,
-                          Py_ssize_t, size_t, void *) noexcept nogil
+        void (*add_strip)(const sjl_columns *, size_t, const void *, size_t, void *) noexcept nogil
+        void (*add_features)(const uint32_t *, size_t, const char *, Py_ssize_t, size_t,
+                             void *) noexcept nogil
+        void (*add_columns)(const sjl_columns *, const uint32_t *, const void *, size_t, void *,
+                            const char *, size_t) noexcept nogil
         void (*add_scaled_rows)(const char *, Py_ssize_t, size_t, const uint32_t *, const void *,
                                 size_t, double *) noexcept nogil
         void (*add_bitmaps)(const char *, size_t, const uint32_t *, const void *, size_t,
@@ -48,6 +56,7 @@ cdef extern from "simd/kernels.h" nogil:
         void (*gaussians)(const sjl_polynomial *, const uint64_t *, size_t, uint64_t, size_t,
                           double, char *, Py_ssize_t, size_t) noexcept nogil
         void (*widen_halves)(const uint16_t *, size_t, float *) noexcept nogil
+        void (*widen_bfloat16)(const uint16_t *, size_t, float *) noexcept nogil
         bint (*narrow_to_halves)(const float *, size_t, uint16_t *) noexcept nogil
         int (*choose_sign)(sjl_estimator *, const uint32_t *, const double *, size_t,
                            int) noexcept nogil

@@ -101,46 +101,101 @@ static void TYPED(add_runs)(const sjl_run *runs, size_t n_runs, const uint16_t *
     }
 }
 
-SJL_INLINE void TYPED(add_lanes)(REAL *restrict sum, const REAL *restrict x, size_t lanes) {
-    SJL_VECTORISE for (size_t lane = 0; lane < lanes; lane++) sum[lane] += x[lane];
-}
-
-SJL_INLINE void TYPED(add_narrow_strip)(const char *codes, size_t column_bytes, size_t s, size_t n,
-                                        const char *features, ptrdiff_t stride, size_t lanes,
-                                        REAL *sums) {
-    for (; n--; codes += column_bytes, features += stride) {
+/* With the width known to the compiler, a feature stays in registers. */
+SJL_INLINE void TYPED(add_lanes)(const sjl_columns *columns, size_t n, const REAL *strip,
+                                 size_t lanes, REAL *sums) {
+    const char *codes = columns->codes;
+    for (const size_t s = columns->s; n--; codes += columns->column_bytes, strip += lanes) {
         REAL x[SJL_TILE_BYTES / sizeof(REAL)];
-        memcpy(x, features, lanes * sizeof(REAL));
-        for (size_t q = 0; q < s; q++)
-            TYPED(add_lanes)(sums + ((const uint16_t *)codes)[q] * lanes, x, lanes);
+        memcpy(x, strip, lanes * sizeof(REAL));
+        for (size_t q = 0; q < s; q++) {
+            REAL *sum = sums + ((const uint16_t *)codes)[q] * lanes;
+            SJL_VECTORISE for (size_t lane = 0; lane < lanes; lane++) sum[lane] += x[lane];
+        }
     }
 }
 
-static void TYPED(add_strip)(const char *codes, size_t column_bytes, size_t s,
-                             const uint32_t *order, size_t n, const char *features,
-                             ptrdiff_t stride, size_t lanes, void *sums) {
-    /* With the width known to the compiler, a feature stays in registers. */
-#define IF_BYTES(size)                                                                          \
-    if (!order && lanes * sizeof(REAL) == size) {                                               \
-        TYPED(add_narrow_strip)(codes, column_bytes, s, n, features, stride, size / sizeof(REAL), \
-                                sums);                                                          \
-        return;                                                                                 \
+static void TYPED(add_strip)(const sjl_columns *columns, size_t n, const void *strip, size_t size,
+                             void *sums) {
+    SJL_UNROLL for (size_t known = 16; known <= SJL_TILE_BYTES; known *= 2)
+        if (size == known) TYPED(add_lanes)(columns, n, strip, known / sizeof(REAL), sums);
+}
+
+SJL_INLINE void TYPED(add_streams)(const uint32_t *order, int count, const char *features,
+                                   ptrdiff_t stride, size_t lanes, REAL *sum) {
+    const REAL *x[8];
+    size_t lane = 0;
+    SJL_UNROLL for (int i = 0; i < count; i++) x[i] = (const REAL *)(features + order[i] * stride);
+    for (; lane + LANES <= lanes; lane += LANES) {
+        VECTOR total = *(VECTOR *)(sum + lane);
+        SJL_UNROLL for (int i = 0; i < count; i++) total += *(const VECTOR *)(x[i] + lane);
+        *(VECTOR *)(sum + lane) = total;
     }
-    IF_BYTES(16) IF_BYTES(32) IF_BYTES(64) IF_BYTES(128)
-#undef IF_BYTES
-    for (size_t i = 0; i < n; i++) {
-        const size_t after = SJL_MIN(i + 2, n - 1), j = order ? order[i] : i;
-        const char *ahead = features + (ptrdiff_t)(order ? order[after] : after) * stride;
-        const REAL *x = (const REAL *)(features + (ptrdiff_t)j * stride);
-        for (size_t q = 0; q < s; q++) {
-            REAL *sum = (REAL *)sums + ((const uint16_t *)(codes + j * column_bytes))[q] * lanes;
-            size_t lane = 0;
-            for (; lane + 64 / sizeof(REAL) <= lanes; lane += 64 / sizeof(REAL)) {
-                SJL_PREFETCH_FAR(ahead + lane * sizeof(REAL));
-                TYPED(add_lanes)(sum + lane, x + lane, 64 / sizeof(REAL));
-            }
-            TYPED(add_lanes)(sum + lane, x + lane, lanes - lane);
+    for (; lane < lanes; lane++)
+        SJL_UNROLL for (int i = 0; i < count; i++) sum[lane] += x[i][lane];
+}
+
+/* Eight features at once keep more of the hardware's prefetchers busy than one would. */
+static void TYPED(add_features)(const uint32_t *order, size_t n, const char *features,
+                                ptrdiff_t stride, size_t lanes, void *sum) {
+    SJL_UNROLL for (int count = 8; count; count /= 2)
+        for (; n >= (size_t)count; n -= count, order += count)
+            TYPED(add_streams)(order, count, features, stride, lanes, sum);
+}
+
+/* All loads come before any store, so the codes must differ. */
+SJL_INLINE void TYPED(add_entries)(const uint16_t *codes, int count, REAL value, REAL *sums) {
+    size_t code[8];
+    REAL sum[8];
+    SJL_UNROLL for (int q = 0; q < count; q++) code[q] = codes[q];
+    SJL_UNROLL for (int q = 0; q < count; q++) sum[q] = sums[code[q]] + value;
+    SJL_UNROLL for (int q = 0; q < count; q++) sums[code[q]] = sum[q];
+}
+
+SJL_INLINE void TYPED(add_distinct)(const char *codes, size_t size, size_t s, const uint32_t *slots,
+                                    const REAL *values, size_t n, REAL *sums, const char *later,
+                                    size_t step) {
+    for (size_t i = 0; i < n; i++, later += step) {
+        const char *ahead = codes + slots[i + SJL_SLOTS_AHEAD] * size;
+        const uint16_t *column = (const uint16_t *)(codes + slots[i] * size);
+        const REAL value = values[i];
+        size_t q = 0;
+        SJL_PREFETCH(ahead + size - 1);
+        SJL_PREFETCH(later);
+        for (; q + 8 <= s; q += 8) {
+            if (s > 8) SJL_PREFETCH(ahead + 2 * q);
+            TYPED(add_entries)(column + q, 8, value, sums);
         }
+        if (s & 4) TYPED(add_entries)(column + q, 4, value, sums);
+        if (s & 2) TYPED(add_entries)(column + (s & ~(size_t)3), 2, value, sums);
+        if (s & 1) TYPED(add_entries)(column + s - 1, 1, value, sums);
+    }
+}
+
+static void TYPED(add_columns)(const sjl_columns *columns, const uint32_t *slots,
+                               const void *values, size_t n, void *sums, const char *later,
+                               size_t step) {
+    const char *codes = columns->codes;
+    const size_t s = columns->s, size = columns->column_bytes;
+    if (columns->wide || columns->may_repeat) {
+        for (size_t i = 0; i < n; i++) {
+            const char *column = codes + slots[i] * size;
+            const REAL value = ((const REAL *)values)[i];
+            SJL_PREFETCH(codes + slots[i + SJL_SLOTS_AHEAD] * size);
+            if (columns->wide) {
+                for (size_t q = 0; q < s; q++)
+                    ((REAL *)sums)[((const uint32_t *)column)[q]] += value;
+            } else {
+                SJL_UNROLL_4 for (size_t q = 0; q < s; q++)
+                    ((REAL *)sums)[((const uint16_t *)column)[q]] += value;
+            }
+        }
+    } else if (s == 8) {
+        TYPED(add_distinct)(codes, 16, 8, slots, values, n, sums, later, step);
+    } else if (s == 1) {
+        TYPED(add_distinct)(codes, 8, 1, slots, values, n, sums, later, step);
+    } else {
+        TYPED(add_distinct)(codes, size, s, slots, values, n, sums, later, step);
     }
 }
 

@@ -19,6 +19,7 @@
  */
 #include <stdlib.h>
 
+#include "bits.h"
 #include "hash_template.h"
 
 #include "column_template.h"
@@ -46,11 +47,12 @@ const sjl_kernels KERNELS = {
     hash_range,
     gaussians,
     widen_halves,
+    widen_bfloat16,
     narrow_to_halves,
     choose_sign,
     add_thetas,
     {finish_f32, compress_all_f32, transpose_all_f32, add_runs_f32, add_strip_f32,
-     add_scaled_rows_f32, add_bitmaps_f32},
+     add_features_f32, add_columns_f32, add_scaled_rows_f32, add_bitmaps_f32},
     {finish_f64, compress_all_f64, transpose_all_f64, add_runs_f64, add_strip_f64,
-     add_scaled_rows_f64, add_bitmaps_f64},
+     add_features_f64, add_columns_f64, add_scaled_rows_f64, add_bitmaps_f64},
 };

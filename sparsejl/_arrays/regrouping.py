@@ -35,7 +35,7 @@ def regrouped(
     n_shares = thread_count(n_jobs, _WORK_TO_MOVE_AN_ENTRY * len(data), most)
     edges = [len(data) * share // n_shares for share in range(n_shares + 1)]
     shares = list(range(n_shares + 1))
-    entries = Entries(data, rows, columns, compressed)
+    entries = Entries(data, rows, columns, compressed, n_rows)
     counts, descents = np.zeros((n_shares, n_rows), np.int64), []
 
     def count(share: int, _: int) -> None:
@@ -59,7 +59,7 @@ def regrouped(
     all_bytes = pair.itemsize * len(data) + 8 * n_rows
     n_bands = min(all_bytes // limits.REGROUPED_BYTES + 1, _MOST_SCANS)
     cuts = split_rows(indptr, len(data), pair.itemsize, 8, all_bytes / n_bands)
-    entries.sorted_columns = compressed and n_bands > 1 and not any(descents)
+    entries.sorted_columns = compressed and not any(descents)
 
     def band(start: int, stop: int) -> Csr:
         pointers = indptr[start : stop + 1] - indptr[start]

@@ -18,7 +18,7 @@ from .long_rows import project_by_segments
 _MOST_SORTING_THREADS = 32
 _NARROWEST_STRIP_BYTES = 16
 _TALL_STRIP_BYTES = range(512, 4096)  # of one feature: enough to stream, few enough to stay in L1
-_MOST_ENTRIES_IN_PLACE = 1  # with more, a tall strip's sums would be swept from memory each time
+_MOST_ENTRIES_IN_PLACE = 2  # a tall strip reads the input once for each entry of a column
 
 
 class DenseTasks:
@@ -98,4 +98,15 @@ class DenseTasks:
             return lambda start, stop: kernel.project(start, stop, out)
 
         cuts = even_cuts(n_rows, group_work / height, threads, height)
-        run_tasks(make_worker, tapered(cuts, threads), threads)
+        if n_groups > 4 * threads and (lead := self._rows_before_alignment()):
+            cuts = [0, *(cut + lead for cut in cuts if cut + lead < n_rows), n_rows]
+            run_tasks(make_worker, [0, *tapered(cuts[1:], threads)], threads)
+        else:
+            run_tasks(make_worker, tapered(cuts, threads), threads)
+
+    def _rows_before_alignment(self) -> int:
+        """In Fortran order, a tile that straddles cache lines reads half as many again."""
+        band = self._band
+        if band.strides[0] != band.itemsize or band.strides[1] % TILE_BYTES:
+            return 0
+        return -band.ctypes.data % TILE_BYTES // band.itemsize

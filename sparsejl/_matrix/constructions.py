@@ -1,6 +1,7 @@
 """What each construction means: its parameters, and how they turn hashes into columns."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -63,8 +64,9 @@ def block_edges(k: int, s: int) -> np.ndarray:
     return np.arange(s + 1, dtype=np.int64) * k // s
 
 
-def hashed_columns(parameters: Parameters, coefficients: Coefficients) -> HashedColumns:
-    construction, k, s, _ = parameters
+@lru_cache(maxsize=8)
+def _digits(construction: str, k: int, s: int) -> tuple[np.ndarray, np.ndarray, int]:
+    """Each entry's radix and first row, and how many digits a word gives."""
     base = np.zeros(s, dtype=np.int64)
     if construction == "dks":
         radix = np.full(s, k)
@@ -78,14 +80,20 @@ def hashed_columns(parameters: Parameters, coefficients: Coefficients) -> Hashed
     digits_per_word = s if largest == 1 else min(s, 40)
     while largest**digits_per_word > 2**40:
         digits_per_word -= 1
+    return radix.astype(np.uint32), base.astype(np.uint32), digits_per_word
+
+
+def hashed_columns(parameters: Parameters, coefficients: Coefficients) -> HashedColumns:
+    construction, k, s, _ = parameters
+    radix, base, digits_per_word = _digits(construction, k, s)
     one_sign = construction == "sign_consistent"
     sign_words = 1 if one_sign else -(-s // _SIGNS_PER_WORD)
     return HashedColumns(
         k,
         Polynomial(coefficients.row, coefficients.fold, -(-s // digits_per_word)),
         Polynomial(coefficients.sign, coefficients.fold, sign_words),
-        radix.astype(np.uint32),
-        base.astype(np.uint32),
+        radix,
+        base,
         digits_per_word,
         one_sign,
         construction == "uniform",

@@ -3,7 +3,12 @@ import numpy as np
 class Entries:
     sorted_columns: bool
     def __init__(
-        self, values: np.ndarray, rows: np.ndarray, columns: np.ndarray, compressed: bool
+        self,
+        values: np.ndarray,
+        rows: np.ndarray,
+        columns: np.ndarray,
+        compressed: bool,
+        n_rows: int,
     ) -> None: ...
     def count(self, start: int, stop: int, counts: np.ndarray) -> int: ...
     def gather(
