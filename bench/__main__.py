@@ -15,6 +15,8 @@ for library in Path(sys.prefix, "lib").glob("libmkl_rt.so*"):
 PARTS = (
     "headline",
     "shapes",
+    "text",
+    "search",
     "limits",
     "estimators",
     "derandomized",
@@ -35,7 +37,8 @@ def main() -> None:
         "corpora",
         nargs="*",
         type=Path,
-        help="SciPy .npz files of term counts, with labels in NAME.labels.npy; else a Zipf corpus",
+        help="SciPy .npz files of term counts, with labels in NAME.labels.npy, and a .jsonl.xz "
+        "whose field `text` is raw text; else Zipf corpora",
     )
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--write-docs", action="store_true", help="put the results into docs/")

@@ -1,5 +1,7 @@
 """The inputs: corpora that the user gives, and synthetic ones."""
 
+import json
+import lzma
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +13,8 @@ class Corpora:
     """TF-IDF matrices by name. A name that was not given stands for the first that was."""
 
     def __init__(self, paths: list[Path]) -> None:
-        self._paths = {path.stem: path for path in paths}
+        self._paths = {path.stem: path for path in paths if path.suffix == ".npz"}
+        self._text_path = next((path for path in paths if path.name.endswith(".jsonl.xz")), None)
         self.names = list(self._paths) or ["zipf"]
 
     def pick(self, *wanted: str) -> list[str]:
@@ -20,6 +23,13 @@ class Corpora:
     def tfidf(self, name: str, dtype: type = np.float32) -> sp.csr_matrix:
         counts = sp.load_npz(self._paths[name]) if self._paths else zipf_counts(18_000, 220)
         return sp.csr_matrix(TfidfTransformer().fit_transform(counts), dtype=dtype)
+
+    def texts(self) -> list[str]:
+        if self._text_path is None:
+            ranks = np.exp(np.random.default_rng(0).uniform(0, 12, (18_000, 280))).astype(int)
+            return [" ".join(f"w{rank}" for rank in row) for row in ranks.tolist()]
+        with lzma.open(self._text_path) as file:
+            return [json.loads(line)["text"] for line in file]
 
     def labels(self, name: str) -> np.ndarray | None:
         path = self._paths[name].with_suffix(".labels.npy") if self._paths else None

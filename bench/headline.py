@@ -39,7 +39,7 @@ def run(corpora: Corpora, report: Report) -> None:
     mine = times["sparsejl, s = 8"]
     rows = [
         ["sparsejl", ms(mine), f"{error['sparsejl, s = 8']:.3f}", ""],
-        ["Floor", ms(times["floor"]), "", f"we take {at_most(mine / times['floor'], 1.5)}"],
+        ["Floor", ms(times["floor"]), "", f"we take {at_most(mine / times['floor'], 2)}"],
     ]
     targets = {"MKL/sparse": 2.5, "GaussianRandomProjection": 200, "SparseRandomProjection": 30}
     for label in (*stored, *fitting):

@@ -40,8 +40,8 @@ def run(corpora: Corpora, report: Report) -> None:
     median = figures(np.median([cell["lead"] for cell in cells]))
     report.text(
         "sweep-summary",
-        f"sparsejl is fastest in {len(cells) - len(lost)} of {len(cells)} cells, and the median lead "
-        f"is {median}x. Lost: {places or 'none'}.",
+        f"sparsejl is fastest in {len(cells) - len(lost)} of {len(cells)} cells, and the median "
+        f"lead is {median}x. Lost: {places or 'none'}.",
     )
 
 

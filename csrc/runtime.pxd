@@ -21,6 +21,21 @@ cdef class Scratch:
     cdef char *start
 
 
+@cython.final
+cdef class Growing:
+    cdef char *start
+    cdef size_t capacity
+
+    cdef int grow(self, size_t size) except -1 nogil
+
+
+cdef inline char *reserve(Growing memory, size_t size) except NULL nogil:
+    """Room for at least `size` bytes, which is not 0. What was there is kept, but may move."""
+    if size > memory.capacity:
+        memory.grow(size)
+    return memory.start
+
+
 # Work is counted in rough nanoseconds.
 cdef enum:
     WORK_BETWEEN_POLLS = 30000000

@@ -3,7 +3,7 @@
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport uintptr_t
-from libc.stdlib cimport calloc, free
+from libc.stdlib cimport calloc, free, realloc
 
 from .simd.kernels cimport sjl_supported
 
@@ -76,6 +76,23 @@ cdef class Scratch:
 
     def __dealloc__(self):
         free(self.allocation)
+
+
+@cython.final
+cdef class Growing:
+    """Memory whose size follows the data. It is not cleared."""
+
+    cdef int grow(self, size_t size) except -1 nogil:
+        size = max(size, self.capacity + self.capacity // 2)
+        cdef void *moved = realloc(self.start, size)
+        if moved == NULL:
+            with gil:
+                raise MemoryError(f"cannot allocate {size} bytes of scratch memory")
+        self.start, self.capacity = <char *>moved, size
+        return 0
+
+    def __dealloc__(self):
+        free(self.start)
 
 
 # Signals reach only the main thread, which passes them on by setting its workers' `cancelled`.

@@ -16,6 +16,7 @@ from ._maps.sketch import Sketch
 from ._planning.plan import Plan, plan
 from ._planning.proven import hanson_wright_bound
 from ._streaming.embed import embed_files
+from ._text.text_projection import TextProjection
 from ._version import __version__
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "Plan",
     "Projection",
     "Sketch",
+    "TextProjection",
     "__version__",
     "derandomize",
     "distortion",

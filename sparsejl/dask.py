@@ -1,10 +1,11 @@
-"""Projecting Dask arrays, and embedding many files on a cluster.
+"""Projecting Dask arrays, bags and series, and embedding many files on a cluster.
 
-Only the seed's text goes to the workers. Each task uses one thread, since Dask already runs one
-task for each core.
+Only the seed goes to the workers, with any IDF counts. Each task uses one thread, since Dask
+already runs one task for each core.
 """
 
 import inspect
+import pickle
 from collections.abc import Sequence
 from functools import lru_cache, partial
 from typing import Any
@@ -31,15 +32,18 @@ from ._maps.projection import Projection
 from ._streaming.embed import embed, embed_files
 from ._streaming.readers.options import ReadOptions
 from ._streaming.readers.reader import Reader
+from ._text.columns import Texts, as_texts
+from ._text.frequencies import Frequencies, added
+from ._text.text_projection import TextProjection
 
-__all__ = ["embed_shards", "transform"]
+__all__ = ["embed_shards", "transform", "with_idf"]
 
 _PARTS_IN_A_SUM = 8
 
 
 def transform(
-    projection: Projection,
-    array: "da.Array",
+    projection: Projection | TextProjection,
+    array: Any,
     *,
     dtype: DTypeLike | None = None,
     dense_output: bool = True,
@@ -47,7 +51,13 @@ def transform(
     """`projection.transform` of a Dask array with NumPy or SciPy sparse blocks, lazily.
 
     The result has the input's row chunks, whose sizes may be unknown, and one column chunk.
+
+    A TextProjection takes a bag or a series of texts, and gives a row chunk for each partition.
     """
+    if isinstance(projection, TextProjection):
+        if not dense_output:
+            raise ValueError("a TextProjection gives only dense output")
+        return _transform_texts(projection, array, np.float32 if dtype is None else dtype)
     seed = _seed_of(projection)
     if not isinstance(array, da.Array):
         raise TypeError(f"array must be a Dask array, got {type(array).__name__}")
@@ -91,6 +101,54 @@ def transform(
         meta = (sp.csr_matrix if isinstance(array._meta, sp.spmatrix) else sp.csr_array)(meta)
     layers = HighLevelGraph.from_collections(name, graph, dependencies=[array])
     return da.Array(layers, name, (row_chunks, (projection.n_components,)), meta=meta)
+
+
+def with_idf(projection: TextProjection, texts: Any) -> TextProjection:
+    """`projection.with_idf` of a bag or a series of texts. It computes at once."""
+    if not isinstance(projection, TextProjection):
+        raise TypeError(f"projection must be a TextProjection, got {type(projection).__name__}")
+    shared = _shared(projection)
+    counts = [dask.delayed(_count_texts)(shared, *part) for part in enumerate(_partitions(texts))]
+    while len(counts) > 1:
+        starts = range(0, len(counts), _PARTS_IN_A_SUM)
+        counts = [dask.delayed(added)(counts[start : start + _PARTS_IN_A_SUM]) for start in starts]
+    return projection._with_frequencies(counts[0].compute())
+
+
+def _transform_texts(projection: TextProjection, texts: Any, dtype: DTypeLike) -> "da.Array":
+    dtype, shared = check_float_dtype(dtype), _shared(projection)
+    embed_texts = dask.delayed(_embed_texts, pure=True)
+    blocks = [embed_texts(shared, dtype, *part) for part in enumerate(_partitions(texts))]
+    shape, meta = (np.nan, projection.n_components), np.empty((0, 0), dtype)
+    return da.concatenate([da.from_delayed(block, shape, meta=meta) for block in blocks])
+
+
+def _shared(projection: Projection | TextProjection) -> Any:
+    """One task's result, so that a worker receives it once, however many counts it holds."""
+    state = pickle.dumps(projection)
+    return dask.delayed(pickle.loads, pure=True)(state)
+
+
+def _partitions(texts: Any) -> list[Any]:
+    if (
+        not hasattr(texts, "npartitions")
+        or isinstance(texts, da.Array)
+        or getattr(texts, "ndim", 1) != 1
+    ):
+        raise TypeError(f"texts must be a Dask bag or series, got {type(texts).__name__}")
+    return list(texts.to_delayed())
+
+
+def _partition_texts(number: int, partition: Any) -> Texts:
+    return as_texts(partition)._replace(place=lambda row: f"row {row} of partition {number}")
+
+
+def _embed_texts(projection: TextProjection, dtype: np.dtype, number: int, partition: Any) -> Any:
+    return projection.transform(_partition_texts(number, partition), dtype=dtype, n_jobs=1)
+
+
+def _count_texts(projection: TextProjection, number: int, partition: Any) -> Frequencies:
+    return projection._vectorizer.frequencies(_partition_texts(number, partition), 1)
 
 
 def embed_shards(

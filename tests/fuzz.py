@@ -7,8 +7,9 @@ from pathlib import Path
 import atheris
 from helpers import FROZEN
 from svmlight_reference import assert_parsers_agree
+from text_oracle import AWKWARD, P, assert_same_counts
 
-from sparsejl import Projection
+from sparsejl import Projection, TextProjection
 from sparsejl._matrix import seed as _seed
 
 
@@ -19,7 +20,7 @@ def svmlight(data):
 def seed(data):
     # Mutations hardly ever pass the checksum, so the second try supplies one.
     body = data.decode("ascii", errors="replace")[:-16]
-    for text in (data, body + _seed._checksum(body)):
+    for text in (data, body + _seed.checksum(body)):
         try:
             projection = Projection.from_seed(text)
         except ValueError as error:
@@ -30,14 +31,34 @@ def seed(data):
                 projection.transform([1.0])
 
 
+def text(data):
+    choice, body = data[:4].ljust(4), data[4:]
+    options = {
+        "analyzer": ["word", "char", "char_wb"][choice[0] % 3],
+        "ngram_range": (1 + choice[1] % 3, 1 + choice[1] % 3 + choice[1] // 64),
+        "lowercase": choice[2] % 2 == 0,
+        "strip_accents": [None, "ascii", "unicode"][choice[2] % 3],
+        "stop_words": ["ab", "\xe9\xe9"] if choice[0] % 6 == 0 else None,
+        "n_features": 1 + choice[3] ** 3,
+    }
+    try:
+        TextProjection(P, **options).transform(body)
+    except ValueError:
+        assert body.decode(errors="ignore").encode() != body
+    # The filler takes a text to the end of its first piece.
+    filler = "x" * 16_380 * (choice[3] % 32 == 0 and options["analyzer"] == "word")
+    assert_same_counts([filler + body.decode(errors="ignore")], **options)
+
+
 STARTS = {
+    text: b"\0\0\0\x07ab cd " + AWKWARD.encode(),
     svmlight: b"# a\r\n+1,2 qid:3 7:0.25\t18446744073709551615:-1.2345678901234567890123e-3\n",
     seed: (FROZEN / "projection.seed").read_bytes().strip(),
 }
 
 if __name__ == "__main__":
     target = {target.__name__: target for target in STARTS}[sys.argv[1]]
-    for function in (_seed.decode, _seed._clean, _seed._check_version):
+    for function in (_seed.decode, _seed._clean, _seed.checked_line):
         atheris.instrument_func(function)
     with tempfile.TemporaryDirectory() as corpus:
         Path(corpus, "start").write_bytes(STARTS[target])

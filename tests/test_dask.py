@@ -1,3 +1,4 @@
+import importlib.util
 import os
 import pickle
 import signal
@@ -15,7 +16,7 @@ import dask.array as da
 from distributed import Client
 
 import sparsejl.dask
-from sparsejl import Projection
+from sparsejl import Projection, TextProjection
 
 X = random_rows(120, 90, dtype=np.float32)
 P = Projection(32, seed=0)
@@ -136,3 +137,26 @@ def test_a_worker_killed_mid_run_changes_no_bit(client, tmp_path):
     array = chunked((8, -1)).map_blocks(die_once, meta=X[:0, :0])
     assert_same_bits(sparsejl.dask.transform(P, array).compute(), P.transform(X))
     assert os.path.exists(marker)
+
+
+def test_bags_and_series_of_texts(client):
+    import dask.bag as db
+
+    texts = [f"word{i % 7} and w\xf6rd{i % 31} " * (i % 4) for i in range(100)]
+    plain = TextProjection(P, stop_words=["and"])
+    local = plain.with_idf(texts)
+    collections = [db.from_sequence(texts, npartitions=11).map(str)]
+    if importlib.util.find_spec("pyarrow"):
+        import dask.dataframe as dd
+        import pandas as pd
+
+        collections.append(dd.from_pandas(pd.Series(texts), npartitions=3))
+    for collection in collections:
+        assert sparsejl.dask.with_idf(plain, collection) == local
+        assert_same_bits(
+            sparsejl.dask.transform(local, collection).compute(), local.transform(texts)
+        )
+    with pytest.raises(ValueError, match="row 1 of partition 1 is None"):
+        sparsejl.dask.transform(plain, db.from_sequence(["a", "b", "c", None], 2)).compute()
+    with pytest.raises(TypeError, match="bag or series"):
+        sparsejl.dask.transform(plain, texts)

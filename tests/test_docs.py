@@ -30,6 +30,8 @@ def commands(page):
 def test_examples(page, tmp_path, monkeypatch, request):
     pytest.importorskip("sklearn")
     pytest.importorskip("matplotlib").use("agg")
+    if page.name == "search.md":
+        pytest.importorskip("faiss")
     if page.name == "dask.md":
         monkeypatch.setenv(
             "DASK_SCHEDULER_ADDRESS", request.getfixturevalue("cluster").scheduler_address
@@ -44,7 +46,7 @@ def test_examples(page, tmp_path, monkeypatch, request):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
     targets = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
-    assert [t for t in targets if not (page.parent / t).exists()] == []
+    assert [t for t in targets if "://" not in t and not (page.parent / t).exists()] == []
 
 
 def test_least_squares():

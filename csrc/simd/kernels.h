@@ -40,6 +40,9 @@
 /* Kernels prefetch this many slots ahead, so as many more must be readable. */
 #define SJL_SLOTS_AHEAD 16
 
+/* The class of a byte of text says what its character is, and whether the byte is its first. */
+enum { SJL_WORD = 1, SJL_NOT_SPACE = 2, SJL_FIRST_BYTE = 4, SJL_TEXT_SLACK = 16 };
+
 typedef struct {
     const uint64_t *coefficients; /* constant term first, each below 2^61 - 1 */
     uint64_t independence;
@@ -130,6 +133,18 @@ typedef struct {
                        size_t n, int tie);
     /* Adds what an entry with no sign yet gives to theta - 1, in a pair for each vector. */
     void (*add_thetas)(double *thetas, const uint32_t *vectors, const double *values, size_t n);
+    /* Copies ASCII text, in lower case if asked, and gives each byte's class. Returns whether it
+     * was all ASCII; if not, the results mean nothing. */
+    int (*classify_ascii)(const unsigned char *ascii, size_t n, int lowercase, unsigned char *text,
+                          unsigned char *classes);
+    /* Lists the start and the end of each run of bytes whose class has `bit`, but for runs of one
+     * byte unless `singles`. Returns the number of runs. Two zero classes lie on either side. */
+    size_t (*find_runs)(const unsigned char *classes, size_t n, int bit, int singles,
+                        uint32_t *spans);
+    /* MurmurHash3 (x86, 32 bits, seed 0) of each span of `text`, which is readable for
+     * SJL_TEXT_SLACK bytes past any. */
+    void (*hash_spans)(const unsigned char *text, const uint32_t *spans, size_t n,
+                       uint32_t *hashes);
     sjl_real_kernels f32, f64;
 } sjl_kernels;
 

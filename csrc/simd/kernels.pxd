@@ -4,6 +4,7 @@ from libc.stdint cimport int32_t, uint16_t, uint32_t, uint64_t
 
 cdef extern from "simd/kernels.h" nogil:
     enum: SJL_TILE_BYTES, SJL_COMPRESS_SLACK, SJL_BITMAP_STEP, SJL_SLOTS_AHEAD
+    enum: SJL_WORD, SJL_NOT_SPACE, SJL_FIRST_BYTE, SJL_TEXT_SLACK
     void SJL_PREFETCH(const void *address)
     void SJL_PREFETCH_FAR(const void *address)
 
@@ -61,6 +62,11 @@ cdef extern from "simd/kernels.h" nogil:
         int (*choose_sign)(sjl_estimator *, const uint32_t *, const double *, size_t,
                            int) noexcept nogil
         void (*add_thetas)(double *, const uint32_t *, const double *, size_t) noexcept nogil
+        bint (*classify_ascii)(const unsigned char *, size_t, bint, unsigned char *,
+                               unsigned char *) noexcept nogil
+        size_t (*find_runs)(const unsigned char *, size_t, int, bint, uint32_t *) noexcept nogil
+        void (*hash_spans)(const unsigned char *, const uint32_t *, size_t,
+                           uint32_t *) noexcept nogil
         sjl_real_kernels f32, f64
 
     const sjl_kernels *sjl_supported(int index)

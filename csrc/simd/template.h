@@ -25,6 +25,7 @@
 #include "column_template.h"
 #include "half_template.h"
 #include "sign_template.h"
+#include "text_template.h"
 
 #define REAL float
 #define TYPED(name) name##_f32
@@ -51,6 +52,9 @@ const sjl_kernels KERNELS = {
     narrow_to_halves,
     choose_sign,
     add_thetas,
+    classify_ascii,
+    find_runs,
+    hash_spans,
     {finish_f32, compress_all_f32, transpose_all_f32, add_runs_f32, add_strip_f32,
      add_features_f32, add_columns_f32, add_scaled_rows_f32, add_bitmaps_f32},
     {finish_f64, compress_all_f64, transpose_all_f64, add_runs_f64, add_strip_f64,

@@ -1,19 +1,20 @@
 """Checking the array that a caller gives as `out`."""
 
 import os
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from .._base.arguments import check_float_dtype
-from .bands import Rows
 
 
-def check_out(out: Any, rows: Rows, k: int, dtype: np.dtype | None) -> np.ndarray:
+def check_out(
+    out: Any, shape: tuple[int, ...], dtype: np.dtype | None, inputs: Iterable[np.ndarray] = ()
+) -> np.ndarray:
     """`out` as a plain 2-D array."""
     if not isinstance(out, np.ndarray) or isinstance(out, np.ma.MaskedArray):
         raise TypeError(f"out must be a NumPy array or memmap, got {type(out).__name__}")
-    shape = (k,) if rows.is_vector else (rows.n_rows, k)
     if out.shape != shape:
         raise ValueError(f"out must have shape {shape}, got {out.shape}")
     if out.dtype.char not in "efd":
@@ -24,7 +25,7 @@ def check_out(out: Any, rows: Rows, k: int, dtype: np.dtype | None) -> np.ndarra
         raise ValueError("out is read-only")
     if out.size and any(step == 0 for step, n in zip(out.strides, shape, strict=True) if n > 1):
         raise ValueError("out overlaps itself: one of its strides is 0")
-    if any(_overlap(out, array) for array in rows.arrays):
+    if any(_overlap(out, array) for array in inputs):
         raise ValueError("out overlaps the input X")
     return np.atleast_2d(np.asarray(out))
 

@@ -34,7 +34,28 @@ def is_system_failure(error: BaseException) -> bool:
     return isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
 
 
+_OWNERS = {
+    "sparsejl.sketch": "Sketch",
+    "sparsejl.derandomized": "DerandomizedProjection",
+    "sparsejl.text": "TextProjection",
+}
+
+
+def archive_owner(path: PathLike) -> str | None:
+    """The class that saved this file, if it is one of these archives."""
+    try:
+        with zipfile.ZipFile(path) as archive, archive.open("format.npy") as member:
+            return _OWNERS.get(str(np.load(io.BytesIO(member.read(1024)), allow_pickle=False)))
+    except (ValueError, *DAMAGE):
+        return None
+
+
 _Self = TypeVar("_Self", bound="Archived")
+
+
+def other_owner(path: PathLike, wanted: type) -> str:
+    owner = archive_owner(path) if os.path.isfile(path) else None
+    return "" if owner in (None, wanted.__name__) else f". It is a saved {owner}: use {owner}.load"
 
 
 class Archived:
@@ -64,7 +85,7 @@ class Archived:
             try:
                 result._read(file)
             except ValueError as error:
-                raise ValueError(f"{os.fspath(path)}: {error}") from None
+                raise ValueError(f"{os.fspath(path)}: {error}{other_owner(path, cls)}") from None
             except DAMAGE as error:
                 if is_system_failure(error):
                     raise

@@ -209,7 +209,7 @@ def _holding(projection: Projection, path: str | Path) -> list[str | Path]:
 def _refuse_seed_file(path: str) -> None:
     if os.path.isfile(path):
         with open(path, "rb") as file:
-            if _seed.looks_like_a_seed(file.read(256)):
+            if _seed.owner_of(file.read(256)):
                 raise ValueError(f"{path} is a seed file, and writing there would lose it")
 
 

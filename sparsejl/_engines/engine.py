@@ -50,9 +50,13 @@ class Engine(ABC):
         """`project`, for rows whose transpose is `csc`. Returns whether it did."""
         return False
 
-    def project_small(self, X: sp.csr_array) -> np.ndarray | None:
-        """The dense result of a SciPy CSR array that has not been checked, in its default type."""
+    def project_small(self, X: sp.csr_array | Csr) -> np.ndarray | None:
+        """The dense result of CSR rows that have not been checked, in their default type."""
         return None
+
+    def expect(self, width: int, n_values: int, n_jobs: int | None) -> bool:
+        """Prepares for many small CSR bands. Returns False if one large band is much quicker."""
+        return False
 
     def add_column(self, feature: int, value: float, vector: np.ndarray) -> bool:
         """Adds value times a column to a float64 vector. Returns whether it did."""

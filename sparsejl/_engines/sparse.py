@@ -71,7 +71,7 @@ class SparseEngine(Engine):
         run_tasks(lambda: project, [n_rows * i // threads for i in range(threads + 1)], threads)
         return True
 
-    def project_small(self, X: sp.csr_array) -> np.ndarray | None:
+    def project_small(self, X: sp.csr_array | Csr) -> np.ndarray | None:
         shape, data, columns = X.shape, X.data, self._columns
         if len(shape) != 2 or type(data) is not np.ndarray or not shape[1]:
             return None
@@ -79,6 +79,10 @@ class SparseEngine(Engine):
             return None
         table = self._table.covering(0, shape[1], data.size, 1)
         return project_plain_csr(columns, table, data, X.indices, X.indptr, *shape)
+
+    def expect(self, width: int, n_values: int, n_jobs: int | None) -> bool:
+        self._table.covering(0, width, n_values, n_jobs)
+        return True
 
     def add_column(self, feature: int, value: float, vector: np.ndarray) -> bool:
         return add_column(self._columns, feature, value, vector)

@@ -87,7 +87,8 @@ class LinearMap:
         if out is None:
             result = to_new_array(engine, rows, first, dtype, n_jobs)
             return result[0] if rows.is_vector else result
-        target = check_out(out, rows, engine.k, asked)
+        shape = (engine.k,) if rows.is_vector else (rows.n_rows, engine.k)
+        target = check_out(out, shape, asked, rows.arrays)
         rehearse(engine, rows, first, np.dtype(target.dtype.char), n_jobs)
         to_dense(engine, rows, first, target, n_jobs)
         return out

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 
+from .._base.saved_objects import other_owner
 from .._base.whole_files import PathLike, atomic_write
 from .._engines.gaussian import GaussianEngine
 from .._engines.sparse import SparseEngine
@@ -88,7 +89,7 @@ class Projection(LinearMap):
         try:
             return cls.from_seed(stored)
         except ValueError as error:
-            raise ValueError(f"{os.fspath(path)}: {error}") from None
+            raise ValueError(f"{os.fspath(path)}: {error}{other_owner(path, cls)}") from None
 
     def __reduce__(self) -> tuple[Callable[[str], "Projection"], tuple[str]]:
         return type(self).from_seed, (self.to_seed(),)

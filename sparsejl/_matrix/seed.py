@@ -15,6 +15,8 @@ PRIME = 2**61 - 1
 FORMAT_VERSION = 1
 MAX_TEXT_BYTES = 2**20
 _MAGIC = "sparsejl:"
+TEXT_MAGIC = "sparsejl-text:"
+_OWNERS = {_MAGIC: "Projection", TEXT_MAGIC: "TextProjection"}
 _CHECKSUM_DIGITS = 16
 _HEADER = re.compile(r"sparsejl:1:([a-z_]+):k=([0-9]{1,9}):s=([0-9]{1,9}):r=([0-9]{1,9}):")
 _IGNORED = re.compile(r"[\s\ufeff\u200b\x1a]+")
@@ -40,33 +42,33 @@ def encode(parameters: Parameters, coefficients: Coefficients) -> str:
     elements = (*coefficients.row, *coefficients.sign, coefficients.fold)
     payload = base64.urlsafe_b64encode(struct.pack(f"<{len(elements)}Q", *elements))
     body = f"{_header(parameters)}{payload.decode().rstrip('=')}:"
-    return body + _checksum(body)
+    return body + checksum(body)
 
 
 def text_length(parameters: Parameters) -> int:
     return len(_header(parameters)) + _payload_length(parameters.r) + 1 + _CHECKSUM_DIGITS
 
 
-def looks_like_a_seed(head: bytes) -> bool:
-    """True also for damaged seeds and for those of newer versions."""
-    return _clean(head).startswith(_MAGIC)
+def owner_of(head: bytes) -> str | None:
+    """The class whose seed starts like this, even if it is damaged or of a newer version."""
+    text = _clean(head)
+    return next((owner for magic, owner in _OWNERS.items() if text.startswith(magic)), None)
 
 
 def decode(stored: str | bytes) -> tuple[Parameters, Coefficients]:
-    text = _clean(stored)
-    _check_version(text)
+    text = checked_line(stored, _MAGIC, FORMAT_VERSION)
     header = _HEADER.match(text)
     if header is None:
-        raise _truncated(text) if text.count(":") < 6 else _altered("its header is malformed")
+        raise truncated(text) if text.count(":") < 6 else altered("its header is malformed")
     k, s, r = map(int, header.groups()[1:])
     payload_end = header.end() + _payload_length(r)
-    if not _checksum_matches(text):
+    if not checksum_matches(text):
         ends_early = len(text) < payload_end + 1 + _CHECKSUM_DIGITS
         if ends_early and not re.search(f":[0-9a-f]{{{_CHECKSUM_DIGITS}}}$", text):
-            raise _truncated(text)
+            raise truncated(text)
         if text.count(_MAGIC) > 1:
             raise ValueError("the text holds more than one seed")
-        raise _altered("its checksum does not match")
+        raise altered("its checksum does not match")
 
     # From here on, only a faulty writer can be the cause.
     payload = text[header.end() : -_CHECKSUM_DIGITS - 1]
@@ -93,24 +95,33 @@ def _clean(stored: str | bytes) -> str:
     return _IGNORED.sub("", stored)
 
 
-def _check_version(text: str) -> None:
+def checked_line(stored: str | bytes, magic: str, newest: int) -> str:
+    """The line without white space, once it is known to be of this kind and version."""
+    text = _clean(stored)
     if not text:
         raise ValueError("the seed is empty")
-    found = re.match(r"sparsejl:([0-9]{1,9}):", text)
+    found = re.match(f"{magic}([0-9]{{1,9}}):", text)
     if found is None:
-        if _MAGIC.startswith(text) or re.fullmatch(r"sparsejl:[0-9]+", text):
-            raise _truncated(text)
-        if text.startswith(_MAGIC) or _checksum_matches(_MAGIC + text[len(_MAGIC) :]):
-            raise _altered("its header is malformed")
-        raise ValueError(f"this is not a sparsejl seed: it starts {text[:20]!r}, not {_MAGIC!r}")
+        if magic.startswith(text) or re.fullmatch(f"{magic}[0-9]+", text):
+            raise truncated(text)
+        if text.startswith(magic) or checksum_matches(magic + text[len(magic) :]):
+            raise altered("its header is malformed")
+        for other, owner in _OWNERS.items():
+            if text.startswith(other):
+                raise ValueError(
+                    f"this is the seed of a {owner}, not of a {_OWNERS[magic]}: "
+                    f"use {owner}.load or {owner}.from_seed"
+                )
+        raise ValueError(f"this is not a sparsejl seed: it starts {text[:20]!r}, not {magic!r}")
     version = int(found[1])
-    if version > FORMAT_VERSION:
-        if _checksum_matches(f"{_MAGIC}{FORMAT_VERSION}:{text[found.end() :]}"):
-            raise _altered("its version was changed")
+    if version > newest:
+        if checksum_matches(f"{magic}{newest}:{text[found.end() :]}"):
+            raise altered("its version was changed")
         raise ValueError(
             f"the seed has the newer format version {version}, and this sparsejl reads "
-            f"version {FORMAT_VERSION}: upgrade sparsejl"
+            f"version {newest}: upgrade sparsejl"
         )
+    return text
 
 
 def _header(parameters: Parameters) -> str:
@@ -127,17 +138,17 @@ def _split(elements: list[int]) -> Coefficients:
     return Coefficients(tuple(elements[:r]), tuple(elements[r:-1]), elements[-1])
 
 
-def _checksum(body: str) -> str:
+def checksum(body: str) -> str:
     return hashlib.sha256(body.encode(errors="replace")).hexdigest()[:_CHECKSUM_DIGITS]
 
 
-def _checksum_matches(text: str) -> bool:
-    return _checksum(text[:-_CHECKSUM_DIGITS]) == text[-_CHECKSUM_DIGITS:]
+def checksum_matches(text: str) -> bool:
+    return checksum(text[:-_CHECKSUM_DIGITS]) == text[-_CHECKSUM_DIGITS:]
 
 
-def _truncated(text: str) -> ValueError:
+def truncated(text: str) -> ValueError:
     return ValueError(f"the seed is truncated: it stops after {len(text)} characters")
 
 
-def _altered(evidence: str) -> ValueError:
+def altered(evidence: str) -> ValueError:
     return ValueError(f"the seed was altered: {evidence}")

@@ -75,6 +75,8 @@ ENDLESS_CALLS = {
     " dense_output=False, n_jobs=2)",
     "derandomize": "derandomize(sp.eye_array(3 * 10**5), n_components=64, mask='universal')",
     "gaussian": "Projection(64, None, 'gaussian').transform(np.broadcast_to(1.0, (2, 2**36)))",
+    "text": "TextProjection(P, analyzer='char', ngram_range=(900, 1000)).transform("
+    "['ab ' * 10**6] * 99, n_jobs=2)",
     "embed": "np.lib.format.open_memmap('x.npy', 'w+', 'u1', (32, 10**7));"
     " embed_files(Projection(2**14, None, 'gaussian'), 'x.npy', 'y.npy')",
 }
@@ -85,7 +87,7 @@ ENDLESS_CALLS = {
 def test_a_signal_stops_a_call_that_has_released_the_gil(call, error, tmp_path):
     code = f"""
         import signal, threading, numpy as np, scipy.sparse as sp
-        from sparsejl import Projection, derandomize, embed_files
+        from sparsejl import Projection, TextProjection, derandomize, embed_files
         def stop(*_):
             raise {error}
         signal.signal(signal.SIGINT, stop)

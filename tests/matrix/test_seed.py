@@ -18,7 +18,7 @@ TEXT = P.to_seed()
 
 
 def signed(body):
-    return body + _seed._checksum(body)
+    return body + _seed.checksum(body)
 
 
 @pytest.mark.parametrize("construction", CONSTRUCTIONS)

@@ -1,0 +1,85 @@
+"""Nearest neighbours and near-duplicates: faiss on the embedding, beside exact sparse search."""
+
+import time
+from collections.abc import Callable, Iterator
+
+import faiss
+import numpy as np
+import scipy.sparse as sp
+from sparse_dot_topn import sp_matmul_topn
+
+from sparsejl import Projection, TextProjection
+from sparsejl._base.machine import usable_cores
+
+from .corpora import Corpora
+from .report import Report, figures
+
+K, N_QUERIES, N_NEAREST, N_CANDIDATES, DUPLICATE = 1024, 2000, 10, 100, 0.8
+
+
+def run(corpora: Corpora, report: Report) -> None:
+    texts = corpora.texts()
+    cases = [
+        ("Words", texts, {}),
+        (
+            "Last 200 characters, no stop words",
+            [t[-200:] for t in texts],
+            {"stop_words": "english"},
+        ),
+        ("`char_wb` 3- to 5-grams", texts, {"analyzer": "char_wb", "ngram_range": (3, 5)}),
+    ]
+    headings = ["Features", "Search", "Seconds", "Recall of the 10 nearest", "Of near-duplicates"]
+    rows = [[label, *row] for label, given, options in cases for row in _case(given, options)]
+    report.table("search", headings, rows)
+
+
+def _case(texts: list[str], options: dict) -> Iterator[list[str]]:
+    T = TextProjection(Projection(K, seed=0), **options).with_idf(texts)
+    X = sp.csr_matrix(T.vectorize(texts), dtype=np.float32)
+
+    def exact() -> np.ndarray:
+        best = sp_matmul_topn(
+            X[:N_QUERIES], X[N_QUERIES:].T.tocsr(), N_NEAREST, n_threads=usable_cores(), sort=True
+        )
+        return np.array(
+            [
+                np.pad(row, (0, N_NEAREST - len(row)))
+                for row in np.split(best.data, best.indptr[1:-1])
+            ]
+        )
+
+    def approximate(kind: str) -> np.ndarray:
+        Y = T.transform(texts)
+        index = faiss.index_factory(K, kind, faiss.METRIC_INNER_PRODUCT)
+        index.train(Y[N_QUERIES:])
+        index.add(Y[N_QUERIES:])
+        candidates = index.search(Y[:N_QUERIES], N_CANDIDATES)[1] + N_QUERIES
+        return -np.sort(-_rescored(X, candidates))[:, :N_NEAREST]
+
+    seconds, truth = _timed(exact)
+    yield ["`sparse_dot_topn`, exact", figures(seconds), "1", "1"]
+    for label, kind in (("faiss, float32", "Flat"), ("faiss, 8-bit codes", "SQ8")):
+        seconds, scores = _timed(lambda kind=kind: approximate(kind))
+        # Scores, not rows, are compared, so that a tie counts as found.
+        nearest = (scores >= truth[:, -1:] - 1e-5).mean()
+        duplicates = (scores >= DUPLICATE).sum() / max(1, (truth >= DUPLICATE).sum())
+        yield [label, figures(seconds), f"{nearest:.2f}", f"{duplicates:.2f}"]
+
+
+def _rescored(X: sp.csr_matrix, candidates: np.ndarray) -> np.ndarray:
+    scores, query = np.empty(candidates.shape), np.zeros(X.shape[1], X.dtype)
+    for row, chosen in enumerate(candidates):
+        used = slice(X.indptr[row], X.indptr[row + 1])
+        query[X.indices[used]] = X.data[used]
+        scores[row] = X[chosen] @ query
+        query[X.indices[used]] = 0
+    return scores
+
+
+def _timed(call: Callable[[], np.ndarray]) -> tuple[float, np.ndarray]:
+    seconds: list[float] = []
+    while len(seconds) < 3 and sum(seconds) < 5:
+        start = time.perf_counter()
+        result = call()
+        seconds.append(time.perf_counter() - start)
+    return float(np.median(seconds)), result

@@ -1,0 +1,144 @@
+"""Tables keyed by feature. Features are hash values already, so their low bits choose the slot."""
+
+cimport cython
+from libc.string cimport memcpy, memset
+
+from ..runtime cimport reserve
+from ..simd.kernels cimport SJL_PREFETCH
+
+cdef enum:
+    SPARSE_TABLE = 1 << 16  # slots; up to here, fewer collisions are worth more than less memory
+    AHEAD = 16
+
+
+@cython.final
+cdef class Counter:
+    """Uses only as much of its memory as the present text needs, so that it stays in the cache."""
+
+    def __init__(self):
+        self.slots, self.tallies = Growing(), Growing()
+
+    cdef int expect(self, Py_ssize_t n) except -1 nogil:
+        """Makes room for n more features."""
+        cdef Py_ssize_t i, used = self.used, size = 64
+        n += used
+        if self.size >= (4 * n if self.size <= SPARSE_TABLE else 2 * n) and self.size:
+            return 0
+        while size < (4 * n if size <= SPARSE_TABLE else 2 * n):
+            size *= 2
+        cdef Tally *kept = self.drain()
+        if size > self.capacity:
+            with gil:
+                self.table, self.capacity = None, 0
+                self.table, self.capacity = Scratch(size * sizeof(Tally)), size
+        reserve(self.slots, (size // 2 + 1) * sizeof(uint32_t))
+        self.size = size
+        for i in range(used):
+            put(self, kept[i].key, kept[i].count)
+        return 0
+
+    cdef int add(self, const uint32_t *features, const int32_t *amounts,
+                 Py_ssize_t n) except -1 nogil:
+        """`amounts` is NULL for ones."""
+        self.expect(n)
+        cdef Tally *table = <Tally *>self.table.start
+        cdef uint32_t *slots = <uint32_t *>self.slots.start
+        cdef Py_ssize_t i, used = self.used
+        cdef uint32_t mask = <uint32_t>(self.size - 1)
+        if self.size > SPARSE_TABLE:
+            for i in range(n):
+                SJL_PREFETCH(table + ((features[i] + 1) & mask))
+        for i in range(n):
+            used = tally(table, mask, slots, used, features[i] + 1, amounts[i] if amounts else 1)
+        self.used = used
+        return 0
+
+    cdef Tally *drain(self) except NULL nogil:
+        """Empties the table into a list of `used` tallies, which is good until the next call."""
+        cdef Tally *tallies = <Tally *>reserve(self.tallies, (self.used + 1) * sizeof(Tally))
+        cdef Tally *table = <Tally *>self.table.start if self.used else NULL
+        cdef const uint32_t *slots = <uint32_t *>self.slots.start
+        cdef Py_ssize_t i
+        for i in range(self.used):
+            tallies[i] = table[slots[i]]
+        for i in range(self.used):
+            table[slots[i]] = Tally(0, 0)
+        self.used = self.size = 0
+        return tallies
+
+
+cdef inline Py_ssize_t tally(Tally *table, uint32_t mask, uint32_t *slots, Py_ssize_t used,
+                             uint32_t key, int32_t amount) noexcept nogil:
+    # Whether a feature is new cannot be predicted, so only a collision branches.
+    cdef uint32_t slot = key & mask, found = table[slot].key
+    while min(found, found ^ key):
+        slot = (slot + 1) & mask
+        found = table[slot].key
+    table[slot].key = key
+    table[slot].count += amount
+    slots[used] = slot
+    return used + (found == 0)
+
+
+cdef inline void put(Counter counter, uint32_t key, int32_t count) noexcept nogil:
+    counter.used = tally(<Tally *>counter.table.start, <uint32_t>(counter.size - 1),
+                         <uint32_t *>counter.slots.start, counter.used, key, count)
+
+
+@cython.final
+cdef class Weights:
+    """A weight for each of some features, and `unseen` for the rest. Immutable."""
+
+    def __init__(self, const uint32_t[::1] features, const double[::1] weights, double unseen):
+        cdef Py_ssize_t i
+        cdef uint64_t slot
+        self.mask, self.unseen = (2 << int(features.shape[0]).bit_length()) - 1, unseen
+        self.table = Scratch((self.mask + 1) * sizeof(Weighted))
+        cdef Weighted *table = <Weighted *>self.table.start
+        for i in range(features.shape[0]):
+            slot = (features[i] + 1) & self.mask
+            while table[slot].key:
+                slot = (slot + 1) & self.mask
+            table[slot] = Weighted(features[i] + 1, weights[i])
+
+    cdef void apply(self, const Tally *tallies, Py_ssize_t n, double *values) noexcept nogil:
+        cdef const Weighted *table = <const Weighted *>self.table.start
+        cdef uint64_t slot
+        cdef Py_ssize_t i
+        for i in range(-AHEAD, n):
+            if i + AHEAD < n:
+                SJL_PREFETCH(table + (tallies[i + AHEAD].key & self.mask))
+            if i >= 0:
+                slot = tallies[i].key & self.mask
+                while table[slot].key and table[slot].key != tallies[i].key:
+                    slot = (slot + 1) & self.mask
+                values[i] *= table[slot].weight if table[slot].key else self.unseen
+
+
+cdef int sort_tallies(Tally *tallies, Py_ssize_t n, uint64_t n_features,
+                      Growing spare) except -1 nogil:
+    """Keys are spread evenly, so a pass into 2n buckets leaves little for insertion to do."""
+    cdef Py_ssize_t i, j, n_buckets = min(<uint64_t>(2 * n), n_features)
+    cdef uint64_t scale = (<uint64_t>n_buckets << 32) // (n_features + 1)
+    cdef Tally *copy = <Tally *>reserve(spare, (2 * n + 1) * sizeof(Tally))
+    cdef uint32_t *starts = <uint32_t *>(copy + n)
+    cdef uint32_t total = 0
+    cdef Tally moved
+    memcpy(copy, tallies, n * sizeof(Tally))
+    memset(starts, 0, n_buckets * sizeof(uint32_t))
+    for i in range(n):
+        starts[copy[i].key * scale >> 32] += 1
+    for i in range(n_buckets):
+        starts[i], total = total, total + starts[i]
+    for i in range(n):
+        j = copy[i].key * scale >> 32
+        tallies[starts[j]] = copy[i]
+        starts[j] += 1
+    for i in range(1, n):
+        if tallies[i - 1].key > tallies[i].key:
+            moved, j = tallies[i], i
+            while j and tallies[j - 1].key > moved.key:
+                tallies[j] = tallies[j - 1]
+                j -= 1
+            tallies[j] = moved
+    return 0

@@ -1,0 +1,99 @@
+"""A batch of texts, read where they lie: in Python's strings and bytes, or in Arrow's buffers."""
+
+cimport cython
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_Check, PyBytes_GET_SIZE
+from cpython.unicode cimport PyUnicode_Check, PyUnicode_GetLength
+from libc.stdint cimport int64_t
+
+from ..arrays.views cimport View, index_at
+
+from ..runtime import Fault
+
+cdef extern from "Python.h":
+    """
+    #if PY_VERSION_HEX < 0x030C0000
+    #define SJL_READY(text) PyUnicode_READY(text)
+    #else
+    #define SJL_READY(text) 0
+    #endif
+    """
+    int SJL_READY(object text) except -1
+    bint PyUnicode_IS_ASCII(object text)
+    int PyUnicode_KIND(object text)
+    void *PyUnicode_DATA(object text)
+
+
+class BadText(Fault):
+    """args are the text's number, and a word for what is wrong with it."""
+
+
+@cython.final
+cdef class Documents:
+    """Immutable, so threads share it. `texts` is a tuple of str and bytes, or else Arrow's data
+    buffer, with its `offsets`."""
+
+    def __cinit__(self, texts, offsets=None):
+        cdef Py_ssize_t i
+        self.count = len(texts) if offsets is None else len(offsets) - 1
+        self.memory = Scratch(self.count * sizeof(Document))
+        self.items = <Document *>self.memory.start
+        if offsets is None:
+            point_at_objects(self, texts)
+        else:
+            point_into_buffer(self, View(texts), View(offsets))
+        self.is_plain = True
+        for i in range(self.count):
+            self.total_length += self.items[i].length
+            self.is_plain &= self.items[i].storage == ASCII and self.items[i].length < 1 << 20
+
+    def cuts(self, double per_unit, double per_text, double per_task):
+        """The numbers that cut the texts into tasks of about equal work."""
+        cdef Py_ssize_t i
+        cdef double work = 0
+        result = [0]
+        for i in range(self.count):
+            work += self.items[i].length * per_unit + per_text
+            if work >= per_task or i == self.count - 1:
+                result.append(i + 1)
+                work = 0
+        return result
+
+
+cdef point_at_objects(Documents documents, tuple texts):
+    cdef Py_ssize_t i
+    documents.owner = texts
+    for i in range(documents.count):
+        text = texts[i]
+        if PyUnicode_Check(text):
+            SJL_READY(text)
+            documents.items[i] = Document(
+                <const unsigned char *>PyUnicode_DATA(text), PyUnicode_GetLength(text),
+                ASCII if PyUnicode_IS_ASCII(text) else <Storage>PyUnicode_KIND(text))
+        elif PyBytes_Check(text):
+            documents.items[i] = Document(<const unsigned char *>PyBytes_AS_STRING(text),
+                                          PyBytes_GET_SIZE(text), UTF8)
+        else:
+            raise BadText(i, "type")
+
+
+cdef point_into_buffer(Documents documents, View data, View offsets):
+    cdef Py_ssize_t i
+    cdef int64_t start, stop
+    documents.owner = data
+    for i in range(documents.count):
+        start, stop = index_at(offsets, i), index_at(offsets, i + 1)
+        if not 0 <= start <= stop <= data.length:
+            raise ValueError("the Arrow array is corrupt: its offsets do not fit its data")
+        documents.items[i] = Document(<const unsigned char *>data.start + start, stop - start, UTF8)
+
+
+def take_texts(iterator, Py_ssize_t most_texts, Py_ssize_t most_length):
+    """The next items, until either limit is reached."""
+    taken = []
+    for text in iterator:
+        taken.append(text)
+        if PyUnicode_Check(text) or PyBytes_Check(text):
+            most_length -= len(text)
+        if most_length <= 0 or len(taken) == most_texts:
+            break
+    return tuple(taken)

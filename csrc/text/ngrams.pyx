@@ -1,0 +1,292 @@
+"""Cutting a text into n-grams and counting their hashes, as scikit-learn's HashingVectorizer does.
+
+A text is taken a piece at a time, so memory follows its features and not its length.
+"""
+
+cimport cython
+from libc.stdint cimport INT32_MAX, UINT64_MAX, int32_t
+from libc.string cimport memcmp, memcpy, memmove
+
+from ..runtime cimport reserve, simd, spend
+from ..simd.bits cimport sjl_high_product
+from ..simd.kernels cimport SJL_FIRST_BYTE, SJL_NOT_SPACE, SJL_TEXT_SLACK, SJL_WORD
+from .characters cimport FINE, NOT_UTF8, piece_end
+from .documents cimport Document
+
+from .documents import BadText
+
+ANALYZERS = ("word", "char", "char_wb")
+
+cdef enum:
+    WORD
+    CHAR
+    CHAR_WB
+
+cdef enum:
+    MOST_JOINED = 1 << 30
+
+
+@cython.final
+cdef class StopWords:
+    """A set of UTF-8 words. Immutable."""
+
+    def __init__(self, list words):
+        cdef uint32_t i, slot, hash, end = 0
+        self.text = b"".join(words) + bytes(SJL_TEXT_SLACK)
+        self.start = self.text
+        self.mask = (8 << len(words).bit_length()) - 1
+        self.spans = Scratch(2 * len(words) * sizeof(uint32_t))
+        self.table = Scratch(2 * (<size_t>self.mask + 1) * sizeof(uint32_t))
+        cdef uint32_t *spans = <uint32_t *>self.spans.start
+        cdef uint32_t *table = <uint32_t *>self.table.start  # pairs: a number from 1, and its hash
+        for i in range(len(words)):
+            spans[2 * i], end = end, end + len(words[i])
+            spans[2 * i + 1] = end
+            simd.hash_spans(self.start, spans + 2 * i, 1, &hash)
+            slot = hash & self.mask
+            while table[2 * slot]:
+                slot = (slot + 1) & self.mask
+            table[2 * slot], table[2 * slot + 1] = i + 1, hash
+
+    cdef bint holds(self, const unsigned char *word, uint32_t length, uint32_t hash) noexcept nogil:
+        cdef const uint32_t *table = <uint32_t *>self.table.start
+        cdef const uint32_t *span
+        cdef uint32_t slot = hash & self.mask
+        while table[2 * slot]:
+            span = <uint32_t *>self.spans.start + 2 * (table[2 * slot] - 1)
+            if (table[2 * slot + 1] == hash and span[1] - span[0] == length
+                    and memcmp(self.start + span[0], word, length) == 0):
+                return True
+            slot = (slot + 1) & self.mask
+        return False
+
+
+cdef int count_hashes(Analyzer analyzer, const uint32_t *hashes, Py_ssize_t n) except -1 nogil:
+    cdef uint32_t features[QUEUE]
+    cdef int32_t signs[QUEUE]
+    cdef uint32_t negative
+    cdef uint64_t n_features = analyzer.n_features
+    cdef Py_ssize_t i
+    for i in range(n):
+        negative = -(hashes[i] >> 31)
+        features[i], signs[i] = (hashes[i] ^ negative) - negative, <int32_t>(negative | 1U)
+    if n_features & (n_features - 1):
+        for i in range(n):  # the remainder, from the fraction that the reciprocal leaves
+            features[i] = <uint32_t>sjl_high_product(analyzer.reciprocal * features[i], n_features)
+    else:
+        for i in range(n):
+            features[i] &= <uint32_t>(n_features - 1)
+    analyzer.n_grams += n
+    if analyzer.n_grams <= INT32_MAX:  # or a count could overflow
+        analyzer.counter.add(features, &signs[0] if analyzer.alternate_sign else NULL, n)
+    return spend(&analyzer.work, 20 * n)
+
+
+cdef int flush(Analyzer analyzer) except -1 nogil:
+    cdef uint32_t hashes[QUEUE]
+    cdef Py_ssize_t n = analyzer.n_queued
+    if n:
+        analyzer.n_queued = 0
+        simd.hash_spans(<unsigned char *>analyzer.joined.start, analyzer.queue, n, hashes)
+        count_hashes(analyzer, hashes, n)
+        spend(&analyzer.work, n * <int64_t>(analyzer.queue[1] - analyzer.queue[0]))
+    return 0
+
+
+cdef inline int queue_windows(Analyzer analyzer, const uint32_t *starts, Py_ssize_t count,
+                              Py_ssize_t n, uint32_t gap) except -1 nogil:
+    """`count` spans of n units each, less the `gap` that follows every unit."""
+    cdef Py_ssize_t i, size
+    cdef uint32_t *queue
+    while count > 0:
+        size, queue = min(count, QUEUE - analyzer.n_queued), analyzer.queue + 2 * analyzer.n_queued
+        for i in range(size):
+            queue[2 * i], queue[2 * i + 1] = starts[i], starts[i + n] - gap
+        analyzer.n_queued += size
+        starts, count = starts + size, count - size
+        if analyzer.n_queued == QUEUE:
+            flush(analyzer)
+    return 0
+
+
+cdef uint32_t *make_room(Analyzer analyzer, Py_ssize_t n_units,
+                         Py_ssize_t n_bytes) except NULL nogil:
+    """For so many more. Returns the units' starts, which are followed by the last one's end."""
+    cdef uint32_t *starts = <uint32_t *>reserve(
+        analyzer.starts, (analyzer.n_units + n_units + 1) * sizeof(uint32_t))
+    starts[0] = 0
+    reserve(analyzer.joined, starts[analyzer.n_units] + n_bytes + SJL_TEXT_SLACK)
+    return starts
+
+
+cdef int count_joined(Analyzer analyzer, Py_ssize_t min_n, Py_ssize_t n_ready,
+                      uint32_t gap) except -1 nogil:
+    """Counts the n-grams that end in the first n_ready units, and keeps what later ones need."""
+    cdef uint32_t *starts = <uint32_t *>analyzer.starts.start
+    cdef Py_ssize_t i, n, first, dropped = max(0, n_ready - (analyzer.max_n - 1))
+    for n in range(min_n, min(analyzer.max_n, n_ready) + 1):
+        first = max(0, analyzer.n_counted - (n - 1))
+        queue_windows(analyzer, starts + first, n_ready - (n - 1) - first, n, gap)
+    flush(analyzer)
+    cdef uint32_t shift = starts[dropped]
+    memmove(analyzer.joined.start, analyzer.joined.start + shift, starts[analyzer.n_units] - shift)
+    analyzer.n_units, analyzer.n_counted = analyzer.n_units - dropped, n_ready - dropped
+    for i in range(analyzer.n_units + 1):
+        starts[i] = starts[i + dropped] - shift
+    return 0
+
+
+cdef Py_ssize_t find_runs(Analyzer analyzer, int bit, bint singles) except -1 nogil:
+    cdef Py_ssize_t size = analyzer.normaliser.size
+    reserve(analyzer.spans, (size + 2) * sizeof(uint32_t))
+    return simd.find_runs(analyzer.normaliser.classes, size, bit, singles,
+                          <uint32_t *>analyzer.spans.start)
+
+
+cdef inline uint32_t character_bytes(unsigned char first) noexcept nogil:
+    return 1 + (first >= 0xC0) + (first >= 0xE0) + (first >= 0xF0)
+
+
+cdef int count_words(Analyzer analyzer) except -1 nogil:
+    cdef const unsigned char *text = analyzer.normaliser.text
+    cdef Py_ssize_t i, size, done = 0, kept = 0, n = find_runs(analyzer, SJL_WORD, False)
+    cdef uint32_t *spans = <uint32_t *>analyzer.spans.start
+    cdef uint32_t hashes[QUEUE]
+    cdef uint32_t start, length, n_hashes
+    if not analyzer.normaliser.is_ascii:  # a word has at least two characters, not two bytes
+        for i in range(n):
+            start, length = spans[2 * i], spans[2 * i + 1] - spans[2 * i]
+            spans[2 * kept], spans[2 * kept + 1] = start, start + length
+            kept += length > character_bytes(text[start])
+        n, kept = kept, 0
+    while done < n and (analyzer.min_n == 1 or analyzer.stop_words is not None):
+        size = n_hashes = min(<Py_ssize_t>QUEUE, n - done)
+        simd.hash_spans(text, spans + 2 * done, size, hashes)
+        if analyzer.stop_words is not None:
+            n_hashes = 0
+            for i in range(done, done + size):
+                start, length = spans[2 * i], spans[2 * i + 1] - spans[2 * i]
+                if not analyzer.stop_words.holds(text + start, length, hashes[i - done]):
+                    spans[2 * kept], spans[2 * kept + 1] = start, start + length
+                    hashes[n_hashes] = hashes[i - done]
+                    kept, n_hashes = kept + 1, n_hashes + 1
+        if analyzer.min_n == 1:
+            count_hashes(analyzer, hashes, n_hashes)
+        done += size
+    if analyzer.max_n > 1:
+        join_words(analyzer, n if analyzer.stop_words is None else kept)
+        count_joined(analyzer, max(2, analyzer.min_n), analyzer.n_units, 1)
+    return 0
+
+
+cdef int join_words(Analyzer analyzer, Py_ssize_t n) except -1 nogil:
+    cdef uint32_t *starts = make_room(analyzer, n, analyzer.normaliser.size + 1) + analyzer.n_units
+    cdef const uint32_t *spans = <uint32_t *>analyzer.spans.start
+    cdef const unsigned char *text = analyzer.normaliser.text
+    cdef char *joined = analyzer.joined.start
+    cdef uint32_t length, end = starts[0]
+    cdef Py_ssize_t i
+    for i in range(n):
+        length = spans[2 * i + 1] - spans[2 * i]
+        memcpy(joined + end, text + spans[2 * i], SJL_TEXT_SLACK)  # a fixed size is one instruction
+        if length > SJL_TEXT_SLACK:
+            memcpy(joined + end, text + spans[2 * i], length)
+        joined[end + length] = c' '
+        starts[i + 1] = end = end + length + 1
+    analyzer.n_units += n
+    return 0
+
+
+cdef int count_characters(Analyzer analyzer, bint is_last) except -1 nogil:
+    """One white space character stays as it is, and a run of several becomes one space."""
+    cdef const unsigned char *text = analyzer.normaliser.text
+    cdef const unsigned char *classes = analyzer.normaliser.classes
+    cdef Py_ssize_t i, size = analyzer.normaliser.size, n = analyzer.n_units
+    cdef uint32_t *starts = make_room(analyzer, size, size)
+    cdef unsigned char *joined = <unsigned char *>analyzer.joined.start
+    cdef uint32_t end = starts[n]
+    cdef bint after_space = analyzer.ends_in_space, in_run = False
+    for i in range(size):
+        if classes[i] & SJL_FIRST_BYTE:
+            in_run = after_space and not classes[i] & SJL_NOT_SPACE
+            after_space = not classes[i] & SJL_NOT_SPACE
+            if in_run:
+                joined[starts[n - 1]], end = c' ', starts[n - 1] + 1
+            else:
+                starts[n], n = end, n + 1
+        if not in_run:
+            joined[end], end = text[i], end + 1
+    starts[n], analyzer.n_units, analyzer.ends_in_space = end, n, after_space
+    # The next piece may yet make a run of the last white space.
+    return count_joined(analyzer, analyzer.min_n, n - (after_space and not is_last), 0)
+
+
+cdef int count_within_words(Analyzer analyzer) except -1 nogil:
+    """Each word gets a space on either side. One too short for n counts once, whole."""
+    cdef const unsigned char *text = analyzer.normaliser.text
+    cdef const unsigned char *classes = analyzer.normaliser.classes
+    cdef Py_ssize_t word, i, n, length, size = analyzer.normaliser.size
+    cdef Py_ssize_t n_words = find_runs(analyzer, SJL_NOT_SPACE, True)
+    cdef const uint32_t *spans = <uint32_t *>analyzer.spans.start
+    cdef uint32_t *starts = make_room(analyzer, size + 2, size + 2 * n_words)
+    cdef unsigned char *joined = <unsigned char *>analyzer.joined.start
+    cdef uint32_t end = 0
+    for word in range(n_words):
+        joined[end], starts[0], length, end = c' ', end, 1, end + 1
+        for i in range(spans[2 * word], spans[2 * word + 1]):
+            joined[end], starts[length] = text[i], end
+            length, end = length + (classes[i] & SJL_FIRST_BYTE != 0), end + 1
+        joined[end], starts[length], starts[length + 1] = c' ', end, end + 1
+        length, end = length + 1, end + 1
+        for n in range(min(analyzer.min_n, length), min(analyzer.max_n, length) + 1):
+            queue_windows(analyzer, starts, length - n + 1, n, 0)
+    return flush(analyzer)
+
+
+cdef int refuse(Py_ssize_t number, const char *reason) except -1 with gil:
+    raise BadText(number, reason.decode())
+
+
+@cython.final
+cdef class Analyzer:
+    """One thread's. The counts of a text are left in `counter`."""
+
+    def __init__(self, Normaliser normaliser not None, str kind, Py_ssize_t min_n, Py_ssize_t max_n,
+                 StopWords stop_words, uint64_t n_features, bint alternate_sign):
+        self.normaliser, self.kind, self.stop_words = normaliser, ANALYZERS.index(kind), stop_words
+        self.min_n, self.max_n, self.alternate_sign = min_n, max_n, alternate_sign
+        self.n_features, self.reciprocal = n_features, UINT64_MAX // n_features + 1
+        self.counter = Counter()
+        self.spans, self.joined, self.starts = Growing(), Growing(), Growing()
+
+    cdef int count_text(self, Documents documents, Py_ssize_t number) except -1 nogil:
+        cdef const Document *document = documents.items + number
+        cdef Py_ssize_t stop, start = 0
+        cdef int outcome
+        self.n_units = self.n_counted = self.n_queued = self.n_grams = 0
+        self.ends_in_space = False
+        self.counter.drain()
+        # A fair guess at the features saves growing the table step by step.
+        self.counter.expect(min(document.length // (8 if self.kind == WORD else 2), 2048)
+                            * min(self.max_n - self.min_n + 1, 4))
+        while start < document.length:
+            stop = piece_end(document, start)
+            outcome = self.normaliser.normalise(document, start, stop)
+            if outcome == NOT_UTF8:
+                refuse(number, b"utf-8")
+            elif outcome != FINE:
+                refuse(number, b"length")
+            if self.kind == WORD:
+                count_words(self)
+            elif self.normaliser.has_surrogate:
+                refuse(number, b"surrogate")
+            elif self.kind == CHAR:
+                count_characters(self, stop == document.length)
+            else:
+                count_within_words(self)
+            if self.n_grams > INT32_MAX or (
+                    self.n_units and (<uint32_t *>self.starts.start)[self.n_units] > MOST_JOINED):
+                refuse(number, b"length")
+            spend(&self.work, stop - start)
+            start = stop
+        return 0

@@ -1,0 +1,130 @@
+"""Texts' counts become weighted CSR rows, or document frequencies."""
+
+cimport cython
+from libc.math cimport fabs, log, sqrt
+from libc.stdint cimport int32_t, int64_t, uint32_t
+from libc.string cimport memcpy
+
+from ..arrays.views cimport View
+from ..runtime cimport reserve
+from .counts cimport Tally, sort_tallies
+from .documents cimport Documents
+
+import numpy as np
+
+NORMS = (None, "l1", "l2")
+
+cdef enum:
+    FEATURES_AT_A_TIME = 256
+
+
+cdef as_array(const char *start, Py_ssize_t n, dtype):
+    result = np.empty(n, dtype)
+    cdef View view = View(result)
+    if n:
+        with nogil:
+            memcpy(<char *>view.start, start, n * view.itemsize)
+    return result
+
+
+@cython.final
+cdef class RowMaker:
+    """One thread's."""
+
+    def __init__(self, Analyzer analyzer not None, bint binary, bint sublinear, Weights weights,
+                 norm):
+        self.analyzer, self.binary, self.sublinear = analyzer, binary, sublinear
+        self.weights, self.norm, self.frequencies = weights, NORMS.index(norm), Counter()
+        self.values, self.indices, self.row, self.spare = Growing(), Growing(), Growing(), Growing()
+
+    def rows(self, Documents documents not None, Py_ssize_t start, Py_ssize_t stop,
+             Py_ssize_t itemsize, bint in_order):
+        """CSR data, indices and indptr. Unless `in_order`, features come as they are first met."""
+        indptr = np.empty(stop - start + 1, np.int64)
+        cdef View view = View(indptr)
+        cdef int64_t *ends = <int64_t *>view.start
+        cdef Py_ssize_t i, size = 0
+        ends[0] = 0
+        with nogil:
+            for i in range(start, stop):
+                self.analyzer.count_text(documents, i)
+                size += self.add_row(size, itemsize, in_order)
+                ends[i - start + 1] = size
+        return (as_array(self.values.start, size, np.float32 if itemsize == 4 else np.float64),
+                as_array(self.indices.start, size, np.int32), indptr)
+
+    cdef Py_ssize_t add_row(self, Py_ssize_t start, Py_ssize_t itemsize,
+                            bint in_order) except -1 nogil:
+        cdef Py_ssize_t i, n = self.analyzer.counter.used
+        if n == 0:
+            return 0
+        cdef Tally *tallies = self.analyzer.counter.drain()
+        cdef double *row = <double *>reserve(self.row, n * sizeof(double))
+        cdef int32_t *indices = <int32_t *>reserve(self.indices, (start + n) * sizeof(int32_t))
+        cdef char *values = reserve(self.values, (start + n) * itemsize) + start * itemsize
+        if in_order:
+            sort_tallies(tallies, n, self.analyzer.n_features, self.spare)
+        for i in range(n):
+            indices[start + i], row[i] = tallies[i].key - 1, tallies[i].count
+        if self.binary:
+            for i in range(n):
+                row[i] = 1
+        elif self.sublinear:
+            for i in range(n):
+                if row[i] > 1:
+                    row[i] = log(row[i]) + 1
+        if self.weights is not None:
+            self.weights.apply(tallies, n, row)
+        cdef double length = measure(row, n, self.norm)
+        if itemsize == 4:
+            for i in range(n):
+                (<float *>values)[i] = <float>(row[i] / length)
+        else:
+            for i in range(n):
+                (<double *>values)[i] = row[i] / length
+        return n
+
+    def tally_documents(self, Documents documents not None, Py_ssize_t start, Py_ssize_t stop):
+        """Adds one to the frequency of each feature of each text. Returns the features now held."""
+        cdef uint32_t features[FEATURES_AT_A_TIME]
+        cdef Py_ssize_t i, j, n, size
+        cdef const Tally *tallies
+        with nogil:
+            for i in range(start, stop):
+                self.analyzer.count_text(documents, i)
+                n = self.analyzer.counter.used
+                tallies = self.analyzer.counter.drain()
+                while n:
+                    size = min(n, <Py_ssize_t>FEATURES_AT_A_TIME)
+                    for j in range(size):
+                        features[j] = tallies[j].key - 1
+                    self.frequencies.add(features, NULL, size)
+                    tallies, n = tallies + size, n - size
+        return self.frequencies.used
+
+    def take_frequencies(self):
+        """The features and their 32-bit counts, in order. The tally starts again."""
+        cdef Py_ssize_t n = self.frequencies.used
+        cdef Tally *tallies = self.frequencies.drain()
+        with nogil:
+            sort_tallies(tallies, n, self.analyzer.n_features, self.spare)
+        pairs = as_array(<char *>tallies, 2 * n, np.uint32)
+        return pairs[::2] - 1, pairs[1::2]
+
+
+cdef double measure(const double *row, Py_ssize_t n, int norm) noexcept nogil:
+    """What to divide by. Four sums, in a fixed order, hide the latency of an addition."""
+    cdef double a = 0, b = 0, c = 0, d = 0
+    cdef Py_ssize_t i = 0
+    if norm == 1:
+        for i in range(n):
+            a += fabs(row[i])
+    elif norm == 2:
+        while i + 4 <= n:
+            a, b = a + row[i] * row[i], b + row[i + 1] * row[i + 1]
+            c, d = c + row[i + 2] * row[i + 2], d + row[i + 3] * row[i + 3]
+            i += 4
+        for i in range(i, n):
+            a += row[i] * row[i]
+        a = sqrt((a + b) + (c + d))
+    return a if a > 0 else 1

@@ -1,0 +1,16 @@
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..runtime import Fault
+
+class BadText(Fault): ...
+
+class Documents:
+    count: int
+    total_length: int
+    is_plain: bool
+    def __init__(self, texts: tuple | np.ndarray, offsets: np.ndarray | None = None) -> None: ...
+    def cuts(self, per_unit: float, per_text: float, per_task: float) -> list[int]: ...
+
+def take_texts(iterator: Iterator, most_texts: int, most_length: int) -> tuple: ...

@@ -1,0 +1,22 @@
+import numpy as np
+
+from .counts import Weights
+from .documents import Documents
+from .ngrams import Analyzer
+
+NORMS: tuple[str | None, ...]
+
+class RowMaker:
+    def __init__(
+        self,
+        analyzer: Analyzer,
+        binary: bool,
+        sublinear: bool,
+        weights: Weights | None,
+        norm: str | None,
+    ) -> None: ...
+    def rows(
+        self, documents: Documents, start: int, stop: int, itemsize: int, in_order: bool
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]: ...
+    def tally_documents(self, documents: Documents, start: int, stop: int) -> int: ...
+    def take_frequencies(self) -> tuple[np.ndarray, np.ndarray]: ...

@@ -1,0 +1,92 @@
+"""How a text becomes a weighted row."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.arguments import check_choice, check_int
+from .._base.notices import warn
+from .._native.text.ngrams import ANALYZERS
+from .english import ENGLISH
+
+MAX_FEATURES = 2**31 - 1
+LONGEST_NGRAM = 1000
+
+
+class TextOptions(NamedTuple):
+    analyzer: str
+    ngram_range: tuple[int, int]
+    lowercase: bool
+    strip_accents: str | None
+    stop_words: str | tuple[str, ...] | None  # a list is sorted, with no repeats
+    binary: bool
+    sublinear_tf: bool
+    norm: str | None
+    n_features: int
+
+    def stop_list(self) -> tuple[str, ...]:
+        return ENGLISH if isinstance(self.stop_words, str) else self.stop_words or ()
+
+
+def check_options(
+    analyzer: Any,
+    ngram_range: Any,
+    lowercase: Any,
+    strip_accents: Any,
+    stop_words: Any,
+    binary: Any,
+    sublinear_tf: Any,
+    norm: Any,
+    n_features: Any,
+) -> TextOptions:
+    if not isinstance(ngram_range, tuple | list) or len(ngram_range) != 2:
+        raise TypeError(f"ngram_range must be a pair such as (1, 2), got {ngram_range!r}")
+    shortest = check_int("ngram_range[0]", ngram_range[0], 1, LONGEST_NGRAM)
+    return TextOptions(
+        check_choice("analyzer", analyzer, ANALYZERS),
+        (shortest, check_int("ngram_range[1]", ngram_range[1], shortest, LONGEST_NGRAM)),
+        _check_flag("lowercase", lowercase),
+        _check_optional("strip_accents", strip_accents, ("ascii", "unicode")),
+        _check_stop_words(stop_words),
+        _check_flag("binary", binary),
+        _check_flag("sublinear_tf", sublinear_tf),
+        _check_optional("norm", norm, ("l1", "l2")),
+        check_int("n_features", n_features, 1, MAX_FEATURES),
+    )
+
+
+def without_idle_stop_words(options: TextOptions) -> TextOptions:
+    """Warns of stop words that can never match."""
+    if options.stop_words and options.analyzer != "word":
+        warn(f"stop_words is ignored, since analyzer is {options.analyzer!r} and not 'word'")
+        return options._replace(stop_words=None)
+    capitalised = [word for word in options.stop_list() if word != word.lower()]
+    if capitalised and options.lowercase:
+        warn(
+            f"stop words such as {capitalised[0]!r} never match, since texts are lower-cased first"
+        )
+    return options
+
+
+def _check_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
+def _check_optional(name: str, value: Any, choices: tuple[str, ...]) -> str | None:
+    return None if value is None else check_choice(f"{name}, unless None,", value, choices)
+
+
+def _check_stop_words(value: Any) -> str | tuple[str, ...] | None:
+    if value is None or (isinstance(value, str) and value == "english"):
+        return value
+    wanted = "stop_words must be None, 'english' or a list of strings"
+    if isinstance(value, str):
+        raise ValueError(f"{wanted}, got {value!r}")
+    words = list(value) if isinstance(value, Iterable) else [value]
+    for word in words:
+        if not isinstance(word, str):
+            raise TypeError(f"{wanted}, but holds {word!r}")
+    return tuple(sorted(set(map(str, words)))) or None

@@ -1,0 +1,79 @@
+"""The one line of text that defines a TextProjection (docs/reference/format.md)."""
+
+import re
+
+from .._maps.projection import Projection
+from .._matrix import seed
+from .options import TextOptions, check_options
+
+FORMAT_VERSION = 1
+_FIELDS = re.compile(
+    r"sparsejl-text:1:(?P<analyzer>[a-z_]+):n=(?P<low>[0-9]{1,9})-(?P<high>[0-9]{1,9})"
+    r":lowercase=(?P<lowercase>[01]):accents=(?P<accents>[a-z]+):stop=(?P<stop>[a-z]+)"
+    r":binary=(?P<binary>[01]):sublinear=(?P<sublinear>[01]):norm=(?P<norm>[a-z0-9]+)"
+    r":features=(?P<features>[0-9]{1,10}):data=(?P<data>none|[0-9a-f]{16})"
+    r":(?P<projection>sparsejl:.*):[0-9a-f]{16}"
+)
+_N_COLONS = 20
+
+
+def encode(projection: Projection, options: TextOptions, digest: str | None) -> str:
+    """`digest` is that of the stop words and the counts, if there are any."""
+    stop = "list" if isinstance(options.stop_words, tuple) else options.stop_words
+    body = (
+        f"{seed.TEXT_MAGIC}{FORMAT_VERSION}:{options.analyzer}"
+        f":n={options.ngram_range[0]}-{options.ngram_range[1]}:lowercase={options.lowercase:d}"
+        f":accents={options.strip_accents or 'none'}:stop={stop or 'none'}"
+        f":binary={options.binary:d}:sublinear={options.sublinear_tf:d}"
+        f":norm={options.norm or 'none'}:features={options.n_features}:data={digest or 'none'}"
+        f":{projection.to_seed()}:"
+    )
+    return body + seed.checksum(body)
+
+
+def decode(
+    stored: str | bytes, stop_list: list[str] | None = None
+) -> tuple[Projection, TextOptions]:
+    """`stop_list` is None unless the line comes with the rest of its file."""
+    text = seed.checked_line(stored, seed.TEXT_MAGIC, FORMAT_VERSION)
+    if not seed.checksum_matches(text):
+        if text.count(seed.TEXT_MAGIC) > 1:
+            raise ValueError("the text holds more than one seed")
+        raise (
+            seed.truncated(text)
+            if _ends_early(text)
+            else seed.altered("its checksum does not match")
+        )
+    found = _FIELDS.fullmatch(text)
+    if found is None or (found["stop"] == "list" and found["data"] == "none"):
+        raise ValueError("the seed is invalid: its options are malformed")
+    if found["data"] != "none" and stop_list is None:
+        raise ValueError(
+            "this line only names a TextProjection that has IDF or a list of stop words: load the "
+            "file that was saved from it"
+        )
+    accents, stop, norm = (
+        None if found[n] == "none" else found[n] for n in ("accents", "stop", "norm")
+    )
+    try:
+        options = check_options(
+            found["analyzer"],
+            (int(found["low"]), int(found["high"])),
+            found["lowercase"] == "1",
+            accents,
+            stop_list if stop == "list" else stop,
+            found["binary"] == "1",
+            found["sublinear"] == "1",
+            norm,
+            int(found["features"]),
+        )
+    except ValueError as error:
+        raise ValueError(f"the seed is invalid: {error}") from None
+    return Projection.from_seed(found["projection"]), options
+
+
+def _ends_early(text: str) -> bool:
+    """A whole line ends in two checksums, though one changed character may hide a colon."""
+    if text.count(":") == _N_COLONS:
+        return len(text.rpartition(":")[2]) < 16
+    return text.count(":") < _N_COLONS and not re.search(r"[0-9a-f]{16}.[0-9a-f]{16}$", text)

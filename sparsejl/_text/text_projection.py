@@ -1,0 +1,260 @@
+"""TextProjection: from raw text to vectors, with no vocabulary."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any, BinaryIO
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import DTypeLike
+
+from .._arrays.growing import GrowingCsr
+from .._arrays.out_argument import check_out
+from .._base.arguments import check_float_dtype
+from .._base.saved_objects import Archived
+from .._base.threads import check_n_jobs
+from .._maps.projection import Projection
+from .._matrix.seed import MAX_TEXT_BYTES
+from .._native.text.documents import BadText, Documents
+from . import seed_line
+from .columns import as_texts
+from .embedding import Embedding
+from .frequencies import Frequencies
+from .options import TextOptions, check_options, without_idle_stop_words
+from .vectorizer import Vectorizer
+
+_ONE_TEXT = (str, bytes)
+_FEW_TEXTS = 32
+
+
+class TextProjection(Archived):
+    """Hashes the words or n-grams of texts, weights them, and projects them.
+
+    It is immutable, and equal to any other that holds the same projection, options and counts.
+    The options mean what they do in scikit-learn's `HashingVectorizer` and `TfidfTransformer`.
+
+    Parameters
+    ----------
+    projection : Projection
+    analyzer : {"word", "char", "char_wb"}
+    ngram_range : (int, int)
+    lowercase : bool
+    strip_accents : {"ascii", "unicode"}, optional
+    stop_words : "english" or list of str, optional
+    binary, sublinear_tf : bool
+        Replace a count by 1, or by 1 + ln(count).
+    norm : {"l2", "l1", None}
+    n_features : int
+        The range of the token hash. Two tokens that share a feature do so under every seed.
+    """
+
+    __slots__ = ("__weakref__", "_frequencies", "_line", "_projection", "_vectorizer")
+    _KIND = "text"
+    _FORMAT_VERSION = 1
+
+    def __init__(
+        self,
+        projection: Projection,
+        *,
+        analyzer: str = "word",
+        ngram_range: tuple[int, int] = (1, 1),
+        lowercase: bool = True,
+        strip_accents: str | None = None,
+        stop_words: str | Iterable[str] | None = None,
+        binary: bool = False,
+        sublinear_tf: bool = False,
+        norm: str | None = "l2",
+        n_features: int = 2**20,
+    ) -> None:
+        if not isinstance(projection, Projection):
+            raise TypeError(f"projection must be a Projection, got {type(projection).__name__}")
+        tokens = (analyzer, ngram_range, lowercase, strip_accents, stop_words)
+        options = check_options(*tokens, binary, sublinear_tf, norm, n_features)
+        self._define(projection, without_idle_stop_words(options), None)
+
+    def _define(
+        self, projection: Projection, options: TextOptions, frequencies: Frequencies | None
+    ) -> None:
+        self._projection, self._frequencies = projection, frequencies
+        self._vectorizer = Vectorizer(options, frequencies)
+        self._line = seed_line.encode(projection, options, self._digest())
+
+    @property
+    def projection(self) -> Projection:
+        """What the rows of `vectorize` are projected by."""
+        return self._projection
+
+    @property
+    def n_components(self) -> int:
+        """k, the number of output dimensions."""
+        return self._projection.n_components
+
+    def with_idf(self, texts: Any, *, n_jobs: int | None = None) -> "TextProjection":
+        """A copy that weights features by their inverse document frequency in these texts."""
+        check_n_jobs(n_jobs)
+        return self._with_frequencies(self._vectorizer.frequencies(as_texts(texts), n_jobs))
+
+    def _with_frequencies(self, frequencies: Frequencies) -> "TextProjection":
+        if not frequencies.n_documents:
+            raise ValueError("IDF needs at least one text, and there are none")
+        result = type(self).__new__(type(self))
+        result._define(self._projection, self._vectorizer.options, frequencies)
+        return result
+
+    def transform(
+        self,
+        texts: Any,
+        out: np.ndarray | None = None,
+        dtype: DTypeLike | None = None,
+        n_jobs: int | None = None,
+    ) -> np.ndarray:
+        """A vector for each text: `projection.transform(vectorize(texts))`, up to rounding.
+
+        Parameters
+        ----------
+        texts : str or UTF-8 bytes, or an iterable or a column of them
+        out : ndarray or memmap of shape (n, k), or (k,) for one bare text, optional
+            Receives the result and sets its type. Bad input leaves it untouched, unless the texts
+            come from an iterator.
+        dtype : float16, float32 or float64, optional
+            float32 by default.
+        n_jobs : int, optional
+            Threads. None and -1 mean all usable cores, and -2 all but one.
+        """
+        check_n_jobs(n_jobs)
+        is_one, engine = isinstance(texts, _ONE_TEXT), self._projection._engine
+        if out is None and dtype is None and (few := self._few(texts, is_one)) is not None:
+            return few[0] if is_one else few
+        given = as_texts(texts)
+        asked = None if dtype is None else check_float_dtype(dtype)
+        if out is None:
+            dtype = np.dtype(np.float32) if asked is None else asked
+            result = Embedding(engine, self._vectorizer, dtype, n_jobs).to_new_array(given)
+            return result[0] if is_one else result
+        rows = np.shape(out)[:1] if given.n_texts is None else (given.n_texts,)
+        target = check_out(out, (engine.k,) if is_one else (*rows, engine.k), asked)
+        Embedding(engine, self._vectorizer, np.dtype(target.dtype.char), n_jobs).into(given, target)
+        return out
+
+    def _few(self, texts: Any, is_one: bool) -> np.ndarray | None:
+        """A query or two, with none of the cost of batching. Faults go to the general route."""
+        if not (is_one or (type(texts) is list and len(texts) <= _FEW_TEXTS)):
+            return None
+        try:
+            rows = self._vectorizer.small_rows(
+                Documents((texts,) if is_one else tuple(texts)), 4, False
+            )
+        except BadText:
+            return None
+        return None if rows is None else self._projection._engine.project_small(rows)
+
+    def vectorize(self, texts: Any, *, n_jobs: int | None = None) -> sp.csr_array:
+        """The weighted rows that are projected: sorted float64 CSR, `n_features` wide."""
+        check_n_jobs(n_jobs)
+        rows, vectorizer = GrowingCsr(np.dtype(np.float64)), self._vectorizer
+        n_rows = vectorizer.for_each_batch(
+            as_texts(texts),
+            lambda _, documents: rows.extend(vectorizer.parts(documents, 8, n_jobs)),
+        )
+        width = vectorizer.options.n_features
+        shape = (width,) if isinstance(texts, _ONE_TEXT) else (n_rows, width)
+        return sp.csr_array(rows.arrays(), shape=shape)
+
+    def to_seed(self) -> str:
+        """One line of ASCII that defines this for good. IDF and lists of stop words need `save`."""
+        if self._has_data():
+            raise ValueError("IDF and a list of stop words do not fit in a line: use save")
+        return self._line
+
+    @classmethod
+    def from_seed(cls, text: str | bytes) -> "TextProjection":
+        """The one whose `to_seed` gave this text. Whitespace in it is ignored."""
+        result = cls.__new__(cls)
+        result._define(*seed_line.decode(text), None)
+        return result
+
+    def _has_data(self) -> bool:
+        return self._frequencies is not None or isinstance(
+            self._vectorizer.options.stop_words, tuple
+        )
+
+    def _data(self) -> dict[str, Any]:
+        stop_words = self._vectorizer.options.stop_words
+        n_documents, features, counts = self._frequencies or (0, [], [])
+        return {
+            "stop_words": json.dumps(stop_words if isinstance(stop_words, tuple) else []),
+            "n_documents": n_documents,
+            "features": np.asarray(features, "<u4"),
+            "counts": np.asarray(counts, "<i8"),
+        }
+
+    def _digest(self) -> str | None:
+        if not self._has_data():
+            return None
+        words, n_documents, features, counts = self._data().values()
+        digest = hashlib.sha256(f"{words}:{n_documents}:".encode())
+        digest.update(features)
+        digest.update(counts)
+        return digest.hexdigest()[:16]
+
+    def __getstate__(self) -> bytes:
+        return super().__getstate__() if self._has_data() else f"{self._line}\n".encode()
+
+    def _stored(self) -> dict[str, Any]:
+        return {"seed": self._line, **self._data()}
+
+    def _read(self, file: BinaryIO) -> None:
+        head = file.read(2)
+        if head == b"PK":
+            file.seek(0)
+            super()._read(file)
+        else:
+            self._define(*seed_line.decode(head + file.read(MAX_TEXT_BYTES)), None)
+
+    def _restore(self, stored: Mapping[str, Any]) -> None:
+        line, words = str(stored["seed"]), json.loads(str(stored["stop_words"]))
+        n_documents, features, counts = (
+            int(stored["n_documents"]),
+            stored["features"],
+            stored["counts"],
+        )
+        if (features.dtype.str, counts.dtype.str, features.ndim) != ("<u4", "<i8", 1):
+            raise ValueError("its arrays have the wrong shapes or types")
+        projection, options = seed_line.decode(line, words)
+        if (
+            features.shape != counts.shape
+            or not 0 <= n_documents < 2**63
+            or (features[1:] <= features[:-1]).any()
+            or (features >= options.n_features).any()
+            or ((counts < 1) | (counts > n_documents)).any()
+        ):
+            raise ValueError("its features are out of order, or its counts out of range")
+        arrays = features.astype(np.uint32, copy=False), counts.astype(np.int64, copy=False)
+        self._define(
+            projection, options, Frequencies(n_documents, *arrays) if n_documents else None
+        )
+        if self._line != line:
+            raise ValueError(
+                "the seed was altered: its words or counts do not match their checksum"
+            )
+
+    def __eq__(self, other: object) -> bool:
+        return self._line == other._line if isinstance(other, TextProjection) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._line)
+
+    def __repr__(self) -> str:
+        options = self._vectorizer.options._asdict()
+        if isinstance(options["stop_words"], tuple):
+            options["stop_words"] = len(options["stop_words"])
+        facts = ", ".join(f"{name}={value!r}" for name, value in options.items())
+        idf = self._frequencies and f", IDF of {self._frequencies.n_documents:,} texts"
+        return (
+            f"<TextProjection n_components={self.n_components}, {facts}{idf or ''}, "
+            f"checksum={self._line.rpartition(':')[2]}>"
+        )
+
+
+TextProjection.__module__ = "sparsejl"

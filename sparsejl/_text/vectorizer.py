@@ -1,0 +1,168 @@
+"""Batches of texts become hashed rows, on threads."""
+
+import itertools
+import threading
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from .._arrays.bands import Csr
+from .._base.threads import run_tasks, tapered, task_work, thread_count
+from .._native.text.characters import Normaliser
+from .._native.text.documents import BadText, Documents
+from .._native.text.ngrams import Analyzer, StopWords
+from .._native.text.rows import RowMaker
+from . import unicode_pages
+from .columns import Texts, explain
+from .frequencies import Frequencies, added
+from .options import TextOptions
+
+_WORK_A_TEXT = 300
+_WORK_A_CHARACTER = 2
+_WORK_AN_NGRAM = 20
+_CHARACTERS_A_WORD = 6
+_LARGEST_TASK = 4_000_000  # its rows are still in the cache when they are projected
+_MOST_THREADS = 32
+_NGRAMS_IN_A_BATCH = 2**23
+_SMALL_LENGTH = 2**14
+_MOST_TALLIED = 2**21  # features that the threads hold before they join the total
+_MOST_COUNTED = 2**30  # texts, since a tally has 32 bits
+
+
+class Vectorizer:
+    """Immutable, but for a spare maker of rows that small calls borrow."""
+
+    def __init__(
+        self,
+        options: TextOptions,
+        frequencies: Frequencies | None = None,
+        alternate_sign: bool = False,
+    ) -> None:
+        self.options, self._alternate_sign = options, alternate_sign
+        self._weights = None if frequencies is None else frequencies.weights()
+        words = [word.encode("utf-8", "surrogatepass") for word in options.stop_list()]
+        self._stop_words = StopWords(words) if words else None
+        self._spare: list[RowMaker] = []
+        shortest, longest = options.ngram_range
+        step = _CHARACTERS_A_WORD if options.analyzer == "word" else 1
+        self.ngrams_a_character = (longest - shortest + 1) / step
+        self.batch_length = int(_NGRAMS_IN_A_BATCH / self.ngrams_a_character)
+
+    def _maker(self) -> RowMaker:
+        o = self.options
+        normaliser = Normaliser(
+            o.lowercase, partial(unicode_pages.page, o.lowercase, o.strip_accents)
+        )
+        analyzer = Analyzer(
+            normaliser,
+            o.analyzer,
+            *o.ngram_range,
+            self._stop_words,
+            o.n_features,
+            self._alternate_sign,
+        )
+        return RowMaker(analyzer, o.binary, o.sublinear_tf, self._weights, o.norm)
+
+    def small_rows(self, documents: Documents, itemsize: int, in_order: bool) -> Csr | None:
+        """The rows of a batch that is too small for threads, or None if it is not so small."""
+        if documents.total_length + 100 * documents.count > _SMALL_LENGTH:
+            return None
+        try:
+            maker = self._spare.pop()
+        except IndexError:
+            maker = self._maker()
+        arrays = maker.rows(documents, 0, documents.count, itemsize, in_order)
+        self._spare = [maker]
+        return Csr(*arrays, self.options.n_features)
+
+    def _tasks(
+        self, documents: Documents, more_a_text: float, n_jobs: int | None
+    ) -> tuple[list[int], int]:
+        per_unit = _WORK_A_CHARACTER + _WORK_AN_NGRAM * self.ngrams_a_character
+        per_text = _WORK_A_TEXT + more_a_text
+        work = documents.total_length * per_unit + documents.count * per_text
+        threads = thread_count(n_jobs, work, _MOST_THREADS)
+        per_task = min(task_work(work, threads), _LARGEST_TASK)
+        return documents.cuts(per_unit, per_text, per_task), threads
+
+    def for_each_part(
+        self,
+        documents: Documents,
+        itemsize: int,
+        in_order: bool,
+        action: Callable[[int, Csr], object],
+        work_a_row: float,
+        n_jobs: int | None,
+    ) -> None:
+        """Calls `action`, on several threads, with runs of rows and the number of each's first."""
+        if (small := self.small_rows(documents, itemsize, in_order)) is not None:
+            action(0, small)
+            return
+        cuts, threads = self._tasks(documents, work_a_row, n_jobs)
+        # Threads take several parts at once, so that they seldom clear the same page of an output.
+        groups = tapered(list(range(len(cuts))), threads)
+
+        def make_worker() -> Callable[[int, int], None]:
+            maker = self._maker()
+
+            def work(low: int, high: int) -> None:
+                for start, stop in itertools.pairwise(cuts[low : high + 1]):
+                    arrays = maker.rows(documents, start, stop, itemsize, in_order)
+                    action(start, Csr(*arrays, self.options.n_features))
+
+            return work
+
+        run_tasks(make_worker, groups, threads)
+
+    def parts(self, documents: Documents, itemsize: int, n_jobs: int | None) -> list[Csr]:
+        """Runs of sorted rows, in order."""
+        parts: dict[int, Csr] = {}
+        self.for_each_part(documents, itemsize, True, parts.__setitem__, 0, n_jobs)
+        return [parts[start] for start in sorted(parts)]
+
+    def frequencies(self, texts: Texts, n_jobs: int | None) -> Frequencies:
+        total, lock = added([]), threading.Lock()
+        makers: list[RowMaker] = []  # each tallies from batch to batch
+
+        def collect(maker: RowMaker) -> None:
+            nonlocal total
+            features, counts = maker.take_frequencies()
+            with lock:
+                total = added([total, Frequencies(0, features, counts.astype(np.int64))])
+
+        def tally(first_row: int, documents: Documents) -> None:
+            if first_row // _MOST_COUNTED != (first_row + documents.count) // _MOST_COUNTED:
+                for maker in makers:
+                    collect(maker)
+            cuts, threads = self._tasks(documents, 0, n_jobs)
+            makers.extend(self._maker() for _ in range(threads - len(makers)))
+            idle = makers.copy()
+
+            def make_worker() -> Callable[[int, int], None]:
+                maker = idle.pop()
+
+                def work(start: int, stop: int) -> None:
+                    most = max(_MOST_TALLIED, len(total.features) // 8) // threads
+                    if maker.tally_documents(documents, start, stop) > most:
+                        collect(maker)
+
+                return work
+
+            run_tasks(make_worker, cuts, threads)
+
+        n_documents = self.for_each_batch(texts, tally)
+        for maker in makers:
+            collect(maker)
+        return total._replace(n_documents=n_documents)
+
+    def for_each_batch(self, texts: Texts, action: Callable[[int, Documents], object]) -> int:
+        """Calls `action` with each batch and its first row's number. Returns the number of rows."""
+        start = 0
+        try:
+            for documents in texts.batches(self.batch_length):
+                action(start, documents)
+                start += documents.count
+        except BadText as fault:
+            raise explain(fault, texts.place(start + fault.args[0])) from None
+        return start
