@@ -19,6 +19,7 @@ PARTS = (
     "search",
     "limits",
     "estimators",
+    "downstream",
     "derandomized",
     "embed",
     "plans",

@@ -1,25 +1,18 @@
-"""The estimators beside scikit-learn's: speed, and what is left for the next step of a pipeline."""
+"""The estimators beside scikit-learn's."""
 
-import time
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 import sklearn.random_projection as theirs
-from sklearn.decomposition import TruncatedSVD
 from sklearn.feature_extraction.text import HashingVectorizer
-from sklearn.linear_model import RidgeClassifier
 
 import sparsejl.random_projection as ours
 
-from .corpora import Corpora, dense_input, error_99, squared_norms
+from .corpora import Corpora, dense_input, error_99
 from .report import Report, at_least, figures, ms
 from .timing import race, race_calls
-
-LARGEST_SVD = 512
-N_QUERIES = 1000
-TRAINING_SHARE = 11_314 / 18_846  # gives news20 its usual split
 
 
 def run(corpora: Corpora, report: Report) -> None:
@@ -34,14 +27,6 @@ def run(corpora: Corpora, report: Report) -> None:
         "Faster by",
     ]
     report.table("estimators", headings, _speed(X))
-    labels = corpora.labels(name)
-    methods = ["sparsejl sparse", "scikit-learn sparse", "scikit-learn Gaussian", "`TruncatedSVD`"]
-    headings = [
-        "k",
-        *(f"{what}: {method}" for what in ("Accuracy", "Recall") for method in methods),
-        "`TruncatedSVD`, seconds",
-    ]
-    report.table("downstream", headings, _downstream(X.astype(np.float32), labels))
 
 
 def _speed(X: sp.csr_matrix) -> Iterator[list[str]]:
@@ -74,46 +59,3 @@ def _speed(X: sp.csr_matrix) -> Iterator[list[str]]:
     dense = [estimator.fit(Z) for estimator in dense]
     yield row("Gaussian `transform`, dense 4,096 x 16,384", dense, "transform", 0.9, Z)
     yield row("Gaussian `transform`, one dense row", dense, "transform", 1, Z[:1])
-
-
-def _downstream(X: sp.csr_matrix, labels: np.ndarray | None) -> Iterator[list[object]]:
-    split = round(TRAINING_SHARE * X.shape[0])
-    true_neighbours = _neighbours(X, split)
-
-    def accuracy(Y: Any) -> str:
-        if labels is None:
-            return "-"
-        model = RidgeClassifier().fit(Y[:split], labels[:split])
-        return f"{model.score(Y[split:], labels[split:]):.3f}"
-
-    def recall(Y: np.ndarray) -> str:
-        found = _neighbours(Y, split)[:, :, None] == true_neighbours[:, None, :]
-        return f"{found.sum() / true_neighbours.size:.3f}"
-
-    for k in (128, 256, 512, 1024, 2048, 4096):
-        results = [
-            estimator.fit_transform(X)
-            for estimator in (
-                ours.SparseRandomProjection(k, dense_output=True, random_state=0),
-                theirs.SparseRandomProjection(k, dense_output=True, random_state=0),
-                theirs.GaussianRandomProjection(k, random_state=0),
-            )
-        ]
-        svd, svd_seconds = None, ""
-        if k <= LARGEST_SVD:
-            start = time.perf_counter()
-            svd = TruncatedSVD(k, random_state=0).fit(X[:split]).transform(X)
-            svd_seconds = figures(time.perf_counter() - start)
-        scores = [
-            [score(Y) if Y is not None else "" for Y in (*results, svd)]
-            for score in (accuracy, recall)
-        ]
-        yield [k, *scores[0], *scores[1], svd_seconds]
-    yield ["No projection", *[accuracy(X)] * 4, *["1"] * 4, ""]
-
-
-def _neighbours(Y: Any, split: int) -> np.ndarray:
-    """The 10 nearest training rows of the first test rows."""
-    products = Y[split : split + N_QUERIES] @ Y[:split].T
-    products = products.toarray() if sp.issparse(products) else products
-    return np.argpartition(squared_norms(Y[:split]) - 2 * products, 10, axis=1)[:, :10]

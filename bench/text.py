@@ -59,7 +59,7 @@ def speed(texts: list[str]) -> Iterator[list[str]]:
         **subwords(texts),
     }
     Parallel(2)(delayed(hasher.transform)(texts[:9]) for _ in range(4))  # starts the processes
-    t = race(calls, 15, 15)
+    t = race(calls, 15, 10)
     yield _row("`transform`, words", t["words"], THEIRS, t["theirs"], 40)
     yield _row("The same", t["words"], "That, on two processes", t["two"], None)
     if "subwords" in t:
@@ -77,6 +77,8 @@ def speed(texts: list[str]) -> Iterator[list[str]]:
         files = sorted(RUSSIAN.glob("*.u8"))
         russian = [text for path in files for text in path.read_text("utf-8").split("\n%\n")]
         cases.append((f"Russian, {len(russian):,} short texts", russian, {}, 15))
+        joined = ["\n".join(russian[start : start + 20]) for start in range(0, len(russian), 20)]
+        cases.append(("The same Russian, 20 to a text", joined, {}, 15))
     for label, given, options, target in cases:
         calls = {"ours": _ours(given, **options), "theirs": _theirs(given, **options)}
         mine, other = race(calls, 7, 12).values()

@@ -10,9 +10,8 @@ from libc.string cimport memset
 
 from ..arrays.views cimport View, index_at, read_indices, values_at
 from ..columns.source cimport get_code
-from ..runtime cimport Scratch, real, real_kernels, spend
-from ..simd.bits cimport sjl_places_of_ones
-from ..simd.kernels cimport SJL_PREFETCH_FAR
+from ..runtime cimport Scratch, real, real_kernels, simd, spend
+from ..simd.kernels cimport SJL_COMPRESS_SLACK, SJL_PREFETCH_FAR
 from .kernel cimport add_part, segment_length, store_row, take_totals
 
 from ..runtime import BadPointer, NotFinite
@@ -91,7 +90,7 @@ cpdef project_csc(Columns columns, values, rows, indptr, uint64_t first, Py_ssiz
     cdef OpenRows open_rows = OpenRows(columns, stop - start, itemsize)
     cdef uint32_t row_numbers[CHUNK]
     cdef uint32_t slots[CHUNK]
-    cdef uint32_t places[CHUNK]
+    cdef uint32_t places[CHUNK + SJL_COMPRESS_SLACK]
     cdef unsigned char is_ours[CHUNK]
     cdef double spare[CHUNK]
     cdef const char *floats
@@ -121,7 +120,7 @@ cpdef project_csc(Columns columns, values, rows, indptr, uint64_t first, Py_ssiz
                     slots[i] = slot
                 for i in range(n):
                     is_ours[i] = row_numbers[i] < <uint32_t>(stop - start)
-                kept = sjl_places_of_ones(is_ours, n, places)
+                kept = simd.places_of_ones(is_ours, n, 0, places)
                 floats = values_at(data, data.start + position * data.stride, n, <char *>spare,
                                    itemsize)
                 if itemsize == 4:

@@ -4,9 +4,8 @@ cimport cython
 from libc.stdint cimport int32_t, uint32_t
 from libc.string cimport memcpy
 
-from ..runtime cimport spend
-from ..simd.bits cimport sjl_places_of_ones
-from ..simd.kernels cimport SJL_PREFETCH
+from ..runtime cimport simd, spend
+from ..simd.kernels cimport SJL_COMPRESS_SLACK, SJL_PREFETCH
 from .views cimport index_at, read_indices
 
 from ..runtime import BadIndex
@@ -28,7 +27,7 @@ cdef inline Py_ssize_t select(View rows, Py_ssize_t start, Py_ssize_t stop, uint
                               uint64_t height, int64_t *positions) noexcept nogil:
     """Lists the positions whose row is in the band, among up to a chunk of them."""
     cdef unsigned char is_inside[CHUNK]
-    cdef uint32_t places[CHUNK]
+    cdef uint32_t places[CHUNK + SJL_COMPRESS_SLACK]
     cdef Py_ssize_t i, n = stop - start
     cdef const uint32_t *narrow = <const uint32_t *>(rows.start + start * rows.stride)
     if rows.itemsize == rows.stride == 4 and first_row + height < 1ULL << 32:
@@ -37,7 +36,7 @@ cdef inline Py_ssize_t select(View rows, Py_ssize_t start, Py_ssize_t stop, uint
     else:
         for i in range(n):
             is_inside[i] = <uint64_t>index_at(rows, start + i) - first_row < height
-    n = sjl_places_of_ones(is_inside, n, places)
+    n = simd.places_of_ones(is_inside, n, 0, places)
     for i in range(n):
         positions[i] = start + places[i]
     return n

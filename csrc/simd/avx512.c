@@ -6,10 +6,10 @@
 #include <string.h>
 
 #ifdef __clang__
-#pragma clang attribute push(__attribute__((target("avx512f,avx512dq,avx512bw,avx512vl,f16c"))), \
+#pragma clang attribute push(__attribute__((target("avx512f,avx512dq,avx512bw,avx512vl,f16c,fma"))), \
                              apply_to = function)
 #else
-#pragma GCC target("avx512f,avx512dq,avx512bw,avx512vl,f16c")
+#pragma GCC target("avx512f,avx512dq,avx512bw,avx512vl,f16c,fma")
 #endif
 
 #define KERNELS sjl_avx512
@@ -17,6 +17,7 @@
 #define VECTOR_BYTES 64
 #define WIDE_LANES 8
 #define HAS_F16C
+#define HAS_FMA
 
 typedef uint64_t wide __attribute__((vector_size(64)));
 
@@ -75,6 +76,7 @@ SJL_INLINE size_t compress_f64(const double *row, int32_t first, double *data, i
     return count;
 }
 
+#define SELECTS_16 /* compress_places takes 16 lanes */
 #define ADD_MASKED
 
 /* Given intrinsics, GCC loads each mask through a general register and copies each sum, which

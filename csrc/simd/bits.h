@@ -2,7 +2,6 @@
 #ifndef SJL_BITS_H
 #define SJL_BITS_H
 
-#include <stddef.h>
 #include <stdint.h>
 
 static inline int sjl_lowest_bit(uint64_t word) {
@@ -40,23 +39,6 @@ static inline uint64_t sjl_eight_bytes(const unsigned char *p) {
     return (uint64_t)p[0] | (uint64_t)p[1] << 8 | (uint64_t)p[2] << 16 | (uint64_t)p[3] << 24 |
            (uint64_t)p[4] << 32 | (uint64_t)p[5] << 40 | (uint64_t)p[6] << 48 |
            (uint64_t)p[7] << 56;
-}
-
-/* Lists the places of the 1s among n bytes that are 0 or 1, and returns their number. Up to
- * 63 more bytes are read. A loop that advanced its output after each load would be several times
- * slower on a CPU whose loads may not pass earlier stores. */
-static inline size_t sjl_places_of_ones(const unsigned char *flags, size_t n, uint32_t *places) {
-    size_t count = 0;
-    for (size_t start = 0; start < n; start += 64) {
-        uint64_t bits = 0;
-        for (int i = 0; i < 64; i += 8) {
-            uint64_t eight = sjl_eight_bytes(flags + start + i) & UINT64_C(0x0101010101010101);
-            bits |= eight * UINT64_C(0x0102040810204080) >> 56 << i;
-        }
-        if (n - start < 64) bits &= (UINT64_C(1) << (n - start)) - 1;
-        for (; bits; bits &= bits - 1) places[count++] = (uint32_t)start + sjl_lowest_bit(bits);
-    }
-    return count;
 }
 
 #endif

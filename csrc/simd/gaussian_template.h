@@ -3,7 +3,14 @@
  * The quantile uses the three rational approximations of Wichura's algorithm AS 241 (1988), which
  * are good to about 1e-16. The loops are shaped for the compiler to vectorise. */
 
-#define BLOCK_WORDS 32
+#define BLOCK_WORDS 16
+
+/* Gaussian entries need only agree up to rounding. */
+#if defined(HAS_FMA) || defined(__FP_FAST_FMA)
+#define MULTIPLY_ADD(a, b, c) fma(a, b, c)
+#else
+#define MULTIPLY_ADD(a, b, c) ((a) * (b) + (c))
+#endif
 
 /* Numerators and denominators, highest power first. */
 static const double central_ratio[2][8] = {
@@ -34,8 +41,8 @@ static const double far_tail_ratio[2][8] = {
 SJL_INLINE double ratio_at(const double coefficients[2][8], double x) {
     double above = coefficients[0][0], below = coefficients[1][0];
     SJL_UNROLL for (int i = 1; i < 8; i++) {
-        above = above * x + coefficients[0][i];
-        below = below * x + coefficients[1][i];
+        above = MULTIPLY_ADD(above, x, coefficients[0][i]);
+        below = MULTIPLY_ADD(below, x, coefficients[1][i]);
     }
     return above / below;
 }
@@ -61,7 +68,7 @@ SJL_INLINE double logarithm(double x) {
     const double m = from_bits((bits & LOW_BITS(52)) + root_half);
     const double t = (m - 1) / (m + 1), square = t * t;
     double series = 0;
-    SJL_UNROLL for (int n = 19; n > 0; n -= 2) series = series * square + 2. / n;
+    SJL_UNROLL for (int n = 19; n > 0; n -= 2) series = MULTIPLY_ADD(series, square, 2. / n);
     return e * 0.6931471805599453 + t * series;
 }
 
@@ -69,14 +76,14 @@ static void normal_quantiles(const uint64_t *restrict words, size_t n, double sc
                              double *restrict out) {
     const uint64_t tail_words = (uint64_t)(0.075 * 0x1p61);
     unsigned char in_tail[BLOCK_WORDS * BATCH] = {0};
-    uint32_t places[BLOCK_WORDS * BATCH];
+    uint32_t places[BLOCK_WORDS * BATCH + SJL_COMPRESS_SLACK];
     double offsets[BLOCK_WORDS * BATCH], depths[BLOCK_WORDS * BATCH], sizes[BLOCK_WORDS * BATCH];
     for (size_t i = 0; i < n; i++) {
         const double q = centred(words[i]);
         out[i] = q * scale * ratio_at(central_ratio, 0.180625 - q * q);
     }
     for (size_t i = 0; i < n; i++) in_tail[i] = words[i] - tail_words > PRIME - 2 * tail_words;
-    const size_t n_tails = sjl_places_of_ones(in_tail, n, places);
+    const size_t n_tails = places_of_ones(in_tail, n, 0, places);
     for (size_t i = 0; i < n_tails; i++) offsets[i] = centred(words[places[i]]);
     for (size_t i = 0; i < n_tails; i++) depths[i] = sqrt(-logarithm(0.5 - fabs(offsets[i])));
     for (size_t i = 0; i < n_tails; i++) sizes[i] = ratio_at(near_tail_ratio, depths[i] - 1.6);

@@ -1,6 +1,6 @@
 /* 16-bit floats to and from float. The plain loops give the bits that the instructions do. */
 
-static void widen_halves(const uint16_t *halves, size_t n, float *out) {
+SJL_INLINE void widen_halves(const uint16_t *halves, size_t n, float *out) {
     size_t i = 0;
 #ifdef HAS_F16C
     for (; i + 8 <= n; i += 8)
@@ -16,10 +16,43 @@ static void widen_halves(const uint16_t *halves, size_t n, float *out) {
     }
 }
 
-static void widen_bfloat16(const uint16_t *halves, size_t n, float *out) {
+SJL_INLINE void widen_bfloat16(const uint16_t *halves, size_t n, float *out) {
     for (size_t i = 0; i < n; i++) {
         const uint32_t bits = (uint32_t)halves[i] << 16;
         memcpy(out + i, &bits, 4);
+    }
+}
+
+SJL_INLINE void widen(const uint16_t *halves, size_t n, int is_bfloat16, float *out) {
+    if (is_bfloat16) {
+        widen_bfloat16(halves, n, out);
+    } else {
+        widen_halves(halves, n, out);
+    }
+}
+
+static void transpose_halves(const char *source, ptrdiff_t source_stride, size_t rows,
+                             size_t columns, int is_bfloat16, char *target,
+                             ptrdiff_t target_stride) {
+    enum { HEIGHT = 16, WIDTH = 32 }; /* a cache line of each row */
+    float block[HEIGHT][WIDTH];
+    for (size_t top = 0; top < rows; top += HEIGHT) {
+        const size_t height = SJL_MIN(rows - top, HEIGHT);
+        for (size_t left = 0; left < columns; left += WIDTH) {
+            const size_t width = SJL_MIN(columns - left, WIDTH);
+            for (size_t i = 0; i < height; i++) {
+                const uint16_t *row =
+                    (const uint16_t *)(source + (ptrdiff_t)(top + i) * source_stride) + left;
+                SJL_PREFETCH_FAR(row + 8 * WIDTH);
+                if (width == WIDTH) { /* a constant, so that the loops unroll */
+                    widen(row, WIDTH, is_bfloat16, block[i]);
+                } else {
+                    widen(row, width, is_bfloat16, block[i]);
+                }
+            }
+            transpose_all_f32((const char *)block, sizeof block[0], height, width,
+                              target + left * target_stride + 4 * top, target_stride);
+        }
     }
 }
 

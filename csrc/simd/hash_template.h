@@ -127,8 +127,14 @@ SJL_INLINE wide fold(wide x) { return (x & PRIME) + (x >> 61); }
 
 /* Turns the values at r consecutive steps into the differences at the first. */
 static void take_differences(wide *d, size_t r) {
-    for (size_t level = 1; level < r; level++)
-        for (size_t i = r - 1; i >= level; i--) d[i] = fold(d[i] + 2 * PRIME - d[i - 1]);
+    for (size_t level = 1; level < r; level++) {
+        wide before = d[level - 1];
+        SJL_UNROLL_4 for (size_t i = level; i < r; i++) {
+            const wide value = d[i];
+            d[i] = fold(value + 2 * PRIME - before);
+            before = value;
+        }
+    }
     d[r] = splat(0);
 }
 

@@ -38,7 +38,7 @@
 #define SJL_COMPRESS_SLACK 16
 #define SJL_BITMAP_STEP 32
 /* Kernels prefetch this many slots ahead, so as many more must be readable. */
-#define SJL_SLOTS_AHEAD 16
+#define SJL_SLOTS_AHEAD 32
 
 /* The class of a byte of text says what its character is, and whether the byte is its first. */
 enum { SJL_WORD = 1, SJL_NOT_SPACE = 2, SJL_FIRST_BYTE = 4, SJL_TEXT_SLACK = 16 };
@@ -126,6 +126,10 @@ typedef struct {
     /* Halves are IEEE binary16. `narrow` rounds to even, and returns whether all is finite. */
     void (*widen_halves)(const uint16_t *halves, size_t n, float *out);
     void (*widen_bfloat16)(const uint16_t *halves, size_t n, float *out);
+    /* f32's transpose, from 16-bit floats. */
+    void (*transpose_halves)(const char *source, ptrdiff_t source_stride, size_t rows,
+                             size_t columns, int is_bfloat16, char *target,
+                             ptrdiff_t target_stride);
     int (*narrow_to_halves)(const float *values, size_t n, uint16_t *out);
     /* Fixes one entry's sign so that the estimators of these n distinct vectors, which have these
      * values in the entry's column, add to the least. Returns it: +1, -1, or `tie`. */
@@ -133,12 +137,17 @@ typedef struct {
                        size_t n, int tie);
     /* Adds what an entry with no sign yet gives to theta - 1, in a pair for each vector. */
     void (*add_thetas)(double *thetas, const uint32_t *vectors, const double *values, size_t n);
+    /* Lists `first` plus the place of each 1 among n flags of 0 or 1, and returns their number. It
+     * reads flags up to a multiple of 64, and writes up to SJL_COMPRESS_SLACK more places. */
+    size_t (*places_of_ones)(const unsigned char *flags, size_t n, uint32_t first,
+                             uint32_t *places);
     /* Copies ASCII text, in lower case if asked, and gives each byte's class. Returns whether it
      * was all ASCII; if not, the results mean nothing. */
     int (*classify_ascii)(const unsigned char *ascii, size_t n, int lowercase, unsigned char *text,
                           unsigned char *classes);
     /* Lists the start and the end of each run of bytes whose class has `bit`, but for runs of one
-     * byte unless `singles`. Returns the number of runs. Two zero classes lie on either side. */
+     * byte unless `singles`. Returns the number of runs. Two zero classes lie on either side,
+     * and `spans` has the slack that `places_of_ones` needs. */
     size_t (*find_runs)(const unsigned char *classes, size_t n, int bit, int singles,
                         uint32_t *spans);
     /* MurmurHash3 (x86, 32 bits, seed 0) of each span of `text`, which is readable for

@@ -58,10 +58,13 @@ cdef extern from "simd/kernels.h" nogil:
                           double, char *, Py_ssize_t, size_t) noexcept nogil
         void (*widen_halves)(const uint16_t *, size_t, float *) noexcept nogil
         void (*widen_bfloat16)(const uint16_t *, size_t, float *) noexcept nogil
+        void (*transpose_halves)(const char *, Py_ssize_t, size_t, size_t, bint, char *,
+                                 Py_ssize_t) noexcept nogil
         bint (*narrow_to_halves)(const float *, size_t, uint16_t *) noexcept nogil
         int (*choose_sign)(sjl_estimator *, const uint32_t *, const double *, size_t,
                            int) noexcept nogil
         void (*add_thetas)(double *, const uint32_t *, const double *, size_t) noexcept nogil
+        size_t (*places_of_ones)(const unsigned char *, size_t, uint32_t, uint32_t *) noexcept nogil
         bint (*classify_ascii)(const unsigned char *, size_t, bint, unsigned char *,
                                unsigned char *) noexcept nogil
         size_t (*find_runs)(const unsigned char *, size_t, int, bint, uint32_t *) noexcept nogil

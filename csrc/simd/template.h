@@ -23,7 +23,7 @@
 #include "hash_template.h"
 
 #include "column_template.h"
-#include "half_template.h"
+#include "select_template.h"
 #include "sign_template.h"
 #include "text_template.h"
 
@@ -36,6 +36,7 @@
 #include "real_template.h"
 
 #include "gaussian_template.h"
+#include "half_template.h"
 
 #ifndef ADD_MASKED
 #define add_bitmaps_f32 NULL
@@ -49,9 +50,11 @@ const sjl_kernels KERNELS = {
     gaussians,
     widen_halves,
     widen_bfloat16,
+    transpose_halves,
     narrow_to_halves,
     choose_sign,
     add_thetas,
+    places_of_ones,
     classify_ascii,
     find_runs,
     hash_spans,

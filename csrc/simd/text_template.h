@@ -37,9 +37,7 @@ static size_t find_runs(const unsigned char *classes, size_t n, int bit, int sin
             const unsigned char closes = ~at[i] & at[i - 1] & (at[i - 2] | excused);
             edges[i] = ((opens | closes) & wanted) != 0;
         }
-        const size_t found = sjl_places_of_ones(edges, size, spans + count);
-        for (size_t i = 0; start && i < found; i++) spans[count + i] += (uint32_t)start;
-        count += found;
+        count += places_of_ones(edges, size, (uint32_t)start, spans + count);
     }
     return count / 2;
 }
@@ -68,36 +66,36 @@ SJL_INLINE uint32_t murmur_word(uint32_t h, uint32_t word, int32_t left) {
 static void hash_spans(const unsigned char *text, const uint32_t *spans, size_t n,
                        uint32_t *hashes) {
     unsigned char heads[16 * SPAN_BLOCK], is_long[SPAN_BLOCK];
-    uint32_t state[SPAN_BLOCK], places[SPAN_BLOCK];
-    int32_t lengths[SPAN_BLOCK];
+    uint32_t state[SPAN_BLOCK], places[SPAN_BLOCK + SJL_COMPRESS_SLACK];
+    int32_t lengths[SPAN_BLOCK] = {0};
     for (size_t start = 0; start < n; start += SPAN_BLOCK, spans += 2 * SPAN_BLOCK) {
         const size_t size = SJL_MIN(n - start, SPAN_BLOCK);
-        if (size < SPAN_BLOCK) {
-            memset(heads, 0, sizeof heads);
-            memset(lengths, 0, sizeof lengths);
+        const size_t padded = (size + 15) & ~(size_t)15;
+        for (size_t i = size; i < padded; i++) {
+            memset(heads + 16 * i, 0, 16);
+            lengths[i] = 0;
         }
         SJL_UNROLL_4 for (size_t i = 0; i < size; i++)
             memcpy(heads + 16 * i, text + spans[2 * i], 16);
         for (size_t i = 0; i < size; i++) lengths[i] = (int32_t)(spans[2 * i + 1] - spans[2 * i]);
-        SJL_VECTORISE for (size_t i = 0; i < SPAN_BLOCK; i++) {
+        SJL_VECTORISE for (size_t i = 0; i < padded; i++) {
             uint32_t h = 0;
             SJL_UNROLL for (int w = 0; w < 4; w++)
                 h = murmur_word(h, four_bytes(heads + 16 * i + 4 * w), lengths[i] - 4 * w);
             state[i] = h;
         }
-        SJL_VECTORISE for (size_t i = 0; i < SPAN_BLOCK; i++) is_long[i] = lengths[i] > 16;
-        for (size_t j = sjl_places_of_ones(is_long, size, places); j--;) {
+        for (size_t i = 0; i < SPAN_BLOCK; i++) is_long[i] = lengths[i] > 16;
+        for (size_t j = places_of_ones(is_long, size, 0, places); j--;) {
             const uint32_t i = places[j];
             for (int32_t done = 16; done < lengths[i]; done += 4)
                 state[i] = murmur_word(state[i], four_bytes(text + spans[2 * i] + done),
                                        lengths[i] - done);
         }
-        SJL_VECTORISE for (size_t i = 0; i < SPAN_BLOCK; i++) {
+        for (size_t i = 0; i < size; i++) {
             uint32_t h = state[i] ^ (uint32_t)lengths[i];
             h = (h ^ h >> 16) * 0x85EBCA6Bu;
             h = (h ^ h >> 13) * 0xC2B2AE35u;
-            state[i] = h ^ h >> 16;
+            hashes[start + i] = h ^ h >> 16;
         }
-        memcpy(hashes + start, state, size * sizeof(uint32_t));
     }
 }

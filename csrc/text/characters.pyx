@@ -17,7 +17,8 @@ cdef enum:
     PIECE = 1 << 14
     LONGEST_PIECE = 1 << 29  # so that offsets into all that is made from it fit 31 bits
     BLOCK = 64
-    MOST_BYTES = 64  # that one code point can become
+    MOST_PARTS = 20  # characters that one code point can become: U+FDFA makes 18
+    NOT_DECODED = -2
     MARGIN = 2  # zero classes on either side of a piece
     N_PAGES = 0x1100
     CAPITAL_SIGMA = 0x3A3
@@ -106,6 +107,53 @@ cdef inline const unsigned char *ascii_block(const Document *document, Py_ssize_
     return spare if any < 0x80 else NULL
 
 
+cdef inline Py_ssize_t add_block(Normaliser normaliser, Document document, Py_ssize_t start,
+                                 Py_ssize_t n) except -1 nogil:
+    """Appends the code points that start in n units, and returns where they end.
+
+    Looking up comes first and storing second, so that no lookup waits to learn where a store goes.
+    """
+    cdef uint64_t found[BLOCK * MOST_PARTS]
+    cdef uint32_t places[BLOCK * MOST_PARTS]
+    cdef const unsigned char *page = NULL
+    cdef const unsigned char *entry
+    cdef unsigned char *text = normaliser.text
+    cdef unsigned char *classes = normaliser.classes
+    cdef Py_ssize_t i, before, parts, count = 0, end = start + n, size = normaliser.size
+    cdef int32_t point
+    cdef bint has_surrogate = False
+    while start < end:
+        before = start
+        point = read_code_point(&document, &start)
+        if point < 0:
+            return NOT_DECODED
+        if point == CAPITAL_SIGMA and is_final_sigma(normaliser, document, before):
+            point = FINAL_SIGMA
+        page = page_of(normaliser, point)
+        entry = page + (point & 255) * ENTRY_BYTES
+        has_surrogate |= entry[IS_SURROGATE]
+        parts = entry[N_PARTS]
+        if parts != 1:
+            entry = page + (entry[FIRST_PART] + 256 * entry[FIRST_PART + 1]) * ENTRY_BYTES
+            parts = min(parts, <Py_ssize_t>MOST_PARTS)
+        while parts:
+            memcpy(found + count, entry, 8)
+            places[count] = <uint32_t>size
+            count, size = count + 1, size + entry[LENGTH]
+            entry, parts = entry + ENTRY_BYTES, parts - 1
+    for i in range(count):
+        memcpy(text + places[i], found + i, 4)
+        memcpy(classes + places[i], <char *>(found + i) + CLASSES, 4)
+    normaliser.size = size
+    normaliser.has_surrogate |= has_surrogate
+    return start
+
+
+cdef int is_final_sigma(Normaliser normaliser, Document document, Py_ssize_t place) except -1 nogil:
+    return (normaliser.lowercase and normaliser.is_cased(&document, place, -1)
+            and not normaliser.is_cased(&document, place, 1))
+
+
 @cython.final
 cdef class Normaliser:
     """One thread's. `make_page` gives a page's array from its number."""
@@ -152,10 +200,7 @@ cdef class Normaliser:
         """Returns an Outcome."""
         cdef unsigned char spare[BLOCK]
         cdef const unsigned char *ascii
-        cdef const unsigned char *page
-        cdef const unsigned char *entry
-        cdef Py_ssize_t n, end, before, size, parts
-        cdef int32_t point
+        cdef Py_ssize_t n
         if stop - start > LONGEST_PIECE:
             return TOO_LONG
         self.size, self.is_ascii, self.has_surrogate = 0, True, False
@@ -165,7 +210,7 @@ cdef class Normaliser:
             self.size, start = stop - start, stop
         while start < stop:
             n = min(<Py_ssize_t>BLOCK, stop - start)
-            self.make_room(BLOCK * MOST_BYTES)
+            self.make_room(BLOCK * MOST_PARTS * 4)
             if self.size > LONGEST_PIECE:
                 return TOO_LONG
             spend(&self.work, 4 * BLOCK)
@@ -174,26 +219,14 @@ cdef class Normaliser:
                                              self.classes + self.size):
                 self.size, start = self.size + n, start + n
                 continue
-            self.is_ascii, end, size = False, start + n, self.size
-            while start < end:
-                before = start
-                point = read_code_point(document, &start)
-                if point < 0:
-                    return NOT_UTF8
-                if point == CAPITAL_SIGMA and self.lowercase and (
-                        self.is_cased(document, before, -1) > self.is_cased(document, before, 1)):
-                    point = FINAL_SIGMA
-                page = page_of(self, point)
-                entry = page + (point & 255) * ENTRY_BYTES
-                self.has_surrogate |= entry[IS_SURROGATE]
-                parts = entry[N_PARTS]
-                if parts > 1:
-                    entry = page + (entry[FIRST_PART] + 256 * entry[FIRST_PART + 1]) * ENTRY_BYTES
-                while parts:
-                    memcpy(self.text + size, entry, 4)
-                    memcpy(self.classes + size, entry + CLASSES, 4)
-                    size, entry, parts = size + entry[LENGTH], entry + ENTRY_BYTES, parts - 1
-            self.size = size
+            self.is_ascii = False
+            if document.storage == TWO_BYTES:  # a constant, so that the loop does not test it
+                start = add_block(self, Document(document.start, document.length, TWO_BYTES),
+                                  start, n)
+            else:
+                start = add_block(self, document[0], start, n)
+            if start == NOT_DECODED:
+                return NOT_UTF8
         memset(self.classes - MARGIN, 0, MARGIN)
         memset(self.classes + self.size, 0, MARGIN)
         memset(self.text + self.size, 0, SJL_TEXT_SLACK)

@@ -3,6 +3,9 @@ from libc.stdint cimport int32_t, uint32_t, uint64_t
 
 from ..runtime cimport Growing, Scratch
 
+cdef enum:
+    MOST_ADDED = 256
+
 cdef struct Tally:
     uint32_t key  # the feature plus one, and 0 in an empty slot
     int32_t count

@@ -3,12 +3,20 @@
 cimport cython
 from libc.string cimport memcpy, memset
 
-from ..runtime cimport reserve
-from ..simd.kernels cimport SJL_PREFETCH
+from ..runtime cimport reserve, simd
+from ..simd.kernels cimport SJL_COMPRESS_SLACK, SJL_PREFETCH
 
 cdef enum:
     SPARSE_TABLE = 1 << 16  # slots; up to here, fewer collisions are worth more than less memory
     AHEAD = 16
+
+
+cdef inline Tally *find(Tally *table, uint32_t mask, uint32_t key) noexcept nogil:
+    """The slot that holds the key, or the empty one where it belongs."""
+    cdef uint32_t slot = key & mask
+    while min(table[slot].key, table[slot].key ^ key):
+        slot = (slot + 1) & mask
+    return table + slot
 
 
 @cython.final
@@ -32,25 +40,42 @@ cdef class Counter:
                 self.table, self.capacity = None, 0
                 self.table, self.capacity = Scratch(size * sizeof(Tally)), size
         reserve(self.slots, (size // 2 + 1) * sizeof(uint32_t))
-        self.size = size
+        self.size, self.used = size, used
+        cdef Tally *table = <Tally *>self.table.start
+        cdef Tally *tally
         for i in range(used):
-            put(self, kept[i].key, kept[i].count)
+            tally = find(table, <uint32_t>(size - 1), kept[i].key)
+            tally[0], (<uint32_t *>self.slots.start)[i] = kept[i], <uint32_t>(tally - table)
         return 0
 
     cdef int add(self, const uint32_t *features, const int32_t *amounts,
                  Py_ssize_t n) except -1 nogil:
-        """`amounts` is NULL for ones."""
+        """`amounts` is NULL for ones. n is at most MOST_ADDED."""
+        if n == 0:
+            return 0
         self.expect(n)
         cdef Tally *table = <Tally *>self.table.start
-        cdef uint32_t *slots = <uint32_t *>self.slots.start
-        cdef Py_ssize_t i, used = self.used
-        cdef uint32_t mask = <uint32_t>(self.size - 1)
+        cdef uint32_t *slots = <uint32_t *>self.slots.start + self.used
+        cdef uint32_t key, following = features[0] + 1, mask = <uint32_t>(self.size - 1)
+        cdef uint32_t taken[MOST_ADDED]
+        cdef uint32_t places[MOST_ADDED + SJL_COMPRESS_SLACK]
+        cdef unsigned char is_new[MOST_ADDED]
+        cdef Py_ssize_t i
+        cdef Tally *tally
         if self.size > SPARSE_TABLE:
             for i in range(n):
                 SJL_PREFETCH(table + ((features[i] + 1) & mask))
+        # Whether a feature is new cannot be predicted, so only a collision branches.
         for i in range(n):
-            used = tally(table, mask, slots, used, features[i] + 1, amounts[i] if amounts else 1)
-        self.used = used
+            key, following = following, features[min(i + 1, n - 1)] + 1
+            tally = find(table, mask, key)
+            taken[i], is_new[i] = <uint32_t>(tally - table), tally.key == 0
+            tally.key = key
+            tally.count += amounts[i] if amounts else 1
+        n = simd.places_of_ones(is_new, n, 0, places)
+        for i in range(n):
+            slots[i] = taken[places[i]]
+        self.used += n
         return 0
 
     cdef Tally *drain(self) except NULL nogil:
@@ -65,24 +90,6 @@ cdef class Counter:
             table[slots[i]] = Tally(0, 0)
         self.used = self.size = 0
         return tallies
-
-
-cdef inline Py_ssize_t tally(Tally *table, uint32_t mask, uint32_t *slots, Py_ssize_t used,
-                             uint32_t key, int32_t amount) noexcept nogil:
-    # Whether a feature is new cannot be predicted, so only a collision branches.
-    cdef uint32_t slot = key & mask, found = table[slot].key
-    while min(found, found ^ key):
-        slot = (slot + 1) & mask
-        found = table[slot].key
-    table[slot].key = key
-    table[slot].count += amount
-    slots[used] = slot
-    return used + (found == 0)
-
-
-cdef inline void put(Counter counter, uint32_t key, int32_t count) noexcept nogil:
-    counter.used = tally(<Tally *>counter.table.start, <uint32_t>(counter.size - 1),
-                         <uint32_t *>counter.slots.start, counter.used, key, count)
 
 
 @cython.final

@@ -7,7 +7,7 @@ from .counts cimport Counter
 from .documents cimport Documents
 
 cdef enum:
-    QUEUE = 256  # spans that are hashed and counted together
+    QUEUE = 256  # spans that are hashed together, and at most the counter's MOST_ADDED
 
 
 @cython.final

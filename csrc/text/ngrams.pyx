@@ -9,7 +9,9 @@ from libc.string cimport memcmp, memcpy, memmove
 
 from ..runtime cimport reserve, simd, spend
 from ..simd.bits cimport sjl_high_product
-from ..simd.kernels cimport SJL_FIRST_BYTE, SJL_NOT_SPACE, SJL_TEXT_SLACK, SJL_WORD
+from ..simd.kernels cimport (
+    SJL_COMPRESS_SLACK, SJL_FIRST_BYTE, SJL_NOT_SPACE, SJL_TEXT_SLACK, SJL_WORD,
+)
 from .characters cimport FINE, NOT_UTF8, piece_end
 from .documents cimport Document
 
@@ -138,7 +140,7 @@ cdef int count_joined(Analyzer analyzer, Py_ssize_t min_n, Py_ssize_t n_ready,
 
 cdef Py_ssize_t find_runs(Analyzer analyzer, int bit, bint singles) except -1 nogil:
     cdef Py_ssize_t size = analyzer.normaliser.size
-    reserve(analyzer.spans, (size + 2) * sizeof(uint32_t))
+    reserve(analyzer.spans, (size + 2 + SJL_COMPRESS_SLACK) * sizeof(uint32_t))
     return simd.find_runs(analyzer.normaliser.classes, size, bit, singles,
                           <uint32_t *>analyzer.spans.start)
 

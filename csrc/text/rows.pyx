@@ -7,15 +7,12 @@ from libc.string cimport memcpy
 
 from ..arrays.views cimport View
 from ..runtime cimport reserve
-from .counts cimport Tally, sort_tallies
+from .counts cimport MOST_ADDED, Tally, sort_tallies
 from .documents cimport Documents
 
 import numpy as np
 
 NORMS = (None, "l1", "l2")
-
-cdef enum:
-    FEATURES_AT_A_TIME = 256
 
 
 cdef as_array(const char *start, Py_ssize_t n, dtype):
@@ -86,7 +83,7 @@ cdef class RowMaker:
 
     def tally_documents(self, Documents documents not None, Py_ssize_t start, Py_ssize_t stop):
         """Adds one to the frequency of each feature of each text. Returns the features now held."""
-        cdef uint32_t features[FEATURES_AT_A_TIME]
+        cdef uint32_t features[MOST_ADDED]
         cdef Py_ssize_t i, j, n, size
         cdef const Tally *tallies
         with nogil:
@@ -95,7 +92,7 @@ cdef class RowMaker:
                 n = self.analyzer.counter.used
                 tallies = self.analyzer.counter.drain()
                 while n:
-                    size = min(n, <Py_ssize_t>FEATURES_AT_A_TIME)
+                    size = min(n, <Py_ssize_t>MOST_ADDED)
                     for j in range(size):
                         features[j] = tallies[j].key - 1
                     self.frequencies.add(features, NULL, size)
