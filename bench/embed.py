@@ -1,85 +1,164 @@
-"""`sparsejl embed` end to end, as a process, on a corpus repeated as svmlight text."""
+"""`sparsejl embed` end to end, as a process, on a corpus repeated in three file formats."""
 
+import json
 import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 from sklearn.datasets import dump_svmlight_file
 
 from .corpora import Corpora
 from .report import Report, at_least, at_most, figures
 from .timing import memory, race
 
-_PEER = """
-import numpy as np
-from sklearn.datasets import load_svmlight_file
-from sklearn.random_projection import SparseRandomProjection
-X = load_svmlight_file(sys.argv[1], dtype=np.float32, zero_based=True)[0]
-np.save(sys.argv[2], SparseRandomProjection(1024, dense_output=True).fit_transform(X))
-"""
+K = 1024
 _OURS = """
 from sparsejl._cli.main import main
-assert main(["embed", sys.argv[1], "-k", "1024", "--seed", "0", "-o", sys.argv[2]]) == 0
+assert main(["embed", sys.argv[1], "-k", "1024", "--seed", "0", "-o", *sys.argv[2:]]) == 0
 """
+_PEER = """
+import numpy as np
+from sklearn.random_projection import SparseRandomProjection
+{read}
+Y = SparseRandomProjection(1024, dense_output=True).fit_transform(X)
+{save}
+"""
+_READ_SVMLIGHT = """
+from sklearn.datasets import load_svmlight_file
+X = load_svmlight_file(sys.argv[1], dtype=np.float32, zero_based=True)[0]
+"""
+_READ_TEXTS = """
+import pandas as pd
+from sklearn.feature_extraction.text import HashingVectorizer
+frame = pd.{call}
+X = HashingVectorizer(alternate_sign=False, dtype=np.float32).transform(frame["text"])
+"""
+_SAVE_NPY = "np.save(sys.argv[2], Y)"
+_SAVE_PARQUET = """
+import pyarrow as pa, pyarrow.parquet as pq
+vectors = pa.FixedSizeListArray.from_arrays(Y.ravel(), 1024)
+table = pa.table({"id": frame["id"], "embedding": vectors})
+pq.write_table(table, sys.argv[2], compression="none", use_dictionary=False, write_statistics=False)
+"""
+
+
+class _Job(NamedTuple):
+    title: str
+    write: Callable[[Path, int], None]  # so many copies of the corpus
+    output: str
+    options: str
+    peer: str
+    least_lead: float
+    most_mib: float
 
 
 def run(corpora: Corpora, report: Report) -> None:
-    (name,) = corpora.pick("news20")
-    X = corpora.tfidf(name, np.float64)
-    with tempfile.TemporaryDirectory() as folder:
-        source, output = Path(folder, "in.svm"), Path(folder, "out.npy")
-        dump_svmlight_file(X, np.zeros(X.shape[0]), str(source))
-        text = source.read_bytes()
+    texts, X = corpora.texts(), corpora.tfidf(corpora.pick("news20")[0], np.float64)
+    table = pa.table({"id": range(len(texts)), "text": texts})
 
-        def repeat(copies: int) -> None:
-            with source.open("wb") as file:
-                file.writelines([text] * copies)
+    def write_json_lines(path: Path, copies: int) -> None:
+        path.write_text("".join(json.dumps(row) + "\n" for row in table.to_pylist()))
+        _repeat(path, copies)
+
+    def write_parquet(path: Path, copies: int) -> None:
+        pq.write_table(pa.concat_tables([table] * copies), path)
+
+    def write_svmlight(path: Path, copies: int) -> None:
+        dump_svmlight_file(X, np.zeros(X.shape[0]), str(path))
+        _repeat(path, copies)
+
+    json_peer = _READ_TEXTS.format(call="read_json(sys.argv[1], lines=True, engine='pyarrow')")
+    parquet_peer = _READ_TEXTS.format(call="read_parquet(sys.argv[1])")
+    jobs = [
+        _Job(
+            "JSON Lines to `.npy`",
+            write_json_lines,
+            "out.npy",
+            "--text-column text",
+            _PEER.format(read=json_peer, save=_SAVE_NPY),
+            15,
+            500,
+        ),
+        _Job(
+            "Parquet to Parquet",
+            write_parquet,
+            "out.parquet",
+            "--text-column text --keep id",
+            _PEER.format(read=parquet_peer, save=_SAVE_PARQUET),
+            15,
+            500,
+        ),
+        _Job(
+            "svmlight to `.npy`",
+            write_svmlight,
+            "out.npy",
+            "--zero-based",
+            _PEER.format(read=_READ_SVMLIGHT, save=_SAVE_NPY),
+            10,
+            400,
+        ),
+    ]
+    rows = [row for job in jobs for row in _rows(job, 10 * len(texts))]
+    report.table("embed", ["Job", "Process", "Seconds", "Peak MiB", "We are faster by"], rows)
+
+
+def _repeat(path: Path, copies: int) -> None:
+    content = path.read_bytes()
+    with path.open("ab") as file:
+        file.writelines([content] * (copies - 1))
+
+
+def _rows(job: _Job, n_rows: int) -> Iterator[list[str]]:
+    with tempfile.TemporaryDirectory() as folder:
+        source, output = Path(folder, "in"), Path(folder, job.output)
+        peaks: dict[str, float] = {}
+
+        def prepare(copies: int) -> None:
+            job.write(source, copies)
             subprocess.run(["sync"], check=True)
 
-        def process(code: str) -> float:
-            output.unlink(missing_ok=True)
-            peaks[code] = memory("", code, source, output)[1]
-            return peaks[code]
+        def process(code: str) -> None:
+            peaks[code] = memory("", code, source, output, *job.options.split())[1]
 
-        def sync_as_much() -> None:
-            with Path(folder, "zeros").open("wb") as file:
-                file.writelines([bytes(4096 * X.shape[0])] * 10)
+        def write_and_sync() -> None:
+            with output.open("wb") as file:
+                file.writelines([bytes(4 * K * 1000)] * (n_rows // 1000))
                 os.fsync(file.fileno())
-            os.unlink(file.name)
 
-        peaks: dict[str, float] = {}
-        repeat(10)
+        def clear() -> None:
+            """Deleting an output takes time, and one that was never synced would slow the next."""
+            output.unlink(missing_ok=True)
+            subprocess.run(["sync"], check=True)
+
+        prepare(10)
+        title = f"{job.title}, {source.stat().st_size / 1e6:,.0f} MB"
         start = [sys.executable, "-m", "sparsejl", "--version"]
         calls = {
             "ours": lambda: process(_OURS),
-            "disk": sync_as_much,
-            "peer": lambda: process(_PEER),
+            "disk": write_and_sync,
             "start": lambda: subprocess.run(start, check=True, capture_output=True),
+            "peer": lambda: process(job.peer),
         }
-        ours, disk, peer, starting = race(calls, 5, 60).values()
-        rows = [
-            ["`sparsejl embed`", figures(ours), at_most(peaks[_OURS], 400, ""), ""],
-            ["Starting Python and importing, alone", figures(starting), "", ""],
-            ["Writing and syncing as many bytes, alone", figures(disk), "", ""],
-            [
-                "`load_svmlight_file`, `SparseRandomProjection`, `np.save`",
-                figures(peer),
-                figures(peaks[_PEER]),
-                at_least(peer / ours, 10),
-            ],
+        ours, disk, starting, peer = race(calls, 5, 40, between=clear).values()
+        yield [
+            title,
+            "`sparsejl embed`",
+            figures(ours),
+            at_most(peaks[_OURS], job.most_mib, ""),
+            "",
         ]
-        repeat(100)
-        (larger,) = race({"": lambda: process(_OURS)}, 1).values()
-        rows.append(
-            [
-                "`sparsejl embed`, ten times that",
-                figures(larger),
-                at_most(peaks[_OURS], 400, ""),
-                "",
-            ]
-        )
-    title = f"`{name}` ten times, {len(text) / 1e5:,.0f} MB"
-    report.table("embed", [title, "Seconds", "Peak MiB", "We are faster by"], rows)
+        yield ["", "Starting Python and importing, alone", figures(starting), "", ""]
+        yield ["", "Writing and syncing as many bytes, alone", figures(disk), "", ""]
+        lead = at_least(peer / ours, job.least_lead)
+        yield ["", "scikit-learn", figures(peer), figures(peaks[job.peer]), lead]
+        prepare(100)
+        (larger,) = race({"": lambda: process(_OURS)}, 1, between=clear).values()
+        peak = at_most(peaks[_OURS], job.most_mib, "")
+        yield ["", "`sparsejl embed`, ten times that", figures(larger), peak, ""]

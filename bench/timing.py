@@ -13,7 +13,9 @@ from sparsejl._native import runtime
 Call = Callable[[], Any]
 
 
-def race(contenders: dict[str, Call], rounds: int = 15, seconds: float = 6) -> dict[str, float]:
+def race(
+    contenders: dict[str, Call], rounds: int = 15, seconds: float = 6, between: Call = lambda: None
+) -> dict[str, float]:
     """Median seconds. Contenders take turns, so that a noisy spell hits them all.
 
     Each stops once it has used its `seconds`. A quick one first runs untimed, because the first
@@ -23,6 +25,7 @@ def race(contenders: dict[str, Call], rounds: int = 15, seconds: float = 6) -> d
     for _ in range(rounds):
         for name, call in contenders.items():
             if sum(times[name]) < seconds:
+                between()
                 time.sleep(0.01)
                 first = _time(call)
                 times[name].append(_time(call) if first < 0.7 else first)

@@ -4,7 +4,6 @@ Only the seed goes to the workers, with any IDF counts. Each task uses one threa
 already runs one task for each core.
 """
 
-import inspect
 import pickle
 from collections.abc import Sequence
 from functools import lru_cache, partial
@@ -29,7 +28,8 @@ from ._base.arguments import check_float_dtype
 from ._base.notices import collected, warn
 from ._base.whole_files import PathLike, check_destinations
 from ._maps.projection import Projection
-from ._streaming.embed import embed, embed_files
+from ._streaming.embed import embed
+from ._streaming.embedders import Embedder, embedder_for
 from ._streaming.readers.options import ReadOptions
 from ._streaming.readers.reader import Reader
 from ._text.columns import Texts, as_texts
@@ -123,7 +123,7 @@ def _transform_texts(projection: TextProjection, texts: Any, dtype: DTypeLike) -
     return da.concatenate([da.from_delayed(block, shape, meta=meta) for block in blocks])
 
 
-def _shared(projection: Projection | TextProjection) -> Any:
+def _shared(projection: Embedder) -> Any:
     """One task's result, so that a worker receives it once, however many counts it holds."""
     state = pickle.dumps(projection)
     return dask.delayed(pickle.loads, pure=True)(state)
@@ -152,7 +152,7 @@ def _count_texts(projection: TextProjection, number: int, partition: Any) -> Fre
 
 
 def embed_shards(
-    projection: Projection,
+    projection: Embedder,
     inputs: Sequence[PathLike],
     outputs: Sequence[PathLike],
     *,
@@ -163,18 +163,23 @@ def embed_shards(
 
     The paths are opened by the workers. `options` go to `sparsejl.embed_files`.
     """
-    seed = _seed_of(projection)
     for name, paths in (("inputs", inputs), ("outputs", outputs), ("labels", labels)):
         if paths is not None and (isinstance(paths, str) or len(paths) != len(inputs)):
             raise ValueError(f"{name} must be a list with one path for each shard")
     if "-" in inputs:
         raise ValueError("workers cannot read standard input")
     check_destinations([*outputs, *(labels or [])], inputs)
-    inspect.signature(embed_files).bind(projection, inputs, outputs, **options)
+    writing: dict[str, Any] = {
+        name: options.pop(name) for name in ("dtype", "n_jobs", "progress") if name in options
+    }
+    reading = ReadOptions(**options)
+    shared = _shared(embedder_for(projection, reading))
+    embed_shard = dask.delayed(
+        partial(_embed_shard, reading, {"n_jobs": 1, **writing}, len(inputs) > 1)
+    )
     label_paths: Sequence[PathLike | None] = labels or [None] * len(inputs)
     tasks = [
-        dask.delayed(_embed_shard)(seed, *shard, {"n_jobs": 1, **options}, len(inputs) > 1)
-        for shard in zip(inputs, outputs, label_paths, strict=True)
+        embed_shard(shared, *shard) for shard in zip(inputs, outputs, label_paths, strict=True)
     ]
     results = dask.compute(*tasks)
     for _, messages in results:
@@ -213,16 +218,15 @@ def _add(dtype: np.dtype, *parts: Any) -> Any:
 
 
 def _embed_shard(
-    seed: str,
+    reading: ReadOptions,
+    writing: dict[str, Any],
+    may_be_empty: bool,
+    projection: Embedder,
     source: PathLike,
     output: PathLike,
     labels: PathLike | None,
-    options: dict[str, Any],
-    may_be_empty: bool,
 ) -> tuple[int, list[str]]:
     """The number of rows, and the warnings, which nobody would see on a worker."""
-    writing = {name: options[name] for name in ("dtype", "n_jobs", "progress") if name in options}
-    reading = {name: value for name, value in options.items() if name not in writing}
-    reader = Reader([source], ReadOptions(**reading, needs_labels=labels is not None), may_be_empty)
+    reader = Reader([source], reading, may_be_empty)
     with collected() as messages:
-        return embed(_projection(seed), reader, output, labels=labels, **writing), messages
+        return embed(projection, reader, output, labels=labels, **writing), messages

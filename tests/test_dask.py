@@ -117,6 +117,22 @@ def test_shards(client, tmp_path):
             sparsejl.dask.embed_shards(P, inputs, clashing)
 
 
+def test_shards_of_texts(client, tmp_path):
+    pq = pytest.importorskip("pyarrow.parquet")
+    texts = ["the first text", "the second"]
+    text = TextProjection(P).with_idf(texts)
+    inputs, outputs = ([tmp_path / f"{i}.{end}" for i in range(2)] for end in ("csv", "parquet"))
+    for i, path in enumerate(inputs):
+        path.write_text(f"id,body\n0{i},{texts[i]}\n")
+    assert sparsejl.dask.embed_shards(text, inputs, outputs, text_column="body", keep="id") == [
+        1,
+        1,
+    ]
+    for i, path in enumerate(outputs):
+        row = {"id": f"0{i}", "embedding": text.transform(texts[i]).tolist()}
+        assert pq.read_table(path).to_pylist() == [row]
+
+
 def test_an_empty_shard_and_a_workers_warning(client, tmp_path):
     inputs, outputs = ([tmp_path / f"{i}.{end}" for i in range(2)] for end in ("svm", "npy"))
     inputs[0].write_text("")

@@ -32,6 +32,8 @@ def test_examples(page, tmp_path, monkeypatch, request):
     pytest.importorskip("matplotlib").use("agg")
     if page.name == "search.md":
         pytest.importorskip("faiss")
+    if page.name == "files.md":
+        pytest.importorskip("pyarrow")
     if page.name == "dask.md":
         monkeypatch.setenv(
             "DASK_SCHEDULER_ADDRESS", request.getfixturevalue("cluster").scheduler_address

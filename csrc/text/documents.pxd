@@ -21,5 +21,5 @@ cdef class Documents:
     cdef object owner
     cdef Scratch memory
     cdef Document *items
-    cdef readonly Py_ssize_t count, total_length
+    cdef readonly Py_ssize_t count, total_length, n_empty
     cdef readonly bint is_plain  # every text is known to be ASCII, and is far from any limit

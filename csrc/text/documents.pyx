@@ -30,10 +30,9 @@ class BadText(Fault):
 @cython.final
 cdef class Documents:
     """Immutable, so threads share it. `texts` is a tuple of str and bytes, or else Arrow's data
-    buffer, with its `offsets`."""
+    buffer, with its `offsets`. The texts stay alive as long as this does."""
 
     def __cinit__(self, texts, offsets=None):
-        cdef Py_ssize_t i
         self.count = len(texts) if offsets is None else len(offsets) - 1
         self.memory = Scratch(self.count * sizeof(Document))
         self.items = <Document *>self.memory.start
@@ -41,10 +40,15 @@ cdef class Documents:
             point_at_objects(self, texts)
         else:
             point_into_buffer(self, View(texts), View(offsets))
-        self.is_plain = True
-        for i in range(self.count):
-            self.total_length += self.items[i].length
-            self.is_plain &= self.items[i].storage == ASCII and self.items[i].length < 1 << 20
+        measure(self)
+
+    def part(self, Py_ssize_t start, Py_ssize_t stop):
+        if not 0 <= start <= stop <= self.count:
+            raise IndexError(f"texts {start} to {stop} of {self.count}")
+        cdef Documents part = Documents(())
+        part.owner, part.items, part.count = self, self.items + start, stop - start
+        measure(part)
+        return part
 
     def cuts(self, double per_unit, double per_text, double per_task):
         """The numbers that cut the texts into tasks of about equal work."""
@@ -57,6 +61,15 @@ cdef class Documents:
                 result.append(i + 1)
                 work = 0
         return result
+
+
+cdef void measure(Documents documents) noexcept:
+    cdef Document text
+    documents.is_plain = True
+    for text in documents.items[:documents.count]:
+        documents.total_length += text.length
+        documents.n_empty += text.length == 0
+        documents.is_plain &= text.storage == ASCII and text.length < 1 << 20
 
 
 cdef point_at_objects(Documents documents, tuple texts):

@@ -1,16 +1,17 @@
 """Anything that a user passes as X, turned into Rows."""
 
-import sys
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._base import limits
-from .bands import Band, Csr, Rows
+from . import frames, lazy_arrays, other_libraries
+from .bands import Band, Csr, Rows, band_height
 from .number_types import kernels_can_read, readable, result_dtype
 from .sparse_formats import csr_rows, sparse_rows
+
+_PROTOCOLS = ("__array__", "__array_interface__", "__array_struct__")
 
 
 def as_rows(X: Any, name: str = "X") -> Rows:
@@ -18,14 +19,18 @@ def as_rows(X: Any, name: str = "X") -> Rows:
 
 
 def _any_rows(X: Any, name: str) -> Rows:
-    if sp.issparse(X):
+    if sp.issparse(X) or isinstance(X, other_libraries.SparseParts):
         _check_dimensions(X.shape, name)
         return sparse_rows(X, name)
     if isinstance(X, Csr):
         return csr_rows(X, name)
-    pandas = sys.modules.get("pandas")
-    if pandas is not None and isinstance(X, pandas.DataFrame):
-        return _frame_rows(X, pandas, name)
+    if not isinstance(X, np.ndarray | list | tuple):
+        if (frame := frames.frame_rows(X, name, _any_rows)) is not None:
+            return frame
+        if (plain := other_libraries.unwrapped(X, name)) is not None:
+            return _any_rows(plain, name)
+        if lazy_arrays.is_lazy(X):
+            return lazy_arrays.lazy_rows(X, name, _any_rows)
     return _array_rows(as_array(X, name), name)
 
 
@@ -34,6 +39,7 @@ def as_array(X: Any, name: str) -> np.ndarray:
         isinstance(X, list | tuple) and any(isinstance(row, np.ma.MaskedArray) for row in X)
     ):
         raise TypeError(f"{name} is a masked array: say what masked entries are with .filled()")
+    _refuse_non_arrays(X, name)
     try:
         array = np.asarray(X)
     except ValueError as error:
@@ -47,8 +53,19 @@ def _check_dimensions(shape: tuple[int, ...], name: str) -> None:
         raise ValueError(f"{name} must have 1 or 2 dimensions, got shape {shape}")
 
 
-def _band_height(width: int) -> int:
-    return max(1, limits.BAND_BYTES // (8 * max(width, 1)))
+def _refuse_non_arrays(X: Any, name: str) -> None:
+    """NumPy would index into such an object row by row, and level by level, before it gave up."""
+    for _dimension in range(2):
+        X = X[0] if isinstance(X, list | tuple) and len(X) else X
+    if (
+        hasattr(X, "shape")
+        and not isinstance(X, memoryview)
+        and not any(hasattr(X, p) for p in _PROTOCOLS)
+    ):
+        advice = ": pass its .X, or one of its layers" if hasattr(X, "X") else ""
+        raise TypeError(
+            f"{name} must be an array of numbers, but is or holds {type(X).__name__}{advice}"
+        )
 
 
 def _array_rows(array: np.ndarray, name: str) -> Rows:
@@ -59,40 +76,9 @@ def _array_rows(array: np.ndarray, name: str) -> Rows:
     n_rows, width = matrix.shape
 
     def bands(_n_jobs: int | None) -> Iterator[Band]:
-        height = max(1, n_rows) if kernels_can_read(matrix) else _band_height(width)
+        height = max(1, n_rows) if kernels_can_read(matrix) else band_height(width)
         for start in range(0, n_rows, height):
             yield readable(matrix[start : start + height], name)
 
     dtype = result_dtype(array.dtype, name)
     return Rows(n_rows, width, array.size, dtype, bands, (array,), array.ndim == 1)
-
-
-def _frame_rows(frame: Any, pandas: Any, name: str) -> Rows:
-    types = set(frame.dtypes)
-    if types and all(
-        isinstance(kind, pandas.SparseDtype) and kind.fill_value == 0 for kind in types
-    ):
-        return sparse_rows(frame.sparse.to_coo(), name)
-    for kind in types:
-        if isinstance(kind, np.dtype):
-            result_dtype(kind, name)
-    is_numeric = all(kind.kind in "biuf" for kind in types)
-    is_single = bool(types) and all(str(kind).lower() == "float32" for kind in types)
-    dtype = np.dtype(np.float32 if is_single else np.float64)
-    n_rows, width = frame.shape
-
-    # A frame is a view of one array only if all its columns share one. One row tells which.
-    if len(types) == 1 and is_numeric and n_rows:
-        head = frame.iloc[:1]
-        if np.may_share_memory(head.to_numpy(), head.to_numpy()):
-            return _array_rows(frame.to_numpy(), name)
-
-    def bands(_n_jobs: int | None) -> Iterator[Band]:
-        for start in range(0, n_rows, _band_height(width)):
-            part = frame.iloc[start : start + _band_height(width)]
-            if is_numeric:
-                yield part.to_numpy(dtype=dtype, na_value=np.nan)
-            else:
-                yield readable(part.to_numpy(dtype=object), name)
-
-    return Rows(n_rows, width, n_rows * width, dtype, bands)

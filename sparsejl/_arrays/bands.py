@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from .._base import limits
+
 
 class Csr(NamedTuple):
     """Indices may be unsorted, repeated or, until a kernel reads them, out of range.
@@ -60,6 +62,11 @@ class Rows(NamedTuple):
     name: str = "X"
     first_row: int = 0
     lines: np.ndarray | None = None  # each row's line number in a text file
+
+
+def band_height(width: int) -> int:
+    """The rows of a dense band that has to be converted."""
+    return max(1, limits.BAND_BYTES // (8 * max(width, 1)))
 
 
 def take_rows(band: Band, start: int, stop: int) -> Band:

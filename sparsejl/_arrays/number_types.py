@@ -50,7 +50,7 @@ def readable(values: np.ndarray, name: str) -> np.ndarray:
         for kind in set(map(type, values.flat)):
             if issubclass(kind, complex | np.complexfloating | str | bytes):
                 result_dtype(np.dtype(str if issubclass(kind, str | bytes) else complex), name)
-            if not issubclass(kind, Number | np.bool_):
+            if not issubclass(kind, Number | np.bool_) or issubclass(kind, np.timedelta64):
                 raise TypeError(f"{name} holds {kind.__name__} objects where numbers should be")
     try:
         with np.errstate(over="raise"):

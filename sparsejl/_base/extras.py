@@ -4,6 +4,8 @@ _REQUIREMENTS = {
     "sklearn": "scikit-learn>=1.6",
     "dask": "dask[array,distributed]>=2025.5",
     "plot": "matplotlib>=3.8",
+    "tables": "pyarrow>=18",
+    "zstd": "backports.zstd",
 }
 
 

@@ -1,5 +1,6 @@
 """DerandomizedProjection: stored columns for the features seen, hashed ones for the rest."""
 
+import hashlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -64,6 +65,12 @@ class DerandomizedProjection(LinearMap, Archived):
         self._contents = _contents(
             seed, gaps, planes, int(stored["n_features"]), float(stored["max_distortion"])
         )
+
+    def _checksum(self) -> str:
+        digest = hashlib.sha256(self._contents["seed"].encode())
+        digest.update(self._contents["feature_gaps"].astype("<u8").tobytes())
+        digest.update(self._contents["bit_planes"].tobytes())
+        return digest.hexdigest()[:16]
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, DerandomizedProjection):

@@ -9,6 +9,7 @@ from .._arrays.bands import Csr, take_rows
 from .._arrays.faults import check_band, for_each_band
 from .._arrays.number_types import widened
 from .._base.limits import N_FEATURE_IDS
+from .._native.text.documents import Documents
 from .batch import Batch
 
 _MOST_VALUES = 2**23
@@ -20,15 +21,17 @@ def sample_rows(batches: Iterable[Batch], most_rows: int) -> tuple[Csr, int]:
     kept: list[tuple[float, int, np.ndarray, np.ndarray]] = []
     seen, n_values, floor = 0, 0, 0.0
     for batch in batches:
-        if batch.band.size:
-            for_each_band(batch.rows(), np.dtype(np.float64), lambda _, band: check_band(band))
-        n_rows = batch.band.shape[0]
+        band = batch.content
+        assert not isinstance(band, Documents)
+        if band.size:
+            for_each_band(batch.rows(), np.dtype(np.float64), lambda _, part: check_band(part))
+        n_rows = band.shape[0]
         # Zero rows are all alike, and a tiny file can declare any number of them.
-        keys = rng.random(n_rows if batch.band.size else min(n_rows, most_rows))
+        keys = rng.random(n_rows if band.size else min(n_rows, most_rows))
         for row in np.argsort(-keys)[:most_rows].tolist():
             if keys[row] <= floor:
                 break
-            one = take_rows(batch.band, row, row + 1)
+            one = take_rows(band, row, row + 1)
             if isinstance(one, Csr):
                 values, ids = one.trimmed()[:2]
             else:

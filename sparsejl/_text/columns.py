@@ -91,7 +91,7 @@ def _arrow_batches(
         length = max(1, min(fitting, MOST_TEXTS))
 
 
-def arrow_documents(column: Any) -> Documents:
+def arrow_documents(column: Any, nulls_are_empty: bool = False) -> Documents:
     """The texts of a pyarrow Array or ChunkedArray. Those of one plain chunk are not copied."""
     pa = sys.modules["pyarrow"]
     chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
@@ -103,7 +103,7 @@ def arrow_documents(column: Any) -> Documents:
     if not len(column):
         return Documents(())
     array = chunks[0] if len(chunks) == 1 else pa.concat_arrays(chunks)
-    if array.null_count:
+    if array.null_count and not nulls_are_empty:
         raise NotText(array.is_null().index(True).as_py(), "type", None)
     _, offsets, data = array.buffers()
     offsets = np.frombuffer(

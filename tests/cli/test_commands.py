@@ -90,7 +90,7 @@ def test_a_stale_seed_beside_the_output_is_pointed_out(capsys):
         ("embed in.svm -k 8 -o out.npy --one-based", "in.svm, line 1"),
         ("embed in.svm -k 8 -o out.npy --jobs 0", "n_jobs"),
         ("embed in.svm -k 8 -o .", "folder"),
-        ("embed . -k 8 -o out.npy", "Is a directory"),
+        ("embed . -k 8 -o out.npy", "a.seed is a seed file"),
         ("check in.svm --seed-file a.seed --plot in.svm", "would overwrite"),
         ("info in.svm", "in.svm: this is not a sparsejl seed"),
         ("plan --eps 0.1 -k 10", "out of reach"),

@@ -98,7 +98,7 @@ def test_kinds_of_matrix_market(embedded, text, values):
         (gzip.compress(b"1 1:1\n")[:-8] + bytes(8), "gzip stream is damaged"),
         (bz2.compress(b"1 1:1\n")[:-3], "bzip2 stream is cut off"),
         (lzma.compress(b"1 1:1\n")[:-3], "xz stream is cut off"),
-        ("1,2,3\n4,5,6\n", "not recognised; the formats read are svmlight"),
+        ("some words\nand some more\n", "not recognised; the formats read are svmlight"),
         ("", "empty"),
         (pickle.dumps(X), "not recognised"),
         (gzip.compress(b"\x93NUMPY"), "unpack"),

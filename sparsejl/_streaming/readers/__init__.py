@@ -1,1 +1,5 @@
-"""Files of vectors, read as batches of rows."""
+"""Files of vectors or texts, read as batches of rows.
+
+`reader.Reader` is the one way in. It lists `folders`, tells `formats` by their content, and hands
+each file to that format's module. Text formats first pass through `compression` and `text`.
+"""

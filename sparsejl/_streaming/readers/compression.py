@@ -5,15 +5,20 @@ for trailing garbage, and silently drop the rest.
 """
 
 import bz2
+import contextlib
 import gzip
+import importlib
 import io
 import lzma
+import sys
 import zlib
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
+from ..._base.extras import missing_extra
 from ..._base.notices import warn
 from ..._base.saved_objects import is_system_failure
+from ..._base.whole_files import PathLike
 
 _HEAD_BYTES = 512
 _READ_BYTES = 2**16
@@ -21,6 +26,14 @@ _READ_BYTES = 2**16
 
 class BadStream(Exception):
     """The text stops making sense after the lines that were already given."""
+
+
+def open_input(path: PathLike) -> contextlib.AbstractContextManager[BinaryIO]:
+    if path != "-":
+        return open(path, "rb")
+    if sys.stdin is None or sys.stdin.closed:
+        raise ValueError("standard input is closed")
+    return contextlib.nullcontext(sys.stdin.buffer)
 
 
 class Counted(io.RawIOBase):
@@ -43,21 +56,39 @@ class Counted(io.RawIOBase):
 
 class _Compression(NamedTuple):
     name: str
-    magic: bytes
+    magics: tuple[bytes, ...]
     decompressor: Callable[[], Any] | None = None  # of one member
     padding_unit: int = 1
     harmless_tail: int = 0  # bytes that its own tool ignores, and that are too few to be a member
 
 
+def _zstd() -> Any:
+    try:
+        return importlib.import_module(
+            "compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd"
+        )
+    except ImportError:
+        raise missing_extra("reading zstd", "zstd") from None
+
+
+def _zstd_decompressor() -> Any:
+    """It takes the longest windows, which large public dumps use."""
+    zstd = _zstd()
+    return zstd.ZstdDecompressor(options={zstd.DecompressionParameter.window_log_max: 31})
+
+
 _COMPRESSIONS = (
-    _Compression("gzip", b"\x1f\x8b"),
-    _Compression("bzip2", b"BZh", bz2.BZ2Decompressor, harmless_tail=32),
-    _Compression("xz", b"\xfd7zXZ\0", lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ), 4),
+    _Compression("gzip", (b"\x1f\x8b",)),
+    _Compression(
+        "bzip2", tuple(b"BZh%d" % n for n in range(1, 10)), bz2.BZ2Decompressor, harmless_tail=32
+    ),
+    _Compression("xz", (b"\xfd7zXZ\0",), lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ), 4),
+    _Compression("zstd", (b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"), _zstd_decompressor),
 )
 
 
 def compression_of(head: bytes) -> _Compression | None:
-    return next((kind for kind in _COMPRESSIONS if head.startswith(kind.magic)), None)
+    return next((kind for kind in _COMPRESSIONS if head.startswith(kind.magics)), None)
 
 
 def decompressed(source: Counted, most_bytes: int) -> Iterator[bytes]:
@@ -66,6 +97,7 @@ def decompressed(source: Counted, most_bytes: int) -> Iterator[bytes]:
         while data := source.read(most_bytes):
             yield data
         return
+    damage = _zstd().ZstdError if kind.name == "zstd" else lzma.LZMAError
     try:
         if kind.decompressor is None:
             with gzip.open(source) as stream:
@@ -75,7 +107,7 @@ def decompressed(source: Counted, most_bytes: int) -> Iterator[bytes]:
             yield from _members(source, kind, kind.decompressor, most_bytes)
     except EOFError:
         raise BadStream(f"the {kind.name} stream is cut off") from None
-    except (OSError, zlib.error, lzma.LZMAError) as error:
+    except (OSError, zlib.error, damage) as error:
         if is_system_failure(error):
             raise
         raise BadStream(f"the {kind.name} stream is damaged ({error})") from None
@@ -108,7 +140,7 @@ def _next_member(source: Counted, kind: _Compression, waiting: bytes) -> bytes:
         waiting += more
     if padding % kind.padding_unit:
         raise OSError(f"its padding is not a multiple of {kind.padding_unit} bytes")
-    starts_well = kind.magic.startswith(waiting[: len(kind.magic)])
+    starts_well = any(magic.startswith(waiting[: len(magic)]) for magic in kind.magics)
     if not starts_well and len(waiting) <= kind.harmless_tail:
         warn(f"{source.name}: ignored {len(waiting)} stray bytes after the {kind.name} stream")
         return b""

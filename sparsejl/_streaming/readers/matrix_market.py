@@ -1,4 +1,4 @@
-"""Matrix Market text, checked here and then read whole by SciPy.
+"""Matrix Market and docword text, checked here and then read whole by SciPy.
 
 SciPy's reader stops at the first odd character of a number, so it takes "1,5" for 1. It also
 refuses "+1" and bare CRs, and fills a short symmetric array with zeros. It is therefore given only
@@ -28,7 +28,7 @@ _LONGEST = 2**12  # of a faulty line, all that is looked at
 _FILLED_LINE = re.compile(rb"^ *[^ \n].*", re.MULTILINE)
 
 
-def read_matrix_market(name: str, chunks: Iterable[bytes]) -> Any:
+def read_matrix_market(name: str, chunks: Iterable[bytes], is_docword: bool = False) -> Any:
     parts: list[bytes] = []
     try:
         parts.extend(chunk.replace(b"\r\n", b"\n").translate(_BLANKS) for chunk in chunks)
@@ -37,10 +37,21 @@ def read_matrix_market(name: str, chunks: Iterable[bytes]) -> Any:
     text = b"".join(parts)
     del parts
     try:
-        return _read(text)
+        return _read(_from_docword(text) if is_docword else text)
     except (ValueError, OverflowError) as error:
         message = re.sub(r"^Line ", "line ", str(error))
         raise ValueError(f"{name}{',' if message.startswith('line') else ':'} {message}") from None
+
+
+def _from_docword(text: bytes) -> bytes:
+    """UCI's bag-of-words files differ only in their header: D, W and NNZ, on a line each."""
+    header = re.match(rb"\s*([0-9]+)\s+([0-9]+)\s+([0-9]+) *(?=\n)", text)
+    if header is None:
+        raise ValueError("it does not start with the numbers of documents, words and entries")
+    banner = b"%%MatrixMarket matrix coordinate real general" + b"\n" * max(
+        1, header[0].count(b"\n")
+    )
+    return banner + b" ".join(header.groups()) + text[header.end() :]
 
 
 def _read(text: bytes) -> Any:

@@ -3,7 +3,9 @@
 import itertools
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..._arrays.bands import Csr
 from ..._base.pipeline import Pipeline
@@ -14,6 +16,7 @@ from .numbers import NUMBER, number_fault, quote, whole_number
 from .options import ReadOptions
 from .svmlight_survey import WEIGHTS_OPTION, Survey
 
+_HEADER = re.compile(rb"\s*([0-9]{1,20})[ \t]+([0-9]{1,20})[ \t]+([0-9]{1,20})[ \t]*[\r\n]")
 _UP_TO_A_COLON = re.compile(rb"[\r\n]([^\r\n#:]*):(?=[ \t]*[^\s:]*[\s#])")
 # A label, which the parser will judge, and then a qid or an index.
 _BEFORE_A_VALUE = re.compile(rb"(?:[^ ]+ )?(?:qid|[+-]?[0-9][0-9.eE+]*)")
@@ -33,10 +36,12 @@ def read_svmlight(
     options: ReadOptions,
     pipeline: Pipeline,
     survey: Survey,
+    with_labels: bool,
 ) -> Iterator[Batch]:
     """Chunks are parsed on threads. Faults come out in file order all the same."""
     name = source.name
     stream_faults: list[BadStream] = []
+    declared, chunks = _take_header(chunks)
 
     def positioned_chunks() -> Iterator[tuple[bytes, int]]:
         try:
@@ -67,11 +72,49 @@ def read_svmlight(
         band, labels, lines, blank_lines, n_lines = parsed
         lines = lines + line
         survey.add(band, labels, lines, blank_lines + line)
-        yield Batch(name, band, row, position - done, labels, lines)
+        if declared:
+            declared.check(name, band, labels, lines)
+        kept = {"label": labels.decode().splitlines()} if with_labels else {}
+        yield Batch(name, band, row, position - done, kept, lines)
         row, line, done = row + len(lines), line + n_lines, position
     if stream_faults:
         raise ValueError(f"{name}, line {line}: {stream_faults[0]}")
-    survey.end_file(name)
+    if declared and row != declared.n_rows:
+        raise ValueError(f"{name}: its header declares {declared.n_rows} rows, and it holds {row}")
+    survey.end_file(name, is_declared=declared is not None)
+
+
+class _Header(NamedTuple):
+    """The line "N D L" of the Extreme Classification Repository. It counts from 0."""
+
+    n_rows: int
+    n_features: int
+    n_labels: int
+
+    def check(self, name: str, band: Csr, labels: bytes, lines: np.ndarray) -> None:
+        if band.size and int(band.indices.max()) >= self.n_features:
+            row = np.searchsorted(band.indptr, band.indices.argmax(), side="right") - 1
+            raise ValueError(
+                f"{name}, line {lines[row]}: the header declares {self.n_features} features, and "
+                f"this row has feature {band.indices.max()}, counting from 0"
+            )
+        for line, listed in zip(lines, labels.splitlines(), strict=True):
+            if listed and not all(
+                0 <= float(label) < self.n_labels for label in listed.split(b",")
+            ):
+                raise ValueError(
+                    f"{name}, line {line}: the header declares {self.n_labels} labels, and this "
+                    f"row has {quote(listed.decode())}, counting from 0"
+                )
+
+
+def _take_header(chunks: Iterator[bytes]) -> tuple[_Header | None, Iterator[bytes]]:
+    first = next(chunks, b"")
+    found = _HEADER.match(first)
+    if found:  # a comment in its place keeps the line numbers
+        first = first[: found.start(1)] + b"#" + first[found.start(1) :]
+    header = _Header(*map(int, found.groups())) if found else None
+    return header, itertools.chain(iter([first] if first else []), chunks)
 
 
 class _Fault(Exception):

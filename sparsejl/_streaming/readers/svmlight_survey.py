@@ -13,8 +13,8 @@ _MOST_CLASSES = 32
 class Survey:
     """What the svmlight files of one run held, for the warnings that only their whole can give."""
 
-    def __init__(self, options: ReadOptions) -> None:
-        self._options = options
+    def __init__(self, options: ReadOptions, needs_labels: bool) -> None:
+        self._options, self._needs_labels = options, needs_labels
         self._names: list[str] = []
         self._has_index_0 = False
         self._start_file()
@@ -50,7 +50,11 @@ class Survey:
         else:
             self._n_blank_at_end += len(blank_lines)
 
-    def end_file(self, name: str) -> None:
+    def end_file(self, name: str, is_declared: bool) -> None:
+        """A header that `is_declared` settles the rows, the base and what labels are."""
+        if is_declared:
+            self._start_file()
+            return
         if skipped := self._n_blank - self._n_blank_at_end:
             warn(
                 f"{name}: skipped {skipped:,} blank line{'s' * (skipped > 1)} between rows, first "
@@ -64,7 +68,7 @@ class Survey:
                     f"{name}: no row has a label, and each row's first index:value was read as a "
                     f"feature. If it is XGBoost's label:weight, give {WEIGHTS_OPTION}"
                 )
-            elif self._options.needs_labels:
+            elif self._needs_labels:
                 warn(f"{name}: no row has a label, so its lines in the file of labels are blank")
         if self._n_values:
             self._names.append(name)

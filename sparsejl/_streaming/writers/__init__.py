@@ -1,1 +1,1 @@
-"""Files of results, written a batch at a time."""
+"""Files of results. Each writer takes a block of vectors and its batch at a time, then finishes."""

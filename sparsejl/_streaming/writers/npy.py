@@ -1,31 +1,25 @@
 """Writing a .npy file whose number of rows is not known until the end."""
 
-import os
 from typing import BinaryIO
 
 import numpy as np
 
+from .writeback import Writeback
+
 _HEADER_BYTES = 128
-_BYTES_BETWEEN_WRITEBACKS = 2**25
 
 
 class NpyWriter:
     def __init__(self, file: BinaryIO, row_shape: tuple[int, ...], dtype: np.dtype) -> None:
         self.n_rows = 0
         self._file, self._row_shape, self._dtype = file, row_shape, dtype
-        self._written_back = 0
+        self._writeback = Writeback(file)
         file.write(bytes(_HEADER_BYTES))
 
-    def write(self, rows: np.ndarray) -> None:
+    def write(self, rows: np.ndarray, _batch: object = None) -> None:
         self._file.write(rows.data)
         self.n_rows += len(rows)
-        waiting = self._file.tell() - self._written_back
-        if waiting >= _BYTES_BETWEEN_WRITEBACKS and hasattr(os, "posix_fadvise"):
-            # This starts the disk now, so that little is left for the final sync.
-            os.posix_fadvise(
-                self._file.fileno(), self._written_back, waiting, os.POSIX_FADV_DONTNEED
-            )
-            self._written_back += waiting
+        self._writeback.nudge()
 
     def finish(self) -> None:
         shape = (self.n_rows, *self._row_shape)

@@ -1,0 +1,146 @@
+"""pandas and polars frames, and Arrow tables. None of those libraries is imported."""
+
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from .bands import Band, Rows, band_height
+from .number_types import readable, result_dtype
+from .other_libraries import SparseParts
+
+AsRows = Callable[[Any, str], Rows]
+
+
+def frame_rows(X: Any, name: str, as_rows: AsRows) -> Rows | None:
+    """None for anything else."""
+    pandas, polars, arrow = (sys.modules.get(module) for module in ("pandas", "polars", "pyarrow"))
+    if pandas and isinstance(X, pandas.DataFrame):
+        return _pandas_rows(X, pandas, name, as_rows)
+    if pandas and isinstance(X, pandas.Series) and not isinstance(X.dtype, np.dtype):
+        _check_pandas_column(X.name, X, pandas, name)
+    elif polars and isinstance(X, polars.DataFrame):
+        for column, kind in X.schema.items():
+            if kind.is_temporal():
+                raise _dates(name, column, kind)
+        if X.width and all(kind.is_numeric() or kind == polars.Boolean for kind in X.dtypes):
+            dtype = np.dtype(np.float32 if set(X.dtypes) == {polars.Float32} else np.float64)
+            wide = polars.Float32 if dtype == np.float32 else polars.Float64
+            return _sliced(X.shape, dtype, lambda at, n: X.slice(at, n).cast(wide).to_numpy())
+    elif arrow and isinstance(X, arrow.Table | arrow.RecordBatch):
+        return _arrow_rows(X, arrow, name)
+    return None
+
+
+def _dates(name: str, column: object, kind: object) -> TypeError:
+    return TypeError(
+        f"column {column!r} of {name} holds dates or times ({kind}), and only real numbers are "
+        "supported: drop it, or turn it into the number that you mean"
+    )
+
+
+def _sliced(shape: tuple[int, int], dtype: np.dtype, take: Callable[[int, int], Band]) -> Rows:
+    n_rows, width = shape
+
+    def bands(_n_jobs: int | None) -> Iterator[Band]:
+        for start in range(0, n_rows, band_height(width)):
+            yield take(start, band_height(width))
+
+    return Rows(n_rows, width, n_rows * width, dtype, bands)
+
+
+def _arrow_rows(table: Any, arrow: Any, name: str) -> Rows | None:
+    types = arrow.types
+    kinds = [
+        getattr(kind, "value_type", kind) if types.is_dictionary(kind) else kind
+        for kind in table.schema.types
+    ]
+    for column, kind in zip(table.schema.names, kinds, strict=True):
+        if types.is_temporal(kind):
+            raise _dates(name, column, kind)
+    if not kinds or not all(
+        types.is_integer(k) or types.is_floating(k) or types.is_boolean(k) for k in kinds
+    ):
+        return None
+    dtype = np.dtype(np.float32 if all(map(types.is_float32, kinds)) else np.float64)
+
+    def take(start: int, height: int) -> Band:
+        return np.array(
+            [np.asarray(column) for column in table.slice(start, height).columns], dtype
+        ).T
+
+    return _sliced((table.num_rows, len(kinds)), dtype, take)
+
+
+def _check_pandas_column(label: object, column: Any, pandas: Any, name: str) -> None:
+    kind = column.dtype
+    inner = kind.categories.dtype if isinstance(kind, pandas.CategoricalDtype) else kind
+    is_arrow_time = isinstance(inner, pandas.ArrowDtype) and sys.modules[
+        "pyarrow"
+    ].types.is_temporal(inner.pyarrow_dtype)
+    if inner.kind in "mM" or is_arrow_time or isinstance(inner, pandas.PeriodDtype):
+        raise _dates(name, label, kind)
+    if (
+        isinstance(kind, pandas.SparseDtype)
+        and pandas.isna(kind.fill_value)
+        and column.array.npoints < len(column)
+    ):
+        raise ValueError(
+            f"column {label!r} of {name} is sparse with the fill value NaN, so its unstored "
+            "entries are NaN and not 0. If they mean 0, use .fillna(0)"
+        )
+
+
+def _pandas_rows(frame: Any, pandas: Any, name: str, as_rows: AsRows) -> Rows:
+    types = set(frame.dtypes)
+    if not all(isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in types):
+        for label, column in frame.items():
+            _check_pandas_column(label, column, pandas, name)
+    for kind in types:
+        if isinstance(kind, np.dtype):
+            result_dtype(kind, name)
+    is_numeric = all(kind.kind in "biuf" for kind in types)
+    sparse = {
+        kind
+        for kind in types
+        if isinstance(kind, pandas.SparseDtype)
+        and not pandas.isna(kind.fill_value)
+        and kind.fill_value == 0
+    }
+    plain = [getattr(kind, "numpy_dtype", getattr(kind, "subtype", kind)) for kind in types]
+    is_single = bool(types) and all(kind == np.float32 for kind in plain)
+    if sparse and sparse == types and is_numeric:
+        is_single = np.result_type(*plain) == np.float32
+    dtype = np.dtype(np.float32 if is_single else np.float64)
+    if sparse and is_numeric:
+        return as_rows(_by_columns(frame, sparse, dtype), name)
+
+    # A frame is a view of one array only if all its columns share one. One row tells which.
+    if len(types) == 1 and is_numeric and len(frame):
+        head = frame.iloc[:1]
+        if np.may_share_memory(head.to_numpy(), head.to_numpy()):
+            return as_rows(frame.to_numpy(), name)
+
+    def take(start: int, height: int) -> Band:
+        part = frame.iloc[start : start + height]
+        if is_numeric:
+            return part.to_numpy(dtype=dtype, na_value=np.nan)
+        return readable(part.to_numpy(dtype=object), name)
+
+    return _sliced(frame.shape, dtype, take)
+
+
+def _by_columns(frame: Any, sparse_types: set, dtype: np.dtype) -> SparseParts:
+    rows, values = [], []
+    for _, column in frame.items():
+        if column.dtype in sparse_types:
+            rows.append(column.array.sp_index.to_int_index().indices)
+            values.append(column.array.sp_values)
+        else:
+            dense = column.to_numpy(dtype=dtype, na_value=np.nan)
+            rows.append(np.flatnonzero(dense))
+            values.append(dense[rows[-1]])
+    indptr = np.cumsum([0, *map(len, rows)])
+    data = np.concatenate(values, dtype=dtype, casting="unsafe")
+    return SparseParts("csc", frame.shape, data, None, np.concatenate(rows), indptr)

@@ -1,0 +1,77 @@
+"""PyTorch tensors and pydata sparse arrays, as views that NumPy or the sparse formats can take.
+
+Neither library is imported: whoever holds such an array has done that.
+"""
+
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .number_types import BFLOAT16
+
+
+class SparseParts(NamedTuple):
+    """What `sparse_formats` reads of a SciPy array, whose own constructors would copy or refuse."""
+
+    format: str
+    shape: tuple[int, ...]
+    data: np.ndarray
+    coords: Any = None
+    indices: Any = None
+    indptr: Any = None
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.data.dtype
+
+
+def unwrapped(X: Any, name: str) -> np.ndarray | SparseParts | None:
+    """None for anything else."""
+    if isinstance(X, getattr(sys.modules.get("torch"), "Tensor", ())):
+        return _from_torch(X, sys.modules["torch"], name)
+    if isinstance(X, getattr(sys.modules.get("sparse"), "SparseArray", ())):
+        return _from_pydata(X, name)
+    return None
+
+
+def _from_torch(tensor: Any, torch: Any, name: str) -> np.ndarray | SparseParts:
+    if tensor.device.type != "cpu":
+        raise TypeError(f"{name} is a tensor on {tensor.device}: move it with .cpu()")
+
+    def view(part: Any) -> np.ndarray:
+        part = part.detach().resolve_conj().resolve_neg()
+        if part.dtype == torch.bfloat16:
+            return part.view(torch.int16).numpy().view(BFLOAT16)
+        return part.numpy()
+
+    shape = tuple(tensor.shape)
+    if tensor.layout == torch.strided:
+        return view(tensor)
+    if tensor.dense_dim() or len(shape) > 2:
+        raise ValueError(
+            f"{name} must be sparse in all of its 1 or 2 dimensions, got shape {shape}"
+        )
+    tensor = tensor.detach()
+    if tensor.layout == torch.sparse_csr:
+        indices, indptr = view(tensor.col_indices()), view(tensor.crow_indices())
+        return SparseParts("csr", shape, view(tensor.values()), None, indices, indptr)
+    if tensor.layout == torch.sparse_csc:
+        indices, indptr = view(tensor.row_indices()), view(tensor.ccol_indices())
+        return SparseParts("csc", shape, view(tensor.values()), None, indices, indptr)
+    tensor = tensor.to_sparse_coo()
+    # These two, unlike indices() and values(), take repeated entries as they are.
+    return SparseParts("coo", shape, view(tensor._values()), view(tensor._indices()))
+
+
+def _from_pydata(array: Any, name: str) -> SparseParts:
+    if array.fill_value != 0:
+        raise ValueError(
+            f"{name} has the fill value {array.fill_value}, and only 0 can be left unstored"
+        )
+    axes = getattr(array, "compressed_axes", None)
+    if array.ndim == 2 and axes is not None:
+        format = "csr" if tuple(axes) == (0,) else "csc"
+        return SparseParts(format, array.shape, array.data, None, array.indices, array.indptr)
+    array = array.asformat("coo")
+    return SparseParts("coo", array.shape, array.data, array.coords)

@@ -1,0 +1,174 @@
+"""The command line's options."""
+
+import argparse
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from .._matrix.constructions import CONSTRUCTIONS
+from .._native.text.ngrams import ANALYZERS
+from .._streaming.readers.options import FORMATS
+from .._version import __version__
+from . import commands, new_seeds
+
+_EXAMPLES = {
+    "embed": [
+        "embed news.csv --text-column body --keep id -k 1024 -o out.parquet  # and out.seed",
+        "embed letters/ --format documents -k 1024 --idf -o out.parquet",
+        "embed part1.svm.gz part2.svm.gz --seed-file corpus.seed -o out.npy",
+    ],
+    "plan": ["plan --eps 0.1 --n-samples 1000000", "plan -k 1024 --delta 1e-6"],
+    "new": [
+        "new -k 1024 --seed 42 -o corpus.seed",
+        "new --eps 0.2 --n-samples 50000 -o corpus.seed",
+        "new news.jsonl --text-column body --idf -k 1024 -o corpus.seed",
+    ],
+    "check": [
+        "check corpus.npz -k 256",
+        "check corpus.npz --seed-file corpus.seed --plot errors.png",
+    ],
+    "info": ["info corpus.seed"],
+}
+_INPUT = "a file, a folder, or - for standard input"
+
+
+def _help(description: str | None, examples: Sequence[str]) -> dict[str, Any]:
+    return {
+        "description": description,
+        "epilog": "\n  sparsejl ".join(["examples:", *examples]),
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,  # a later option must not make today's scripts ambiguous
+    }
+
+
+def parser() -> argparse.ArgumentParser:
+    summary = "Texts, tables and sparse vectors to short vectors, from a stored seed."
+    parser = argparse.ArgumentParser(
+        "sparsejl", **_help(summary, [e[0] for e in _EXAMPLES.values()])
+    )
+    parser.add_argument("--version", action="version", version=f"sparsejl {__version__}")
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, run: Callable[[argparse.Namespace], None]) -> argparse.ArgumentParser:
+        sub = subparsers.add_parser(name, help=run.__doc__, **_help(run.__doc__, _EXAMPLES[name]))
+        sub.set_defaults(run=run)
+        return sub
+
+    plan = command("plan", commands.print_plan)
+    _add_sizes(plan)
+    _add_dtype(plan)
+    plan.add_argument("--json", action="store_true", help="print JSON")
+
+    new = command("new", commands.new_seed)
+    new.add_argument("inputs", nargs="*", metavar="INPUT", help="the texts that --idf counts")
+    new.add_argument("-o", "--output", required=True, metavar="FILE", help="the seed file to write")
+    new.add_argument(
+        "--text", action="store_true", help="make a seed for text, as any text option does"
+    )
+    _add_sizes(new)
+    _add_seed(new)
+    _add_text(new)
+    _add_reading(new)
+
+    embed = command("embed", commands.embed_inputs)
+    embed.add_argument("inputs", nargs="+", metavar="INPUT", help=_INPUT)
+    embed.add_argument("-o", "--output", required=True, metavar="FILE", help="a .npy or a .parquet")
+    embed.add_argument("--seed-file", metavar="FILE", help="or give -k or --eps to make a seed")
+    embed.add_argument(
+        "--labels", metavar="FILE", help="write labels, the kept column or paths, as text or a .npy"
+    )
+    _add_dtype(embed)
+    _add_reading(embed)
+    _add_sizes(embed)
+    _add_seed(embed)
+    _add_text(embed)
+
+    check = command("check", commands.check_input)
+    check.add_argument("input", metavar="INPUT", help=_INPUT)
+    check.add_argument("--seed-file", metavar="FILE", help="or give -k to try a new seed")
+    check.add_argument(
+        "--eps",
+        dest="beyond",
+        type=float,
+        default=0.1,
+        metavar="EPS",
+        help="count errors beyond this (0.1)",
+    )
+    check.add_argument("--sample", type=int, default=5000, metavar="N", help="rows to draw (5000)")
+    check.add_argument("--plot", metavar="FILE", help="draw the errors; needs matplotlib")
+    check.add_argument("--seed", type=int, metavar="N", help="by default the system draws one")
+    check.set_defaults(**dict.fromkeys(new_seeds.PLAN_OPTIONS))
+    _add_reading(check)
+    _add_sizes(check, with_plan=False)
+    _add_text(check)
+
+    info = command("info", commands.print_info)
+    info.add_argument("seed_file", metavar="FILE")
+    _add_chance(info.add_argument)
+    info.add_argument("--json", action="store_true", help="print JSON")
+    return parser
+
+
+def _add_sizes(parser: argparse.ArgumentParser, with_plan: bool = True) -> None:
+    add = parser.add_argument_group("sizes").add_argument
+    add("-k", "--n-components", type=int, metavar="K", help="output dimensions")
+    add("-s", "--sparsity", type=int, metavar="S", help="entries in each column")
+    add("--construction", choices=CONSTRUCTIONS, help="block by default")
+    if not with_plan:
+        return
+    add("--eps", type=float, help="the relative error allowed in squared norms")
+    _add_chance(add)
+    add("--max-ratio", type=float, metavar="R", help="a bound on max|x| / norm(x)")
+    add("--proven", action="store_true", default=None, help="use sizes that a theorem backs")
+
+
+def _add_chance(add: Callable[..., object]) -> None:
+    add("--n-samples", type=int, metavar="N", help="keep all distances between N points")
+    add("--delta", type=float, help="the chance of failure: 0.001, or 0.01 with --n-samples")
+
+
+def _add_seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, metavar="N", help="by default the system draws one")
+    parser.add_argument("--force", action="store_true", help="replace an existing seed file")
+
+
+def _add_dtype(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--dtype",
+        choices=("float16", "float32", "float64"),
+        default="float32",
+        help="float32 by default",
+    )
+
+
+def _add_text(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("text").add_argument
+    flag: dict[str, Any] = {"action": "store_true", "default": None}
+    add("--idf", **flag, help="weight by inverse document frequency, counted in a first pass")
+    add("--analyzer", choices=ANALYZERS, help="word by default")
+    add("--ngram-range", type=int, nargs=2, metavar=("LOW", "HIGH"), help="1 1 by default")
+    add("--no-lowercase", dest="lowercase", action="store_false", default=None, help="keep case")
+    add("--strip-accents", choices=("ascii", "unicode"))
+    add("--stop-words", metavar="english|FILE", help="a file holds words between white space")
+    add("--binary", **flag, help="count each feature once a text")
+    add("--sublinear-tf", **flag, help="replace a count by 1 + ln(count)")
+    add("--norm", choices=("l1", "l2", "none"), help="l2 by default")
+    add("--n-features", type=int, metavar="N", help="the range of the token hash (2**20)")
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading").add_argument
+    add("--format", choices=FORMATS, help="the content tells, but for lines and documents")
+    add("--text-column", metavar="NAME", help="embed this column's texts")
+    add("--vector-column", metavar="NAME", help="embed this column's lists or sparse structs")
+    add("--keep", action="append", metavar="NAME[,NAME]", help="carry these beside the vectors")
+    add("--drop", action="append", metavar="NAME[,NAME]", help="leave these columns out")
+    add("--encoding", help="of text that is not UTF-8 and has no BOM, such as cp1252")
+    add("--delimiter", metavar="CHARACTER", help="between a table's cells, or tab")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether a table has one")
+    add("--no-quotes", dest="quotes", action="store_false", help="a table's quotes are plain text")
+    add("--transpose", action="store_true", help="embed a matrix's columns")
+    add("--one-based", action="store_true", help="subtract 1 from svmlight indices")
+    add("--zero-based", action="store_true", help="take them as written, with no warning")
+    add("--weighted-labels", action="store_true", help="svmlight rows start with label:weight")
+    add("--jobs", type=int, metavar="N", help="threads; all cores by default")

@@ -1,0 +1,125 @@
+"""Opening every kind of saved file, and never losing one."""
+
+import os
+from argparse import Namespace
+from typing import Any
+
+from .._base.saved_objects import archive_owner
+from .._base.whole_files import PathLike
+from .._derandomize.stored import DerandomizedProjection
+from .._maps.projection import Projection
+from .._maps.sketch import Sketch
+from .._matrix import seed
+from .._streaming.embedders import DERANDOMIZED_MAGIC, Embedder, seed_line_of
+from .._streaming.readers.formats import binary_format
+from .._text import seed_line
+from .._text.text_projection import TextProjection
+
+_CLASSES: dict[str | None, Any] = {
+    kind.__name__: kind for kind in (TextProjection, DerandomizedProjection, Sketch)
+}
+
+
+def load(path: PathLike) -> Embedder:
+    """The projection of a seed file, a sketch, or a Parquet output that holds a whole seed."""
+    saved = _open(path)
+    if not isinstance(saved, str):
+        return saved.projection if isinstance(saved, Sketch) else saved
+    if saved.startswith(DERANDOMIZED_MAGIC):
+        raise ValueError(f"{path} only names a derandomized matrix: give the file saved from it")
+    try:
+        return (TextProjection if saved.startswith(seed.TEXT_MAGIC) else Projection).from_seed(
+            saved
+        )
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _open(path: PathLike) -> Embedder | Sketch | str:
+    """What an archive holds, or else the line of text. A pipe is read only once."""
+    with open(path, "rb") as file:
+        content = file.read(seed.MAX_TEXT_BYTES + 1)
+    if binary_format(content) == "parquet":
+        from .._streaming.readers.tables.parquet import stored_seed
+
+        if line := stored_seed(os.fspath(path)):
+            return line
+        raise ValueError(f"{path} is a Parquet file that sparsejl did not write: it has no seed")
+    if content.startswith(b"PK"):  # a damaged archive gets its error from any of the classes
+        return _CLASSES.get(archive_owner(path), TextProjection).load(path)
+    try:
+        kind = TextProjection if seed.owner_of(content[:256]) == "TextProjection" else Projection
+        return kind.from_seed(content)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def describe(path: PathLike) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The sizes, and the other facts."""
+    saved = _open(path)
+    line = (
+        saved
+        if isinstance(saved, str)
+        else seed_line_of(saved.projection if isinstance(saved, Sketch) else saved)
+    )
+    facts: dict[str, Any] = {"kind": "sketch" if isinstance(saved, Sketch) else "vectors"}
+    sizes: dict[str, Any]
+    if line.startswith(DERANDOMIZED_MAGIC):
+        k, s = (int(field[2:]) for field in line.split(":")[2:4])
+        sizes, facts = (
+            {"n_components": k, "sparsity": s, "construction": "block"},
+            {"kind": "derandomized"},
+        )
+    else:
+        if line.startswith(seed.TEXT_MAGIC):
+            projection, options = seed_line.decode(line, [])
+            stop_words = "a list" if ":stop=list:" in line else options.stop_words
+            facts = {"kind": "text", **options._asdict(), "stop_words": stop_words}
+        else:
+            projection = Projection.from_seed(line)
+        names = ("n_components", "sparsity", "independence", "construction")
+        sizes = {name: getattr(projection, name) for name in names}
+    if isinstance(saved, TextProjection):
+        facts["idf_texts"] = saved._frequencies.n_documents if saved._frequencies else 0
+    elif isinstance(saved, DerandomizedProjection):
+        facts |= {"n_features": saved.n_features, "max_distortion": saved.max_distortion}
+    facts |= {"format_version": int(line.split(":")[1]), "checksum": line.rpartition(":")[2]}
+    return sizes, {**facts, "seed": line} if isinstance(saved, str) else facts
+
+
+def stored(path: PathLike) -> Embedder | None:
+    try:
+        return load(path) if os.path.isfile(path) else None
+    except (ValueError, OSError):
+        return None
+
+
+def holding(projection: Embedder, path: PathLike) -> list[PathLike]:
+    return [path] if stored(path) == projection else []
+
+
+def refuse_to_overwrite(path: str) -> None:
+    if os.path.isfile(path):
+        with open(path, "rb") as file:
+            if seed.owner_of(file.read(256)) or archive_owner(path):
+                raise ValueError(f"{path} is a seed file, and writing there would lose it")
+
+
+def check_early(path: PathLike, arguments: Namespace) -> None:
+    """A seed that the system draws cannot be the stored one, so no long pass need come first."""
+    if arguments.idf and arguments.seed is None:
+        check_may_be_saved(None, path, arguments.force)
+
+
+def check_may_be_saved(projection: Embedder | None, path: PathLike, force: bool) -> None:
+    if os.path.lexists(path) and not force and (projection is None or stored(path) != projection):
+        raise ValueError(
+            f"{path} exists, and embeddings may depend on it: use it with --seed-file, or replace "
+            "it with --force"
+        )
+
+
+def save(projection: Embedder, path: PathLike, force: bool) -> None:
+    check_may_be_saved(projection, path, force)
+    if stored(path) != projection:
+        projection.save(path)

@@ -1,0 +1,70 @@
+"""The three kinds of projection, as the readers' batches meet them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._arrays.bands import Csr
+from .._base.pipeline import Pipeline
+from .._base.threads import thread_count
+from .._derandomize.stored import DerandomizedProjection
+from .._maps.projection import Projection
+from .._native.text.documents import Documents
+from .._text.columns import Texts
+from .._text.text_projection import TextProjection
+from .batch import Batch
+from .readers.options import ReadOptions
+from .readers.reader import Reader
+
+Embedder = Projection | TextProjection | DerandomizedProjection
+DERANDOMIZED_MAGIC = "sparsejl-derandomized:"
+
+
+def embedder_for(projection: Embedder, options: ReadOptions) -> Embedder:
+    if not isinstance(projection, Embedder):
+        raise TypeError(f"projection must be a Projection, got {type(projection).__name__}")
+    if options.gives_text and isinstance(projection, DerandomizedProjection):
+        raise ValueError("a derandomized matrix embeds vectors, and this input is text")
+    if not options.gives_text and isinstance(projection, TextProjection):
+        raise ValueError(
+            "this seed embeds text: name a table's column with --text-column, or give "
+            "--format lines or --format documents"
+        )
+    is_bare = options.gives_text and isinstance(projection, Projection)
+    return TextProjection(projection) if is_bare else projection  # type: ignore[arg-type]
+
+
+def vectors_of(embedder: Embedder, batch: Batch, dtype: np.dtype) -> np.ndarray:
+    given = batch.texts() if isinstance(embedder, TextProjection) else batch.rows()
+    return embedder.transform(given, dtype=dtype, n_jobs=1)
+
+
+def vectorized(projection: TextProjection, batch: Batch, n_jobs: int | None) -> Batch:
+    X = projection.vectorize(batch.texts(), n_jobs=n_jobs)
+    return batch._replace(content=Csr(X.data, X.indices, X.indptr, X.shape[1]))
+
+
+def with_idf(projection: TextProjection, reader: Reader, n_jobs: int | None) -> TextProjection:
+    with Pipeline(thread_count(n_jobs)) as pipeline:
+        latest: list[Batch] = []
+        n_before = 0
+
+        def documents(_: int) -> Iterator[Documents]:
+            nonlocal n_before
+            for batch in reader.batches(pipeline):
+                latest[:] = [batch]
+                yield from batch.texts().batches(0)
+                n_before += batch.n_rows
+
+        texts = Texts(documents, None, lambda row: latest[0].texts().place(row - n_before))
+        return projection.with_idf(texts, n_jobs=n_jobs)
+
+
+def seed_line_of(embedder: Embedder) -> str:
+    """The whole state where that fits a line, and otherwise a line that names the saved file."""
+    if isinstance(embedder, Projection):
+        return embedder.to_seed()
+    if isinstance(embedder, TextProjection):
+        return embedder._line
+    sizes = f"k={embedder.n_components}:s={embedder.sparsity}"
+    return f"{DERANDOMIZED_MAGIC}1:{sizes}:{embedder._checksum()}"

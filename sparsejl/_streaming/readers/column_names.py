@@ -1,0 +1,45 @@
+"""Finding the column that a user means."""
+
+import unicodedata
+from collections.abc import Sequence
+
+_MOST_LISTED = 30
+
+
+def folded(name: str) -> str:
+    """Without the differences that people do not see, or do not mind."""
+    plain = unicodedata.normalize("NFKC", name).replace("\ufeff", "").replace("\u200b", "")
+    return " ".join(plain.strip().strip('"').split()).casefold()
+
+
+def listing(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_LISTED:,} more" if len(names) > _MOST_LISTED else ""
+    return f"The columns are {', '.join(map(repr, names[:_MOST_LISTED]))}{more}"
+
+
+def find_column(file: str, wanted: str, names: Sequence[str]) -> int:
+    """By its exact name, else by a name that folds to the same, else by its number from 1."""
+    found = _matches(wanted, names)
+    if len(found) > 1:
+        numbers = " or ".join(str(place + 1) for place in found)
+        raise ValueError(
+            f"{file}: several columns are named {wanted!r}. Give its number: {numbers}"
+        )
+    if not found and not (wanted.isdecimal() and 1 <= int(wanted) <= len(names)):
+        raise ValueError(f"{file}: no column is named {wanted!r}. {listing(names)}")
+    return found[0] if found else int(wanted) - 1
+
+
+def find_columns(file: str, given: Sequence[str], names: Sequence[str]) -> dict[str, int]:
+    """Each of `given` is one name, or several with commas between. Keys are names for an output."""
+    result = {}
+    for entry in given:
+        for wanted in [entry] if _matches(entry, names) else entry.split(","):
+            place = find_column(file, wanted, names)
+            result[wanted.strip() if _matches(wanted, names) else names[place] or wanted] = place
+    return result
+
+
+def _matches(wanted: str, names: Sequence[str]) -> list[int]:
+    exact = [place for place, name in enumerate(names) if name == wanted]
+    return exact or [place for place, name in enumerate(names) if folded(name) == folded(wanted)]

@@ -1,0 +1,12 @@
+"""CSV, JSON Lines and Parquet, which pyarrow parses.
+
+Each format's module gives Arrow columns to a `table.Table`. That chooses among them, and has
+`cells` or `vectors` turn the chosen ones into rows.
+"""
+
+from ...._base.extras import missing_extra
+
+try:
+    import pyarrow  # noqa: F401
+except ImportError as error:
+    raise missing_extra("reading or writing a table", "tables") from error
