@@ -42,8 +42,8 @@ class _Task:
 class Pipeline:
     """Leaving the `with` block stops whatever is still running."""
 
-    def __init__(self, threads: int) -> None:
-        self._threads = threads
+    def __init__(self, threads: int, ahead: int | None = None) -> None:
+        self._threads, self._ahead = threads, ahead or 2 * threads
         self._queue: SimpleQueue[_Task | None] = SimpleQueue()
         self._cancelled = threading.Event()
         self._helpers: list[threading.Thread] = []
@@ -68,7 +68,7 @@ class Pipeline:
             pending.append(_Task(function, item, weigh(item)))
             del item
             self._queue.put(pending[-1])
-            while len(pending) > 2 * self._threads or (
+            while len(pending) > self._ahead or (
                 sum(task.n_bytes for task in pending) > _BYTES_AHEAD
             ):
                 yield pending.popleft().result()

@@ -25,6 +25,7 @@ from .writers.labels import LabelWriter
 from .writers.npy import NpyWriter
 
 _OUTPUT_BYTES_AT_A_TIME = 4 * limits.MIB
+_BLOCKS_WAITING = 8  # a Parquet row group's worth
 _DENSE_VALUES_AT_A_TIME = 2**25
 _NOT_NPY = """
     .csv .tsv .txt .json .jsonl .npz .mtx .svm .libsvm .svmlight .pq .arrow .feather .h5 .hdf5
@@ -123,12 +124,13 @@ def embed(
         pipeline = stack.enter_context(Pipeline(thread_count(n_jobs)))
         bar = stack.enter_context(Progress("embed", reader.total_bytes, "MB", progress))
         pieces = _pieces(reader.batches(pipeline, wanted), k * dtype.itemsize)
-        for block, batch in pipeline.map(
-            partial(_project, embedder, dtype), pieces, Batch.bytes_held
+        blocks = pipeline.map(partial(_project, embedder, dtype), pieces, Batch.bytes_held)
+        # One thread writes, in order, while this one reads.
+        writing = stack.enter_context(Pipeline(1, ahead=_BLOCKS_WAITING))
+        for batch in writing.map(
+            partial(_write, writers), blocks, lambda done: done[1].bytes_held()
         ):
-            for writer in writers:
-                writer.write(block, batch)
-            n_rows += len(block)
+            n_rows += batch.n_rows
             bar.advance(batch.n_bytes)
         for writer in writers:
             writer.finish()
@@ -149,3 +151,9 @@ def _pieces(batches: Iterator[Batch], row_bytes: int) -> Iterator[Batch]:
 
 def _project(embedder: Embedder, dtype: np.dtype, batch: Batch) -> tuple[np.ndarray, Batch]:
     return vectors_of(embedder, batch, dtype), batch
+
+
+def _write(writers: list[Any], done: tuple[np.ndarray, Batch]) -> Batch:
+    for writer in writers:
+        writer.write(*done)
+    return done[1]

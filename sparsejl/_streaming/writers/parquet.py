@@ -16,7 +16,7 @@ _COLUMN = "embedding"
 class ParquetWriter:
     def __init__(self, file: BinaryIO, k: int, dtype: np.dtype, seed_line: str) -> None:
         self._file, self._writeback = file, Writeback(file)
-        self._type = pa.list_(pa.from_numpy_dtype(dtype), k)
+        self._type = pa.list_(pa.field("element", pa.from_numpy_dtype(dtype), nullable=False), k)
         self._metadata = {SEED_KEY: seed_line}
         self._writer: Any = None
         self._waiting: list[Any] = []
@@ -44,7 +44,9 @@ class ParquetWriter:
     def _open(self, kept_types: dict[str, Any]) -> None:
         if _COLUMN in kept_types:
             raise ValueError(f"a kept column cannot be named {_COLUMN!r}, as the vectors' is")
-        schema = pa.schema([*kept_types.items(), (_COLUMN, self._type)], self._metadata)
+        schema = pa.schema(
+            [*kept_types.items(), pa.field(_COLUMN, self._type, nullable=False)], self._metadata
+        )
         # Vectors do not compress, and trying would take most of the time.
         self._writer = pq.ParquetWriter(
             self._file,
@@ -52,6 +54,8 @@ class ParquetWriter:
             compression=dict.fromkeys(kept_types, "snappy") or "none",
             use_dictionary=list(kept_types) or False,
             write_statistics=list(kept_types) or False,
+            data_page_size=2**18,  # pages that stay in the L2 cache halve the time
+            write_batch_size=2**14,
         )
 
     def _write_row_group(self) -> None:

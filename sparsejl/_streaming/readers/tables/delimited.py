@@ -20,6 +20,8 @@ from .cells import Spelling, as_floats
 from .table import Shards, Table
 
 _LONGEST_RECORD = 2**28
+_BYTES_A_COLUMN = 2**11
+_LARGEST_CHUNK = 2**24
 _OPEN_QUOTE = "a quote that opens here is never closed. If quotes are plain text, give --no-quotes"
 
 
@@ -51,7 +53,9 @@ def read_delimited(
     spelling = Spelling(layout.delimiter, options.decimal)
     table = Table(name, layout.names, options, shards, spelling)
     doubts = _Doubts(name, layout, above[-1] if layout.has_header else b"")
-    done, waiting, least = 0, b"", 0
+    # Each column costs some time for each chunk, so a wide table takes larger ones.
+    worthwhile = min(_BYTES_A_COLUMN * (len(layout.names) - 1000), _LARGEST_CHUNK)
+    done, waiting, least = 0, b"", worthwhile
     for piece in itertools.chain([head], pieces, [None]):
         waiting += piece or b""
         # A record that outgrows its chunk is tried again once there is twice as much.
@@ -59,7 +63,7 @@ def read_delimited(
             continue
         parsed = _parse(squeezed(waiting) if layout.delimiter == " " else waiting, layout, options)
         doubts.look_at(waiting, parsed)
-        waiting, least = parsed.unfinished, 2 * len(parsed.unfinished)
+        waiting, least = parsed.unfinished, max(worthwhile, 2 * len(parsed.unfinished))
         if not parsed.is_empty.all():
             yield table.batch(_needed(parsed, table, layout), source.position - done)
             done = source.position
@@ -113,7 +117,7 @@ def _parse(chunk: bytes, layout: Layout, options: ReadOptions) -> _Parsed:
         if record.text.strip(f" \t{layout.delimiter}"):
             ragged, table = record, table.slice(0, record.number - 1 - n_before)
             break
-    columns = [column.combine_chunks() for column in table.columns]
+    columns = [c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in table.columns]
     is_empty = np.full(len(table), all(column.null_count for column in columns))
     for column in columns if is_empty.any() else ():
         is_empty &= as_floats(pc.is_null(column)) > 0
