@@ -4,6 +4,7 @@ cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_Check, PyBytes_GET_SIZE
 from cpython.unicode cimport PyUnicode_Check, PyUnicode_GetLength
 from libc.stdint cimport int64_t
+from libc.string cimport memchr
 
 from ..arrays.views cimport View, index_at
 
@@ -42,6 +43,14 @@ cdef class Documents:
             point_into_buffer(self, View(texts), View(offsets))
         measure(self)
 
+    def first_decomposed(self):
+        """The first UTF-8 text with an accent that is stored apart from its letter, or None."""
+        cdef Py_ssize_t i
+        for i in range(self.count):
+            if self.items[i].storage == UTF8 and is_decomposed(self.items + i):
+                return i
+        return None
+
     def part(self, Py_ssize_t start, Py_ssize_t stop):
         if not 0 <= start <= stop <= self.count:
             raise IndexError(f"texts {start} to {stop} of {self.count}")
@@ -61,6 +70,19 @@ cdef class Documents:
                 result.append(i + 1)
                 work = 0
         return result
+
+
+cdef bint is_decomposed(const Document *text) noexcept:
+    """Looks for U+0300 to U+033F on a Latin letter, and for a breve or diaeresis on any other."""
+    cdef const unsigned char *at = text.start
+    cdef const unsigned char *end = at + text.length
+    while end - at > 2:
+        at = <const unsigned char *>memchr(at + 1, 0xCC, end - at - 2)
+        if at == NULL:
+            break
+        if c'a' <= (at - 1)[0] | 0x20 <= c'z' or at[1] == 0x86 or at[1] == 0x88:
+            return True
+    return False
 
 
 cdef void measure(Documents documents) noexcept:

@@ -99,6 +99,8 @@ def embed_inputs(arguments: Namespace) -> None:
     shape = f"{n_rows} x {projection.n_components} {arguments.dtype}"
     seed_file = arguments.seed_file or beside
     tell(sys.stdout, f"{arguments.output}: {shape}, from the seed in {seed_file}\n")
+    if not n_rows:
+        warn("the input has no rows")
     if not makes_seed and seed_files.stored(beside) not in (None, projection):
         warn(f"{beside} is not the seed of this output")
 

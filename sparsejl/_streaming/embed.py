@@ -18,7 +18,7 @@ from .._base.progress import Progress
 from .._base.threads import check_n_jobs, thread_count
 from .._base.whole_files import PathLike, atomic_write, check_destinations, sync
 from .batch import Batch
-from .embedders import Embedder, embedder_for, seed_line_of, vectors_of
+from .embedders import Embedder, embedder_for, noting_accents, seed_line_of, vectors_of
 from .readers.options import ReadOptions
 from .readers.reader import Reader, Wanted
 from .writers.labels import LabelWriter
@@ -123,7 +123,9 @@ def embed(
             writers.append(NpyWriter(files[0], (k,), dtype))
         pipeline = stack.enter_context(Pipeline(thread_count(n_jobs)))
         bar = stack.enter_context(Progress("embed", reader.total_bytes, "MB", progress))
-        pieces = _pieces(reader.batches(pipeline, wanted), k * dtype.itemsize)
+        pieces = _pieces(
+            noting_accents(embedder, reader.batches(pipeline, wanted)), k * dtype.itemsize
+        )
         blocks = pipeline.map(partial(_project, embedder, dtype), pieces, Batch.bytes_held)
         # One thread writes, in order, while this one reads.
         writing = stack.enter_context(Pipeline(1, ahead=_BLOCKS_WAITING))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._arrays.bands import Csr
+from .._base.notices import warn
 from .._base.pipeline import Pipeline
 from .._base.threads import thread_count
 from .._derandomize.stored import DerandomizedProjection
@@ -32,6 +33,26 @@ def embedder_for(projection: Embedder, options: ReadOptions) -> Embedder:
         )
     is_bare = options.gives_text and isinstance(projection, Projection)
     return TextProjection(projection) if is_bare else projection  # type: ignore[arg-type]
+
+
+def noting_accents(embedder: Embedder, batches: Iterator[Batch]) -> Iterator[Batch]:
+    """Tokens are scikit-learn's, so the two ways to store an accent give different ones."""
+    matters = (
+        isinstance(embedder, TextProjection) and embedder._vectorizer.options.strip_accents is None
+    )
+    for batch in batches:
+        texts = batch.content
+        if (
+            matters
+            and isinstance(texts, Documents)
+            and (row := texts.first_decomposed()) is not None
+        ):
+            matters = False
+            warn(
+                f"{batch.place(row)}: accents are stored apart from their letters (NFD), and "
+                "split words. Convert the text to NFC, or give --strip-accents unicode"
+            )
+        yield batch
 
 
 def vectors_of(embedder: Embedder, batch: Batch, dtype: np.dtype) -> np.ndarray:

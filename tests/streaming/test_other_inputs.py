@@ -34,6 +34,14 @@ def test_a_stray_cr_does_not_shift_rows(embedded):
     assert_same_bits(embedded("aa\rbb\ncc\n", format="lines"), of_texts(["aa bb", "cc"]))
 
 
+@pytest.mark.parametrize("word", ["cafe\u0301", "мои\u0306"])
+def test_decomposed_accents_are_pointed_out(word, embedded, tmp_path):
+    with pytest.warns(UserWarning, match="line 2: .*NFD.*--strip-accents"):
+        assert_same_bits(embedded(f"aa\n{word}", format="lines"), of_texts(["aa", word]))
+    stripping = TextProjection(P, strip_accents="unicode")
+    embed_files(stripping, tmp_path / "in", tmp_path / "out", format="lines")
+
+
 def test_plain_text_must_be_named_and_decodable(embedded):
     with pytest.raises(ValueError, match="--format lines"):
         embedded("Some words\nand some more\n")

@@ -205,6 +205,8 @@ def test_what_was_assumed_is_said(embedded):
     with pytest.warns(UserWarning, match="taken as a row.*--header"):
         assert len(embedded("2019,2020,2021\n" + PLAIN)) == 5
     assert_same_bits(embedded("2019,2020,2021\n" + PLAIN, header=True), P.transform(NUMBERS))
+    with pytest.warns(UserWarning, match="last row is the sum"):
+        embedded(PLAIN + as_csv([NUMBERS.sum(axis=0).tolist()]))
     with pytest.warns(UserWarning, match="taken as decimals"):
         embedded("a;b\n1.234;2.500\n")
     assert_same_bits(embedded("a;b\n1.234,5;2,5\n", decimal=","), P.transform([[1234.5, 2.5]]))
@@ -243,7 +245,7 @@ def test_vector_columns(content, embedded, chunking):
         ("a,b\n1.5,2\nNA,4\n", {}, "row 2, column 'a': the number is missing"),
         ("a,b\n1.5,2\n3,4x\n", {}, "row 2, column 'b': '4x' is not a number"),
         ("a,b\n1.5,2\n3,1e999\n", {}, "row 2, column 'b': the number is infinite"),
-        ("a,b\n1.5,2\n3,4\n5,6,7\n8,9\n", {}, "row 3: it has 3 cells"),
+        ("a,b\n1.5,2\n3,4\n5,6,7\n8,9\n", {}, "row 3: its cells number 3, and not 2"),
         ("a;b\n1.5;2,5\n", {}, "row 1, column 'b': '2,5' is ambiguous"),
         ('a,b\n"1,234",2\n', {}, "'1,234' is ambiguous"),
         ("a,body\n1.5,some words\n", {}, "column 'body' holds text.*--text-column.*'a', 'body'"),

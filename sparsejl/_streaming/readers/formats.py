@@ -38,6 +38,7 @@ _OTHER_FILES = (
 _MATRIX_MARKET = re.compile(rb"\s*%+ *matrixmarket", re.IGNORECASE)
 _JSON_ARRAY = re.compile(rb"\s*\[\s*[\[{\"0-9-]")
 _DOCWORD = re.compile(rb"(?:\s*[0-9]+[ \t]*[\r\n]){3}\s*[0-9]+[ \t]+[0-9]+[ \t]+[0-9]+\s")
+_JSON_NAME = re.compile(r"\.(jsonl|ndjson)(\.[a-z0-9]+)?$", re.IGNORECASE)
 _TABLE_NAME = re.compile(r"\.(csv|tsv|tab)(\.[a-z0-9]+)?$", re.IGNORECASE)
 _BINARY = re.compile(rb"[\x00-\x08]")
 _FILLED_LINE = re.compile(rb"[\r\n][ \t\f\v\x1a]*[^\s#\x1a]")
@@ -96,7 +97,7 @@ def text_format(name: str, first: bytes, rest: Iterator[bytes], options: ReadOpt
 
 
 def _by_content(name: str, first: bytes, options: ReadOptions) -> str | None:
-    if re.match(rb"\s*{", first):
+    if re.match(rb"\s*{", first) or (_JSON_NAME.search(name) and not _JSON_ARRAY.match(first)):
         return "jsonl"
     if _JSON_ARRAY.match(first):
         raise ValueError(

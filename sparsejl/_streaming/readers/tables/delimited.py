@@ -65,12 +65,13 @@ def read_delimited(
         doubts.look_at(waiting, parsed)
         waiting, least = parsed.unfinished, max(worthwhile, 2 * len(parsed.unfinished))
         if not parsed.is_empty.all():
-            yield table.batch(_needed(parsed, table, layout), source.position - done)
+            batch = table.batch(_needed(parsed, table, layout), source.position - done)
+            if table.is_numeric:
+                doubts.add_up(batch.content)
+            yield batch
             done = source.position
         if parsed.ragged is not None:
-            cells = (
-                f"it has {parsed.ragged.actual_columns} cells, and the table {len(layout.names)}"
-            )
+            cells = f"its cells number {parsed.ragged.actual_columns}, and not {len(layout.names)}"
             advice = f"with {layout.delimiter!r} taken as the separator (--delimiter names another)"
             raise table.bad_cell(0, None, f"{cells}, {advice}")
         if waiting and (piece is None or len(waiting) > _LONGEST_RECORD):
@@ -141,7 +142,13 @@ class _Doubts:
         self._name, self._layout = name, layout
         self._header = header if len(layout.names) > 1 else b""
         self._has_rows = self._repeats_header = self._has_joined_lines = False
-        self._n_empty = self._n_empty_at_end = 0
+        self._n_empty = self._n_empty_at_end = self._n_rows = 0
+        self._sums = self._last_row = np.zeros(1)
+
+    def add_up(self, rows: Any) -> None:
+        with np.errstate(all="ignore"):
+            self._sums, self._last_row = self._sums + rows.sum(axis=0), rows[-1].copy()
+        self._n_rows += len(rows)
 
     def look_at(self, chunk: bytes, parsed: _Parsed) -> None:
         filled, is_empty = np.flatnonzero(~parsed.is_empty), parsed.is_empty
@@ -168,6 +175,13 @@ class _Doubts:
                 )
 
     def report(self) -> None:
+        last = self._last_row
+        if (
+            self._n_rows > 2
+            and np.count_nonzero(last) > 1
+            and np.allclose(self._sums / 2, last, 1e-4, 0)
+        ):
+            warn(f"{self._name}: the last row is the sum of the others, and was embedded as a row")
         if self._n_empty:
             advice = '. An empty text is written ""' if len(self._layout.names) == 1 else ""
             warn(f"{self._name}: skipped {self._n_empty:,} empty rows between others{advice}")
