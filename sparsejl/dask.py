@@ -182,10 +182,16 @@ def embed_shards(
         embed_shard(shared, *shard) for shard in zip(inputs, outputs, label_paths, strict=True)
     ]
     results = dask.compute(*tasks)
-    for _, messages in results:
+    first_names = next((names for _, names, _ in results if names), [])
+    for source, (_, names, messages) in zip(inputs, results, strict=True):
         for message in messages:
             warn(message)
-    return [n_rows for n_rows, _ in results]
+        if names and names != first_names:
+            warn(
+                f"{source} has other columns than the first shard, or another order, so their "
+                "vectors cannot be compared. embed_files matches columns by name"
+            )
+    return [n_rows for n_rows, _, _ in results]
 
 
 def _seed_of(projection: Projection) -> str:
@@ -225,8 +231,9 @@ def _embed_shard(
     source: PathLike,
     output: PathLike,
     labels: PathLike | None,
-) -> tuple[int, list[str]]:
-    """The number of rows, and the warnings, which nobody would see on a worker."""
+) -> tuple[int, list[str], list[str]]:
+    """The number of rows, the features' names, and the warnings, which a worker would hide."""
     reader = Reader([source], reading, may_be_empty)
     with collected() as messages:
-        return embed(projection, reader, output, labels=labels, **writing), messages
+        n_rows = embed(projection, reader, output, labels=labels, **writing)
+    return n_rows, reader.feature_names, messages

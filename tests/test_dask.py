@@ -133,6 +133,15 @@ def test_shards_of_texts(client, tmp_path):
         assert pq.read_table(path).to_pylist() == [row]
 
 
+def test_shards_whose_columns_differ(client, tmp_path):
+    pytest.importorskip("pyarrow")
+    inputs, outputs = ([tmp_path / f"{i}.{end}" for i in range(2)] for end in ("csv", "npy"))
+    inputs[0].write_text("a,b\n1.5,2.5\n")
+    inputs[1].write_text("b,a\n2.5,1.5\n")
+    with pytest.warns(UserWarning, match=r"1\.csv has other columns"):
+        sparsejl.dask.embed_shards(P, inputs, outputs)
+
+
 def test_an_empty_shard_and_a_workers_warning(client, tmp_path):
     inputs, outputs = ([tmp_path / f"{i}.{end}" for i in range(2)] for end in ("svm", "npy"))
     inputs[0].write_text("")

@@ -48,6 +48,7 @@ cpdef add_products(values, indptr, Py_ssize_t start, const uint32_t[::1] slots, 
     cdef double *totals = <double *>memory.start
     cdef double spare[CHUNK]
     cdef char *place
+    cdef const char *floats
     cdef int64_t work = 0
     with nogil:
         for row in range(first_row, stop_row):
@@ -59,10 +60,10 @@ cpdef add_products(values, indptr, Py_ssize_t start, const uint32_t[::1] slots, 
             add_part(place, count, itemsize, totals)
             while position < end:
                 n = min(<Py_ssize_t>CHUNK, end - position)
-                real_kernels(itemsize).add_scaled_rows(
-                    source.start, source.stride, count, &slots[position - start],
-                    values_at(data, data.start + position * data.stride, n, <char *>spare, itemsize),
-                    n, totals)
+                floats = values_at(data, data.start + position * data.stride, n, <char *>spare,
+                                   itemsize)
+                real_kernels(itemsize).add_scaled_rows(source.start, source.stride, count,
+                                                       &slots[position - start], floats, n, totals)
                 spend(&work, n * (10 + count))
                 position += n
             take_totals(totals, count, itemsize, place)

@@ -130,7 +130,8 @@ cdef class TileKernel(Kernel):
             n, panel = min(self.schedule.panel_width, stop - start), self.schedule.stored(number)
             read_transposed(self.values, row, height, start, n, self.tile.start, SJL_TILE_BYTES,
                             self.itemsize)
-            kernels.add_runs(panel.runs, panel.n_runs, panel.slots, self.tile.start, self.sums.start)
+            kernels.add_runs(panel.runs, panel.n_runs, panel.slots, self.tile.start,
+                             self.sums.start)
             spend(&self.work, n * (100 + 5 * self.columns.s))
             number += 1
             start += n

@@ -105,8 +105,8 @@ typedef struct {
                         size_t n, void *sums);
 } sjl_real_kernels;
 
-/* One vector's part in the signing estimator (docs/guides/derandomize.md). Index 0 is the upper tail and
- * 1 the lower; each is worth sqrt(product / theta) * exp(offset +- sum^2 / theta). */
+/* One vector's part in the signing estimator (docs/guides/derandomize.md). Index 0 is the upper
+ * tail and 1 the lower; each is worth sqrt(product / theta) * exp(offset +- sum^2 / theta). */
 typedef struct {
     double offset[2], product[2], theta[2];
     double sum; /* of the signed values so far in the current row of the matrix */

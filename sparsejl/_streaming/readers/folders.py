@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+from ..._base.notices import warn
 from ..._base.whole_files import PathLike
 
 _MARKERS = {"_SUCCESS", "__MACOSX", "Thumbs.db", "desktop.ini"}
@@ -11,6 +12,8 @@ _MARKERS = {"_SUCCESS", "__MACOSX", "Thumbs.db", "desktop.ini"}
 
 def files_in(folder: PathLike, are_shards: bool) -> list[str]:
     """Relative paths, sorted, at any depth. Hidden files and markers are left out."""
+    if are_shards and Path(folder, "_delta_log").is_dir():
+        warn(f"{folder} is a Delta table, and its files are all read, even those since replaced")
     return sorted(_walk(Path(folder), "", are_shards, set()))
 
 

@@ -50,6 +50,7 @@ class Reader:
         if list(inputs).count("-") > 1:
             raise ValueError("standard input can be read only once")
         self.options, self._may_be_empty = options, may_be_empty
+        self.feature_names: list[str] = []  # of tables of numbers, once they have been read
         names = [os.fspath(given) for given in inputs]
         self._inputs = [(name, self._files(name)) for name in names]
         self.paths = [path for _, files in self._inputs for path, _ in files]
@@ -83,6 +84,7 @@ class Reader:
             others = ", and so is every other input" if len(self.paths) > 1 else ""
             raise ValueError(f"{source.name}: it is empty{others}")
         run.survey.end_run()
+        self.feature_names = run.shards.feature_names if run.shards else []
 
 
 def _watched(name: str, batches: Iterator[Batch]) -> Iterator[Batch]:
@@ -119,7 +121,7 @@ class _Run:
     ) -> None:
         self._options, self._pipeline, self._wanted = options, pipeline, wanted
         self._is_one_of_many = is_one_of_many
-        self._shards: Any = None
+        self.shards: Any = None
         self.survey = Survey(options, wanted.labels)
         self.formats: dict[str, str] = {}  # each with the first file that had it
 
@@ -168,20 +170,20 @@ class _Run:
     def _table(self, source: Counted, format: str, chunks: Iterator[bytes]) -> Iterator[Batch]:
         from .tables.table import Shards
 
-        options, self._shards = self._options, self._shards or Shards()
+        options, self.shards = self._options, self.shards or Shards()
         if format == "parquet":
             from .tables.parquet import read_parquet
 
-            return read_parquet(source.name, options, self._shards, self._wanted.expect_rows)
+            return read_parquet(source.name, options, self.shards, self._wanted.expect_rows)
         if format == "jsonl":
             from .tables.json_lines import read_json_lines
 
-            return read_json_lines(source, chunks, options, self._shards, self._pipeline)
+            return read_json_lines(source, chunks, options, self.shards, self._pipeline)
         from .tables.delimited import read_delimited
 
         if format == "tsv" and options.delimiter is None:
             options = dataclasses.replace(options, delimiter="\t")
-        return read_delimited(source, chunks, options, self._shards)
+        return read_delimited(source, chunks, options, self.shards)
 
     def _matrix(self, source: Counted, format: str, chunks: Iterator[bytes]) -> Iterator[Batch]:
         name = source.name
