@@ -34,14 +34,11 @@ def run(corpora: Corpora, report: Report) -> None:
     report.csv("sweep", cells)
     report.figure("sweep", _heat_map(cells))
     lost = [cell for cell in cells if cell["lead"] < 1]
-    places = "; ".join(
-        f"{c['input']}, {c['setting']}, k = {c['k']} ({c['lead']:.2f})" for c in lost
-    )
     median = figures(np.median([cell["lead"] for cell in cells]))
     report.text(
         "sweep-summary",
         f"sparsejl is fastest in {len(cells) - len(lost)} of {len(cells)} cells, and the median "
-        f"lead is {median}x. Lost: {places or 'none'}.",
+        f"lead is {median}x.",
     )
 
 

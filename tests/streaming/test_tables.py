@@ -146,6 +146,11 @@ def test_quotes_that_are_plain_text(embedded):
     assert_same_bits(embedded(content, text_column="text", quotes=False), of_texts(texts))
 
 
+def test_a_row_that_passes_for_the_header_is_not_taken_silently(embedded):
+    with pytest.warns(UserWarning, match="line 1 was skipped"):
+        embedded("kind,body\ntext,aa\nimage,bb\n", text_column="text")
+
+
 def test_a_text_column_by_number(embedded):
     result = embedded("ham\tsee you\nspam\twin now\n", text_column="2", header=False)
     assert_same_bits(result, of_texts(["see you", "win now"]))

@@ -75,7 +75,7 @@ def find_layout(name: str, head: bytes, options: ReadOptions) -> Layout | None:
     records, width = reading.records, reading.width
     first, following = records[reading.start], [r.cells for r in records[reading.start + 1 :]]
     for record in records[: reading.start]:
-        if not reading.is_named and (width == 1 or _is_more_than_a_title(record.cells)):
+        if width == 1 or _is_more_than_a_title(record.cells):
             warn(f"{name}: line {record.first_line + 1} was skipped, as a title above the table")
     has_header = options.header
     if has_header is None:

@@ -45,9 +45,7 @@ _FILLED_LINE = re.compile(rb"[\r\n][ \t\f\v\x1a]*[^\s#\x1a]")
 
 
 def binary_format(head: bytes) -> str | None:
-    if head.startswith(b"PAR1") and _BINARY.search(
-        head, 0, 512
-    ):  # one with no rows starts otherwise
+    if head.startswith(b"PAR1") and _BINARY.search(head, 0, 512):  # a CSV's header may start so
         return "parquet"
     return next((name for magic, name in MAGIC.items() if head.startswith(magic)), None)
 
@@ -112,8 +110,7 @@ def _by_content(name: str, first: bytes, options: ReadOptions) -> str | None:
     is_named_so = bool(_TABLE_NAME.search(name))
     line = _FILLED_LINE.search(b"\n" + first)
     assert line is not None
-    if has_a_feature(
-        first[line.start() :][:4096].splitlines()[0] + b"\n" if is_named_so else first
-    ):
+    first_line = first[line.start() : line.start() + 4096].splitlines()[0] + b"\n"
+    if has_a_feature(first_line if is_named_so else first):
         return "svmlight"
     return "csv" if is_named_so or looks_like_a_table(name, first) else None

@@ -48,9 +48,8 @@ def _from_docword(text: bytes) -> bytes:
     header = re.match(rb"\s*([0-9]+)\s+([0-9]+)\s+([0-9]+) *(?=\n)", text)
     if header is None:
         raise ValueError("it does not start with the numbers of documents, words and entries")
-    banner = b"%%MatrixMarket matrix coordinate real general" + b"\n" * max(
-        1, header[0].count(b"\n")
-    )
+    breaks = b"\n" * max(1, header[0].count(b"\n"))  # so that lines keep their numbers
+    banner = b"%%MatrixMarket matrix coordinate real general" + breaks
     return banner + b" ".join(header.groups()) + text[header.end() :]
 
 

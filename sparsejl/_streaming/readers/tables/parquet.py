@@ -1,6 +1,7 @@
 """Parquet, a few pages at a time."""
 
 import os
+from collections import Counter
 from collections.abc import Callable, Iterator
 
 import pyarrow as pa
@@ -28,27 +29,10 @@ def read_parquet(
             table = Table(name, names, options, shards)
             expect_rows(n_rows)
             needed = {place: names[place] for place in (*table.content, *table.kept.values())}
-            if any(
-                names.count(column) > 1
-                for column in needed.values()
-                if len(set(names)) < len(names)
-            ):
-                raise ValueError(f"{name}: several of its columns have the same name")
             wanted = list(needed.values())
-            # Dictionaries hide a row's true size from the metadata, so the first rows are weighed.
-            head = next(file.iter_batches(_FIRST_ROWS, columns=wanted, use_threads=False), None)
-            stored = sum(
-                file.metadata.row_group(i).total_byte_size for i in range(file.num_row_groups)
-            )
-            row_bytes = max(
-                head.nbytes / len(head) if head else 1,
-                stored / max(1, n_rows) * len(wanted) / len(names),
-                1,
-            )
-            height = max(
-                _FIRST_ROWS if table.is_numeric else 1,
-                min(_MOST_ROWS, int(_BYTES_AT_A_TIME / row_bytes)),
-            )
+            if {column for column, count in Counter(names).items() if count > 1} & set(wanted):
+                raise ValueError(f"{name}: several of its columns have the same name")
+            height = max(_FIRST_ROWS if table.is_numeric else 1, _fitting_rows(file, wanted))
             size = os.path.getsize(name)
             for chunk in file.iter_batches(height, columns=wanted, use_threads=False):
                 if len(chunk):
@@ -59,6 +43,15 @@ def read_parquet(
         if is_system_failure(error) or isinstance(error, MemoryError):
             raise
         raise ValueError(f"{name} is truncated, damaged, or not Parquet: {error}") from None
+
+
+def _fitting_rows(file: pq.ParquetFile, wanted: list[str]) -> int:
+    """Dictionaries hide a row's true size from the metadata, so the first rows are weighed too."""
+    head = next(file.iter_batches(_FIRST_ROWS, columns=wanted, use_threads=False), None)
+    stored = sum(file.metadata.row_group(i).total_byte_size for i in range(file.num_row_groups))
+    declared = stored / max(1, file.metadata.num_rows) * len(wanted) / len(file.schema_arrow)
+    row_bytes = max(head.nbytes / len(head) if head else 1, declared, 1)
+    return min(_MOST_ROWS, int(_BYTES_AT_A_TIME / row_bytes))
 
 
 def _buffer_size(name: str) -> int:
