@@ -182,7 +182,7 @@ def embed_shards(
         embed_shard(shared, *shard) for shard in zip(inputs, outputs, label_paths, strict=True)
     ]
     results = dask.compute(*tasks)
-    first_names = next((names for _, names, _ in results if names), [])
+    first_names: list[str] = next((names for _, names, _ in results if names), [])
     for source, (_, names, messages) in zip(inputs, results, strict=True):
         for message in messages:
             warn(message)
