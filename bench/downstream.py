@@ -1,6 +1,5 @@
 """What a projection leaves for the next step of a pipeline."""
 
-import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,7 +12,7 @@ from sklearn.linear_model import RidgeClassifier
 import sparsejl.random_projection as ours
 
 from .corpora import Corpora, squared_norms
-from .report import Report, figures
+from .report import Report
 
 LARGEST_SVD = 512
 N_QUERIES = 1000
@@ -28,7 +27,6 @@ def run(corpora: Corpora, report: Report) -> None:
     headings = [
         "k",
         *(f"{what}: {method}" for what in ("Accuracy", "Recall") for method in methods),
-        "`TruncatedSVD`, seconds",
     ]
     report.table("downstream", headings, _downstream(X.astype(np.float32), labels))
 
@@ -56,17 +54,15 @@ def _downstream(X: sp.csr_matrix, labels: np.ndarray | None) -> Iterator[list[ob
                 theirs.GaussianRandomProjection(k, random_state=0),
             )
         ]
-        svd, svd_seconds = None, ""
+        svd = None
         if k <= LARGEST_SVD:
-            start = time.perf_counter()
             svd = TruncatedSVD(k, random_state=0).fit(X[:split]).transform(X)
-            svd_seconds = figures(time.perf_counter() - start)
         scores = [
             [score(Y) if Y is not None else "" for Y in (*results, svd)]
             for score in (accuracy, recall)
         ]
-        yield [k, *scores[0], *scores[1], svd_seconds]
-    yield ["No projection", *[accuracy(X)] * 4, *["1"] * 4, ""]
+        yield [k, *scores[0], *scores[1]]
+    yield ["No projection", *[accuracy(X)] * 4, *["1"] * 4]
 
 
 def _neighbours(Y: Any, split: int) -> np.ndarray:

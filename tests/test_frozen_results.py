@@ -2,10 +2,12 @@
 
 import pickle
 
+import pytest
 from helpers import FROZEN
 
 from sparsejl import DistortionReport, Plan, Projection
 
+pytest.importorskip("numpy", "1.26.1", reason="older NumPy cannot unpickle NumPy 2's arrays")
 STORED = pickle.loads((FROZEN / "results.pickle").read_bytes())
 
 
