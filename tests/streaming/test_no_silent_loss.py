@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import os
 import sys
 import tarfile
 import tracemalloc
@@ -65,6 +66,7 @@ def test_arrays_appended_to_a_npy(embedded):
 
 @pytest.mark.parametrize("text", ["1.5,2,3\n", "1.5,2,3\n" * 99, "1\n2\n"])
 def test_no_advice_leads_to_zeros(embedded, tiny_chunks, text):
+    pytest.importorskip("pyarrow")
     try:
         embedded(text)
     except ValueError as error:
@@ -161,6 +163,7 @@ def test_intact_files_of_other_kinds_are_named(embedded, content, words):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS")
+@pytest.mark.skipif("asan" in os.environ.get("LD_PRELOAD", ""), reason="it reserves terabytes")
 def test_a_file_too_large_to_map_is_not_called_damaged(tmp_path):
     np.lib.format.open_memmap(tmp_path / "x.npy", "w+", "u1", (64, 2**30))
     code = """
