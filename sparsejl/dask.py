@@ -136,6 +136,9 @@ def _partitions(texts: Any) -> list[Any]:
         or getattr(texts, "ndim", 1) != 1
     ):
         raise TypeError(f"texts must be a Dask bag or series, got {type(texts).__name__}")
+    if hasattr(texts, "simplify"):
+        # Full optimisation would merge a series' partitions. This still reads only its column.
+        return list(texts.simplify().to_delayed(optimize_graph=False))
     return list(texts.to_delayed())
 
 

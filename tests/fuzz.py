@@ -5,12 +5,15 @@ import tempfile
 from pathlib import Path
 
 import atheris
+from csv_cuts import assert_any_cut_agrees
 from helpers import FROZEN
 from svmlight_reference import assert_parsers_agree
 from text_oracle import AWKWARD, P, assert_same_counts
 
 from sparsejl import Projection, TextProjection
 from sparsejl._matrix import seed as _seed
+from sparsejl._native.parse import json_shape
+from sparsejl._streaming.readers.csv_records import Dialect
 
 
 def svmlight(data):
@@ -50,7 +53,15 @@ def text(data):
     assert_same_counts([filler + body.decode(errors="ignore")], **options)
 
 
+def cells(data):
+    choice, body = data[:2].ljust(2), data[2:]
+    flags = [bool(choice[0] >> bit & 1) for bit in range(4)]
+    assert_any_cut_agrees(body, Dialect([",", " ", "", "\\"][choice[0] >> 6], *flags), choice[1])
+    assert -1 <= json_shape.count_objects(body, len(body)) <= len(body)
+
+
 STARTS = {
+    cells: b'\x01\x09a,"b ""c"" d"\r\n"e \\" f", "g"\r{"h": [1]}\n',
     text: b"\0\0\0\x07ab cd " + AWKWARD.encode(),
     svmlight: b"# a\r\n+1,2 qid:3 7:0.25\t18446744073709551615:-1.2345678901234567890123e-3\n",
     seed: (FROZEN / "projection.seed").read_bytes().strip(),

@@ -185,3 +185,16 @@ def test_bags_and_series_of_texts(client):
         sparsejl.dask.transform(plain, db.from_sequence(["a", "b", "c", None], 2)).compute()
     with pytest.raises(TypeError, match="bag or series"):
         sparsejl.dask.transform(plain, texts)
+
+
+def test_a_series_from_parquet_keeps_its_partitions(client, tmp_path):
+    dd, pd = pytest.importorskip("dask.dataframe"), pytest.importorskip("pandas")
+    texts, T = [f"word{number} more" for number in range(6)], TextProjection(Projection(8, seed=0))
+    for number, text in enumerate(texts):
+        pd.DataFrame({"t": [text], "a": 1, "b": 2, "c": 3}).to_parquet(
+            tmp_path / f"{number}.parquet"
+        )
+    series = dd.read_parquet(tmp_path)["t"]
+    result = sparsejl.dask.transform(T, series)
+    assert result.numblocks[0] == series.npartitions == 6
+    assert_allclose(result.compute(), T.transform(texts))

@@ -4,7 +4,7 @@ cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_Check, PyBytes_GET_SIZE
 from cpython.unicode cimport PyUnicode_Check, PyUnicode_GetLength
 from libc.stdint cimport int64_t
-from libc.string cimport memchr
+from libc.string cimport memchr, memcpy
 
 from ..arrays.views cimport View, index_at
 
@@ -30,18 +30,37 @@ class BadText(Fault):
 
 @cython.final
 cdef class Documents:
-    """Immutable, so threads share it. `texts` is a tuple of str and bytes, or else Arrow's data
-    buffer, with its `offsets`. The texts stay alive as long as this does."""
+    """Immutable, so threads share it. The texts stay alive as long as this does.
 
-    def __cinit__(self, texts, offsets=None):
-        self.count = len(texts) if offsets is None else len(offsets) - 1
-        self.memory = Scratch(self.count * sizeof(Document))
-        self.items = <Document *>self.memory.start
-        if offsets is None:
+    `texts` is a tuple of str and bytes. With `starts` and `lengths` it is a tuple of byte arrays
+    that hold UTF-8, and `sources` says in which of them each text lies, if there are several.
+    """
+
+    def __cinit__(self, tuple texts, starts=None, lengths=None, sources=None):
+        allocate(self, len(texts if starts is None else starts))
+        if starts is None:
             point_at_objects(self, texts)
         else:
-            point_into_buffer(self, View(texts), View(offsets))
+            point_into_buffers(self, [View(buffer) for buffer in texts], View(starts),
+                               View(lengths), None if sources is None else View(sources))
         measure(self)
+
+    @staticmethod
+    def joined(list parts):
+        cdef Documents part, whole = Documents(())
+        cdef Py_ssize_t n_before = 0
+        whole.owner = tuple(parts)
+        allocate(whole, sum([part.count for part in whole.owner]))
+        for part in whole.owner:
+            memcpy(whole.items + n_before, part.items, part.count * sizeof(Document))
+            n_before += part.count
+        measure(whole)
+        return whole
+
+    def to_bytes(self):
+        """A copy of each text, for those that are stored as UTF-8."""
+        cdef Document text
+        return [text.start[:text.length] for text in self.items[:self.count]]
 
     def first_decomposed(self):
         """The first UTF-8 text with an accent that is stored apart from its letter, or None."""
@@ -85,6 +104,11 @@ cdef bint is_decomposed(const Document *text) noexcept:
     return False
 
 
+cdef allocate(Documents documents, Py_ssize_t count):
+    documents.count, documents.memory = count, Scratch(count * sizeof(Document))
+    documents.items = <Document *>documents.memory.start
+
+
 cdef void measure(Documents documents) noexcept:
     cdef Document text
     documents.is_plain = True
@@ -111,15 +135,20 @@ cdef point_at_objects(Documents documents, tuple texts):
             raise BadText(i, "type")
 
 
-cdef point_into_buffer(Documents documents, View data, View offsets):
+cdef point_into_buffers(Documents documents, list buffers, View starts, View lengths, View sources):
     cdef Py_ssize_t i
-    cdef int64_t start, stop
-    documents.owner = data
+    cdef int64_t start, length, source
+    cdef View data
+    if lengths.length != starts.length or (sources is not None and sources.length != starts.length):
+        raise ValueError("each text needs one start, one length and one source")
+    documents.owner = buffers
     for i in range(documents.count):
-        start, stop = index_at(offsets, i), index_at(offsets, i + 1)
-        if not 0 <= start <= stop <= data.length:
+        start, length = index_at(starts, i), index_at(lengths, i)
+        source = 0 if sources is None else index_at(sources, i)
+        data = buffers[source] if 0 <= source < len(buffers) else None
+        if data is None or start < 0 or not 0 <= length <= data.length - start:
             raise ValueError("the Arrow array is corrupt: its offsets do not fit its data")
-        documents.items[i] = Document(<const unsigned char *>data.start + start, stop - start, UTF8)
+        documents.items[i] = Document(<const unsigned char *>data.start + start, length, UTF8)
 
 
 def take_texts(iterator, Py_ssize_t most_texts, Py_ssize_t most_length):

@@ -41,11 +41,17 @@ def as_array(X: Any, name: str) -> np.ndarray:
         raise TypeError(f"{name} is a masked array: say what masked entries are with .filled()")
     _refuse_non_arrays(X, name)
     try:
-        array = np.asarray(X)
+        array = np.asarray(X if isinstance(X, np.ndarray) else _decoded(X))
     except ValueError as error:
         raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
     result_dtype(array.dtype, name)
     return array
+
+
+def _decoded(X: Any) -> Any:
+    if isinstance(X, list | tuple) and len(X) and frames.arrow_slicer(X[0]) is not None:
+        return [frames.without_dictionary(row) for row in X]
+    return frames.without_dictionary(X)
 
 
 def _check_dimensions(shape: tuple[int, ...], name: str) -> None:

@@ -69,5 +69,13 @@ def band_height(width: int) -> int:
     return max(1, limits.BAND_BYTES // (8 * max(width, 1)))
 
 
+def cuts_by_size(sizes: np.ndarray, most: int) -> list[int]:
+    """The edges of runs of rows whose sizes add up to `most` at most. A larger row stands alone."""
+    ends, cuts = np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)]), [0]
+    while (start := cuts[-1]) < len(sizes):
+        cuts.append(max(start + 1, int(np.searchsorted(ends, ends[start] + most, "right")) - 1))
+    return cuts
+
+
 def take_rows(band: Band, start: int, stop: int) -> Band:
     return band.rows(start, stop) if isinstance(band, Csr) else band[start:stop]

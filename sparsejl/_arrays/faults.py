@@ -14,6 +14,10 @@ from .bands import Band, Csr, Rows
 from .number_types import widened
 
 
+class BadCell(Exception):
+    """args are the row within a chunk of a table, the column within those given, and the cause."""
+
+
 def for_each_band(
     rows: Rows, dtype: np.dtype, action: Callable[[int, Band], object], n_jobs: int | None = None
 ) -> None:

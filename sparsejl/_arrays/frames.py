@@ -1,5 +1,7 @@
-"""pandas and polars frames, and Arrow tables. None of those libraries is imported."""
+"""pandas and polars frames, Arrow tables, and their columns. Whoever holds one has imported its
+library."""
 
+import importlib.util
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -16,6 +18,11 @@ AsRows = Callable[[Any, str], Rows]
 def frame_rows(X: Any, name: str, as_rows: AsRows) -> Rows | None:
     """None for anything else."""
     pandas, polars, arrow = (sys.modules.get(module) for module in ("pandas", "polars", "pyarrow"))
+    if (take := arrow_slicer(X)) is not None:
+        from . import arrow_vectors
+
+        if arrow_vectors.holds_vectors(take(0, 0).type):
+            return arrow_vectors.vector_rows(take, len(X), name)
     if pandas and isinstance(X, pandas.DataFrame):
         return _pandas_rows(X, pandas, name, as_rows)
     if pandas and isinstance(X, pandas.Series) and not isinstance(X.dtype, np.dtype):
@@ -31,6 +38,33 @@ def frame_rows(X: Any, name: str, as_rows: AsRows) -> Rows | None:
     elif arrow and isinstance(X, arrow.Table | arrow.RecordBatch):
         return _arrow_rows(X, arrow, name)
     return None
+
+
+def arrow_slicer(column: Any) -> Callable[[int, int], Any] | None:
+    """If the column is stored as Arrow data, a function from a start and a length to that data."""
+    pandas, polars, arrow = (sys.modules.get(module) for module in ("pandas", "polars", "pyarrow"))
+    if arrow and isinstance(column, arrow.Array | arrow.ChunkedArray):
+        return column.slice
+    if pandas and isinstance(column, pandas.Series | pandas.Index):
+        column = column.array
+    if pandas and isinstance(column, pandas.arrays.ArrowExtensionArray):
+        return column.__arrow_array__().slice
+    if polars and isinstance(column, polars.Series) and column.dtype != polars.Object:
+        # At older levels polars copies its strings into another layout.
+        level = (
+            {"compat_level": polars.CompatLevel.newest()} if hasattr(polars, "CompatLevel") else {}
+        )
+        if arrow or importlib.util.find_spec("pyarrow"):
+            return lambda start, length: column.slice(start, length).to_arrow(**level)
+    return None
+
+
+def without_dictionary(column: Any) -> Any:
+    """NumPy would get some entry of an Arrow dictionary in place of each null."""
+    take = arrow_slicer(column)
+    if take is None or not hasattr(kind := take(0, 0).type, "index_type"):
+        return column
+    return take(0, len(column)).cast(kind.value_type)
 
 
 def _dates(name: str, column: object, kind: object) -> TypeError:
@@ -66,9 +100,8 @@ def _arrow_rows(table: Any, arrow: Any, name: str) -> Rows | None:
     dtype = np.dtype(np.float32 if all(map(types.is_float32, kinds)) else np.float64)
 
     def take(start: int, height: int) -> Band:
-        return np.array(
-            [np.asarray(column) for column in table.slice(start, height).columns], dtype
-        ).T
+        columns = table.slice(start, height).columns
+        return np.array([np.asarray(without_dictionary(column)) for column in columns], dtype).T
 
     return _sliced((table.num_rows, len(kinds)), dtype, take)
 

@@ -1,6 +1,8 @@
 """Arrays that load only what is sliced from them: h5py's, zarr's and a backed AnnData's X."""
 
 import itertools
+import shutil
+import tempfile
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -8,10 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._base import limits
-from .bands import Band, Rows, band_height
+from .bands import Band, Rows, band_height, cuts_by_size
 from .number_types import result_dtype
 
-_FIRST_SLICE = 64
 _BYTES_A_VALUE = 16
 _MOST_SCANS = 16
 
@@ -37,25 +38,46 @@ def lazy_rows(X: Any, name: str, as_rows: Callable[[Any, str], Rows]) -> Rows:
 
 
 def _dense_slices(X: Any) -> Iterator[Any]:
-    height = band_height(X.shape[1])
+    n_rows, height = X.shape[0], band_height(X.shape[1])
     # A slice decompresses every chunk that it touches, so it takes whole ones where they fit.
     chunk = (getattr(X, "chunks", None) or (1,))[0]
-    if isinstance(chunk, int) and chunk <= 4 * height:
+    chunk = min(chunk, n_rows) if isinstance(chunk, int) else 1
+    if chunk <= 4 * height:
         height = max(chunk, height - height % chunk)
-    for start in range(0, X.shape[0], height):
+    elif chunk * X.shape[1] * X.dtype.itemsize < shutil.disk_usage(tempfile.gettempdir()).free / 2:
+        for start in range(0, n_rows, chunk):
+            yield from _through_a_file(X, start, min(start + chunk, n_rows), height)
+        return
+    for start in range(0, n_rows, height):
         part = X[start : start + height]
         yield part if sp.issparse(part) else np.asanyarray(part)
 
 
+def _through_a_file(X: Any, start: int, stop: int, height: int) -> Iterator[np.ndarray]:
+    """Bands of rows whose chunks are far taller than a band. Each chunk is read only once."""
+    n_rows, width, itemsize = stop - start, X.shape[1], X.dtype.itemsize
+    step = X.chunks[1] * max(1, limits.BAND_BYTES // (n_rows * X.chunks[1] * itemsize))
+    with tempfile.TemporaryFile() as file:
+        for left in range(0, width, step):
+            file.write(np.ascontiguousarray(X[start:stop, left : left + step]).view(np.uint8).data)
+        for top in range(0, n_rows, height):
+            band = np.empty((min(height, n_rows - top), width), X.dtype)
+            for left in range(0, width, step):
+                block = band[:, left : left + step]
+                file.seek((left * n_rows + top * block.shape[1]) * itemsize)
+                block[:] = np.frombuffer(file.read(block.nbytes), X.dtype).reshape(block.shape)
+            yield band
+
+
 def _sparse_slices(X: Any, axis: int = 0) -> Iterator[Any]:
-    """Each slice's length follows the values that the last one held, and at most doubles."""
-    start, length = 0, _FIRST_SLICE
-    while start < X.shape[axis]:
-        span = slice(start, min(start + length, X.shape[axis]))
-        yield (part := X[:, span] if axis else X[span])
-        start += length
-        fitting = length * limits.BAND_BYTES // (_BYTES_A_VALUE * part.nnz + 1)
-        length = max(1, min(fitting, 2 * length))
+    """AnnData shows its stored indptr, which tells how many rows or columns fit in a band."""
+    n, most = X.shape[axis], limits.BAND_BYTES // _BYTES_A_VALUE
+    if hasattr(X, "group"):
+        cuts = cuts_by_size(np.diff(X.group["indptr"][...]) + 1, most)
+    else:
+        cuts = [*range(0, n, max(1, most // max(1, X.shape[1 - axis]))), n]
+    for start, stop in itertools.pairwise(cuts):
+        yield X[:, start:stop] if axis else X[start:stop]
 
 
 def _rows_of_columns(X: Any) -> Iterator[Any]:

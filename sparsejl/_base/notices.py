@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -11,6 +12,13 @@ from typing import TextIO
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _collecting: ContextVar[list[str] | None] = ContextVar("collecting", default=None)
+# C0 and C1 controls, which a terminal would obey, and the marks that reorder or break a line.
+_UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """Messages quote names from files, which may hold anything."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 @contextlib.contextmanager
@@ -26,6 +34,7 @@ def collected() -> Iterator[list[str]]:
 
 def warn(message: str) -> None:
     """Points at the caller's own line, however deep the call is."""
+    message = printable(message)
     if (messages := _collecting.get()) is not None:
         messages.append(message)
         return

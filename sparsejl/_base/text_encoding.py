@@ -1,18 +1,54 @@
 """Telling how text was saved."""
 
 import codecs
+import re
+
+HEAD_BYTES = 2**12  # all that is looked at
+# Bytes that text in UTF-8 or a code page hardly ever holds, and UTF-16 and UTF-32 are full of.
+CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_NOT_TEXT = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f\ufffd]")
+_ALPHABETIC = re.compile("[\0-\u1fff]")  # every alphabet's letters, whose high byte is below 0x20
+_ASCII = re.compile("[\0-\x7f]")
+
+
+def marked_encoding(head: bytes) -> str | None:
+    """The UTF-16 or UTF-32 codec that a BOM names."""
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    return "utf-16" if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else None
 
 
 def wide_encoding(head: bytes) -> str | None:
     """The UTF-16 or UTF-32 codec of text that starts with `head`, or None for single bytes."""
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    # With no BOM, ASCII text shows its encoding by where the zero bytes fall.
-    return {
-        (True, False, True, False): "utf-16-le",
-        (False, True, False, True): "utf-16-be",
-        (True, False, False, False): "utf-32-le",
-        (False, False, False, True): "utf-32-be",
-    }.get(tuple(byte != 0 for byte in head[:4]))  # type: ignore[arg-type]
+    head = head[:HEAD_BYTES]
+    if (marked := marked_encoding(head)) or not CONTROL_BYTE.search(head):
+        return marked
+    scores = {}
+    for codec in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        text = codecs.getincrementaldecoder(codec)("replace").decode(head, len(head) < HEAD_BYTES)
+        if _is_plausible(head, text):
+            n_familiar = len(_ALPHABETIC.findall(text)) + len(_ASCII.findall(text))
+            scores[codec] = n_familiar / len(text)
+    return max(scores, key=scores.__getitem__, default=None)
+
+
+def _is_plausible(head: bytes, text: str) -> bool:
+    """Almost any bytes decode as UTF-16, to Chinese characters, so more evidence is needed."""
+    ends_in_a_narrow_break = len(head) < HEAD_BYTES and head.endswith(b"\n") and text[-1] != "\n"
+    if ends_in_a_narrow_break or len(_NOT_TEXT.findall(text)) > len(text) / 10:
+        return False
+    has_wide_breaks = text.count("\n") > head.count(b"\n") / 2
+    is_alphabetic = (
+        len(_ALPHABETIC.findall(text)) > len(text) / 2
+        and len(CONTROL_BYTE.findall(head)) > len(head) / 20
+    )
+    return has_wide_breaks or is_alphabetic or (text[:2].isascii() and not starts_as_utf8(head))
+
+
+def starts_as_utf8(head: bytes) -> bool:
+    """The last character may be cut."""
+    try:
+        codecs.utf_8_decode(head)
+    except UnicodeDecodeError:
+        return False
+    return True

@@ -20,7 +20,7 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     partial = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.partial")
     nameless = _open_nameless(target.parent)
     try:
-        file = nameless or open(partial, "xb")  # noqa: SIM115
+        file = nameless or open(partial, "x+b")  # noqa: SIM115
     except OSError as error:
         raise OSError(error.errno, error.strerror, os.fspath(path)) from None
     try:
@@ -41,7 +41,7 @@ def _open_nameless(folder: Path) -> BinaryIO | None:
     """A file that vanishes even if the process is killed, where the system has such files."""
     if hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd"):
         with contextlib.suppress(OSError):
-            return open(os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666), "wb")
+            return open(os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666), "w+b")
     return None
 
 

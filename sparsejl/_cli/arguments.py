@@ -6,7 +6,7 @@ from typing import Any
 
 from .._matrix.constructions import CONSTRUCTIONS
 from .._native.text.ngrams import ANALYZERS
-from .._streaming.readers.options import FORMATS
+from .._streaming.readers.options import DECODE_ERRORS, FORMATS
 from .._version import __version__
 from . import commands, new_seeds
 
@@ -29,6 +29,15 @@ _EXAMPLES = {
     "info": ["info corpus.seed"],
 }
 _INPUT = "a file, a folder, or - for standard input"
+
+
+class _Once(argparse.Action):
+    """For an option whose repeat could be taken to add to it."""
+
+    def __call__(self, parser: Any, namespace: Any, value: Any, option: str | None = None) -> None:
+        if getattr(namespace, self.dest) not in (None, value):
+            parser.error(f"{option} takes one column")
+        setattr(namespace, self.dest, value)
 
 
 def _help(description: str | None, examples: Sequence[str]) -> dict[str, Any]:
@@ -158,11 +167,12 @@ def _add_text(parser: argparse.ArgumentParser) -> None:
 def _add_reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading").add_argument
     add("--format", choices=FORMATS, help="the content tells, but for lines and documents")
-    add("--text-column", metavar="NAME", help="embed this column's texts")
-    add("--vector-column", metavar="NAME", help="embed this column's lists or sparse structs")
+    add("--text-column", action="append", metavar="NAME[,NAME]", help="embed these, joined")
+    add("--vector-column", action=_Once, metavar="NAME", help="embed these lists or sparse structs")
     add("--keep", action="append", metavar="NAME[,NAME]", help="carry these beside the vectors")
     add("--drop", action="append", metavar="NAME[,NAME]", help="leave these columns out")
     add("--encoding", help="of text that is not UTF-8 and has no BOM, such as cp1252")
+    add("--decode-errors", choices=DECODE_ERRORS, default="strict", help="for a few bad bytes")
     add("--delimiter", metavar="CHARACTER", help="between a table's cells, or tab")
     add("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")
     add("--header", action=argparse.BooleanOptionalAction, help="whether a table has one")

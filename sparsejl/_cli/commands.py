@@ -13,7 +13,7 @@ import numpy as np
 from .._base.arguments import check_int
 from .._base.extras import missing_extra
 from .._base.machine import size_in_words
-from .._base.notices import tell, warn
+from .._base.notices import printable, tell, warn
 from .._base.pipeline import Pipeline
 from .._base.threads import check_n_jobs, thread_count
 from .._base.whole_files import atomic_write, check_destinations
@@ -197,4 +197,4 @@ def _print(text: str) -> None:
 
 def _print_table(rows: dict[str, Any]) -> None:
     for name, value in rows.items():
-        _print(f"{name:18}{value}")
+        _print(printable(f"{name:18}{value}"))

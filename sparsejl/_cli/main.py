@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 
 from .._base.machine import TooLarge
-from .._base.notices import collected, tell
+from .._base.notices import collected, printable, tell
 from .arguments import parser
 
 
@@ -22,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         except BrokenPipeError:  # the reader has gone
             pass
         except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
-            last_words = [f"error: {_describe(error)}"]
+            last_words = [f"error: {printable(_describe(error))}"]
     for line in [*(f"warning: {message}" for message in dict.fromkeys(warnings)), *last_words]:
         tell(sys.stderr, f"sparsejl: {line}\n")
     _discard_unwritable_text()

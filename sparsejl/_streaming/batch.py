@@ -1,6 +1,7 @@
 """Consecutive rows of one file: what every reader gives, and every writer takes."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from .._arrays.any_input import as_rows
 from .._arrays.bands import Band, Csr, Rows, take_rows
 from .._native.text.documents import Documents
-from .._text.columns import Texts
+from .._text.columns import Texts, in_batches
 
 
 class Batch(NamedTuple):
@@ -50,7 +51,7 @@ class Batch(NamedTuple):
         documents = self.content
         assert isinstance(documents, Documents)
         return Texts(
-            lambda _: iter([documents]), self.n_rows, lambda row: f"{self.place(row)}: the text"
+            partial(in_batches, documents), self.n_rows, lambda row: f"{self.place(row)}: the text"
         )
 
     def split(self, most_rows: int) -> Iterator["Batch"]:

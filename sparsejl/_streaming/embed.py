@@ -19,8 +19,9 @@ from .._base.threads import check_n_jobs, thread_count
 from .._base.whole_files import PathLike, atomic_write, check_destinations, sync
 from .batch import Batch
 from .embedders import Embedder, embedder_for, noting_accents, seed_line_of, vectors_of
+from .readers.one_pass import Wanted
 from .readers.options import ReadOptions
-from .readers.reader import Reader, Wanted
+from .readers.reader import Reader
 from .writers.labels import LabelWriter
 from .writers.npy import NpyWriter
 
@@ -65,14 +66,18 @@ def embed_files(
         Show progress on standard error.
     format : str, optional
         By default each file's content tells. "lines" and "documents" must be named.
-    text_column, vector_column : str, optional
-        The column of a table to embed. By default, its columns of numbers.
+    text_column : str or list of str, optional
+        A table's column of texts. Several are joined by a space. "meta.text" is a nested field.
+    vector_column : str, optional
+        A table's column of vectors. With neither, its columns of numbers are embedded.
     keep, drop : str or list of str
         Columns to carry beside the vectors, or to leave out.
     encoding, delimiter, decimal : str, optional
     header : bool, optional
     quotes : bool
         How text was saved, where the file leaves it in doubt.
+    decode_errors : "strict" or "replace"
+        Whether bytes that cannot be decoded are an error, or are replaced and counted.
     transpose : bool
         Embed a matrix's columns.
     one_based, zero_based : bool
@@ -117,7 +122,8 @@ def embed(
         if is_table:
             from .writers.parquet import ParquetWriter
 
-            writers.append(ParquetWriter(files[0], k, dtype, seed_line_of(embedder)))
+            folder = os.path.dirname(os.path.realpath(name))
+            writers.append(ParquetWriter(files[0], k, dtype, seed_line_of(embedder), folder))
             stack.callback(writers[-1].abandon)
         else:
             writers.append(NpyWriter(files[0], (k,), dtype))

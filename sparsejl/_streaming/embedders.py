@@ -70,11 +70,11 @@ def with_idf(projection: TextProjection, reader: Reader, n_jobs: int | None) -> 
         latest: list[Batch] = []
         n_before = 0
 
-        def documents(_: int) -> Iterator[Documents]:
+        def documents(most_length: int) -> Iterator[Documents]:
             nonlocal n_before
             for batch in reader.batches(pipeline):
                 latest[:] = [batch]
-                yield from batch.texts().batches(0)
+                yield from batch.texts().batches(most_length)
                 n_before += batch.n_rows
 
         texts = Texts(documents, None, lambda row: latest[0].texts().place(row - n_before))

@@ -1,16 +1,15 @@
 """Anything that a user passes as texts, turned into batches."""
 
-import contextlib
-import sys
+import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._arrays.frames import arrow_slicer
 from .._native.text.documents import BadText, Documents, take_texts
 
 MOST_TEXTS = 2**16  # in a batch
-_FIRST_SLICE = 2**8
 
 
 class Texts(NamedTuple):
@@ -31,7 +30,7 @@ def as_texts(texts: Any) -> Texts:
     if isinstance(texts, str | bytes):
         texts = [texts]
     _refuse_tables(texts)
-    if (take := _arrow_slicer(texts)) is not None:
+    if (take := arrow_slicer(texts)) is not None:
         return Texts(lambda most: _arrow_batches(take, len(texts), most), len(texts))
     is_repeatable = isinstance(texts, Sized) and not isinstance(texts, Iterator)
     return Texts(lambda most: object_batches(texts, most), len(texts) if is_repeatable else None)
@@ -40,7 +39,7 @@ def as_texts(texts: Any) -> Texts:
 def _refuse_tables(texts: Any) -> None:
     """Iterating over these would quietly give their column names or keys, or no fixed order."""
     kind = type(texts).__name__
-    if hasattr(texts, "dask"):
+    if hasattr(type(texts), "__dask_graph__"):
         raise TypeError(f"texts is a Dask {kind}: use sparsejl.dask")
     if isinstance(texts, Mapping | Set | bytearray) or not (
         isinstance(texts, Iterable) or hasattr(texts, "__getitem__")
@@ -50,8 +49,10 @@ def _refuse_tables(texts: Any) -> None:
         raise TypeError(f"texts is a {kind} of shape {texts.shape}: give one column of it")
 
 
-def object_batches(texts: Iterable, most_length: int) -> Iterator[Documents]:
-    iterator = iter(texts)
+def object_batches(texts: Any, most_length: int) -> Iterator[Documents]:
+    # polars' own iterator makes 25,000 strings at a time, however long they are.
+    is_polars = type(texts).__module__.startswith("polars")
+    iterator = map(texts.__getitem__, range(len(texts))) if is_polars else iter(texts)
     while taken := take_texts(iterator, MOST_TEXTS, most_length):
         yield object_documents(taken)
 
@@ -63,64 +64,30 @@ def object_documents(texts: tuple) -> Documents:
         raise NotText(*fault.args, texts[fault.args[0]]) from None
 
 
-def _arrow_slicer(texts: Any) -> Callable[[int, int], Any] | None:
-    """A function that gives rows as Arrow data, if that is what the column holds."""
-    library = type(texts).__module__.partition(".")[0]
-    if library == "polars":
-        with contextlib.suppress(ImportError):
-            import pyarrow  # noqa: F401
-
-            return lambda start, length: texts.slice(start, length).to_arrow()
-    elif library == "pandas":
-        if getattr(texts.dtype, "storage", "").startswith("pyarrow"):
-            return getattr(texts, "array", texts).__arrow_array__().slice
-    elif library == "pyarrow":
-        return texts.slice
-    return None
-
-
 def _arrow_batches(
     take: Callable[[int, int], Any], n: int, most_length: int
 ) -> Iterator[Documents]:
-    start, length = 0, _FIRST_SLICE
-    while start < n:
-        documents = arrow_documents(take(start, length))
-        yield documents
-        start += documents.count
-        fitting = most_length * documents.count // (documents.total_length + 1)
-        length = max(1, min(fitting, MOST_TEXTS))
+    for start in range(0, n, MOST_TEXTS):
+        yield from in_batches(arrow_documents(take(start, MOST_TEXTS)), most_length)
+
+
+def in_batches(documents: Documents, most_length: int) -> Iterator[Documents]:
+    for start, stop in itertools.pairwise(documents.cuts(1, 0, most_length)):
+        yield documents.part(start, stop)
 
 
 def arrow_documents(column: Any, nulls_are_empty: bool = False) -> Documents:
-    """The texts of a pyarrow Array or ChunkedArray. Those of one plain chunk are not copied."""
-    pa = sys.modules["pyarrow"]
-    chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
-    plain = (pa.string(), pa.binary(), pa.large_string(), pa.large_binary())
-    if pa.types.is_dictionary(column.type):
-        chunks = [_large(chunk.dictionary, pa).take(chunk.indices) for chunk in chunks]
-    elif column.type not in plain or len(chunks) != 1:
-        chunks = [_large(chunk, pa) for chunk in chunks]
-    if not len(column):
-        return Documents(())
-    array = chunks[0] if len(chunks) == 1 else pa.concat_arrays(chunks)
-    if array.null_count and not nulls_are_empty:
-        raise NotText(array.is_null().index(True).as_py(), "type", None)
-    _, offsets, data = array.buffers()
-    offsets = np.frombuffer(
-        offsets, np.int32 if array.type in plain[:2] else np.int64, array.offset + len(array) + 1
-    )
-    return Documents(
-        np.frombuffer(data or b"", np.uint8), np.require(offsets[array.offset :], requirements="A")
-    )
+    """The texts of a pyarrow Array or ChunkedArray, which are not copied."""
+    from .._arrays.arrow_columns import chunks_of, is_text, nulls_of, text_spans
 
-
-def _large(array: Any, pa: Any) -> Any:
-    if (
-        not any(word in str(array.type) for word in ("string", "binary", "null"))
-        or array.type.num_fields
-    ):
-        raise TypeError(f"texts holds {array.type} values, where strings should be")
-    return array.cast(pa.large_binary())
+    if not is_text(column.type) and column.null_count < len(column):
+        raise TypeError(f"texts holds {column.type} values, where strings should be")
+    parts: list[Documents] = []
+    for chunk in chunks_of(column):
+        if not nulls_are_empty and (is_null := nulls_of(chunk)).any():
+            raise NotText(sum(part.count for part in parts) + int(is_null.argmax()), "type", None)
+        parts.append(Documents(*text_spans(chunk)))
+    return parts[0] if len(parts) == 1 else Documents.joined(parts)
 
 
 def explain(fault: BadText, row: str) -> Exception:

@@ -158,3 +158,46 @@ def test_dates_are_refused(when, others):
     for frame in frames_of({**others, "when": [when]}):
         with pytest.raises(TypeError, match=r"date|time"):
             P.transform(frame)
+
+
+def test_a_null_in_an_arrow_dictionary_is_no_number():
+    pa, pd = pytest.importorskip("pyarrow"), pytest.importorskip("pandas")
+    column = pa.chunked_array([pa.array([1.5, None, 2.5]).dictionary_encode()])
+    table = pa.table({"a": column, "b": [1.0, 2, 3]})
+    frame = table.to_pandas(types_mapper=pd.ArrowDtype)
+    for given in (
+        column,
+        column.chunk(0),
+        [column],
+        table,
+        table.to_batches()[0],
+        frame,
+        frame["a"],
+    ):
+        with pytest.raises((ValueError, TypeError), match=r"NaN|NAType"):
+            P.transform(given)
+    assert_same_bits(P.transform(table[:1]), P.transform([[1.5, 1]]))
+
+
+def test_columns_of_vectors(tiny_tasks):
+    pa, pl = pytest.importorskip("pyarrow"), pytest.importorskip("polars")
+    lists = pa.array(X.tolist(), pa.list_(pa.float32()))
+    kind = pa.struct({"size": pa.int32(), "indices": pa.list_(pa.int32()), "values": lists.type})
+    structs = pa.array([(40, row.nonzero()[0], row[row != 0]) for row in X], kind)
+    for column in (lists, lists.cast(pa.list_(pa.float32(), 40)), structs):
+        assert_close(P.transform(pa.chunked_array([column[:7], column[7:]])))
+        assert_close(P.transform(pl.Series(column)[5:]), Y[5:])
+    with pytest.raises(ValueError, match="row 1 of X: the vector is missing"):
+        P.transform(pa.array([[1.0], None]))
+
+
+def test_an_array_that_is_chunked_by_columns_is_read_once(tiny_tasks):
+    class ByColumns:
+        shape, dtype, ndim, chunks, n_read = X.shape, X.dtype, 2, (len(X), 3), 0
+
+        def __getitem__(self, where):
+            self.n_read += X[where].reshape(len(X[where]), -1).shape[1]
+            return X[where]
+
+    assert_close(P.transform(array := ByColumns()))
+    assert array.n_read == X.shape[1]

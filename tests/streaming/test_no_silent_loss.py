@@ -147,9 +147,10 @@ def archives():
     zipped, tarred = io.BytesIO(), io.BytesIO()
     with zipfile.ZipFile(zipped, "w") as archive:
         archive.writestr("a.svm", A)
+        archive.writestr("b.svm", B)
     with tarfile.open(fileobj=tarred, mode="w") as archive:
         archive.addfile(tarfile.TarInfo("a.svm"))
-    yield zipped.getvalue(), "a ZIP archive of a.svm: unpack"
+    yield zipped.getvalue(), "a ZIP archive of a.svm, b.svm. Only one"
     yield tarred.getvalue(), "a tar archive: unpack"
     yield gzip.compress(tarred.getvalue()), "a tar archive: unpack"
     yield gzip.compress(gzip.compress(A)), "compressed twice"

@@ -32,6 +32,13 @@ def test_lines(encoding, ending, ends_with_a_break, embedded, tiny_chunks):
 
 def test_a_stray_cr_does_not_shift_rows(embedded):
     assert_same_bits(embedded("aa\rbb\ncc\n", format="lines"), of_texts(["aa bb", "cc"]))
+    assert_same_bits(embedded("aa\rbb\n", format="lines"), of_texts(["aa bb"]))
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32-le"])
+@pytest.mark.parametrize("lines", [["Тёплый хлеб", "Холодный паром"], ["温かいパン", "冷たい船"]])
+def test_wide_encodings_with_no_bom(encoding, lines, embedded, tiny_chunks):
+    assert_same_bits(embedded("\n".join(lines).encode(encoding), format="lines"), of_texts(lines))
 
 
 @pytest.mark.parametrize("word", ["cafe\u0301", "мои\u0306"])

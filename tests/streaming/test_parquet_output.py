@@ -73,9 +73,6 @@ def test_a_late_fault_leaves_the_earlier_output(tmp_path, tiny_chunks, tiny_task
 
 
 def test_ids_are_never_respelled(source, tmp_path):
-    pq.write_table(pa.table({"id": [7], "text": ["aa"]}), first := tmp_path / "first.parquet")
-    with pytest.raises(ValueError, match="'id' holds string, and in earlier inputs int64"):
-        embed_files(T, [first, source], tmp_path / "out.parquet", text_column="text", keep="id")
     with pytest.raises(ValueError, match="'0000'; write the labels to a text file"):
         embed_files(
             T,

@@ -75,10 +75,10 @@ SAVED_TEXTS = {
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "CR": CLEAN.replace("\n", "\r"),
     "all quoted": as_csv(ROWS, quoting=csv.QUOTE_ALL),
-    "title": "Survey of 2026\n\n" + CLEAN,
-    "padded title": "Survey of 2026,,\n,,\n" + CLEAN,
-    "title that is the name": "Text\n" + CLEAN,
-    "empty rows at the ends": "\n\n" + CLEAN + ",,\n\n",
+    "blank lines at the ends": "\n\n" + CLEAN + "\n\n",
+    "CR CR LF": as_csv(ROWS, lineterminator="\r\r\n"),
+    "DOS end mark": CLEAN + "\x1a",
+    "Spark's escapes": CLEAN.replace('""', '\\"'),
     "no last line break": CLEAN[:-1],
     "names' case and spaces": CLEAN.replace("id,text", " ID , Text\u00a0", 1),
     "gzip": gzip.compress(CLEAN.encode()),
@@ -87,6 +87,8 @@ SAVED_TEXTS = {
     .replace("\n", "\r\n\r\n")
     .encode("utf-8-sig"),
     "JSON Lines in UTF-16": as_jsonl(OBJECTS).encode("utf-16"),
+    "JSON array": json.dumps(OBJECTS, indent=2, ensure_ascii=False).encode("utf-8-sig"),
+    "JSON with no line breaks": "".join(map(json.dumps, OBJECTS)),
     "Parquet": as_parquet({"id": IDS, "text": TEXTS}, row_group_size=3),
     "Parquet, categorical": as_parquet({"ID": IDS, "Text": pa.array(TEXTS).dictionary_encode()}),
     "Parquet, large strings": as_parquet({"id": IDS, "text": pa.array(TEXTS, pa.large_string())}),
@@ -100,8 +102,14 @@ def test_texts_as_people_save_them(way, embedded, chunking, tmp_path):
     assert (tmp_path / "ids").read_text().split() == IDS
 
 
-def test_random_tables_cut_anywhere(embedded, tiny_chunks, monkeypatch):
-    monkeypatch.setattr("sparsejl._streaming.readers.tables.delimited.SNIFFED_BYTES", 1)
+@pytest.mark.parametrize("title", ["Survey of 2026\n\n", "Survey of 2026,,\n,,\n", "Text\n"])
+def test_a_title_is_skipped_and_said_to_be(title, embedded, chunking, tmp_path):
+    with pytest.warns(UserWarning, match="line 1 was skipped"):
+        result = embedded(title + CLEAN, text_column="text", keep="id", labels=tmp_path / "ids")
+    assert_same_bits(result, of_texts(TEXTS))
+
+
+def test_random_tables_cut_anywhere(embedded, tiny_chunks):
     rng = np.random.default_rng(0)
     parts = ["aa", "bb", "çç", " ", ",", '"', '""', "\n", "\n\n", "\1"]
     for _ in range(30):
@@ -175,7 +183,6 @@ SAVED_NUMBERS = {
     "decimal commas": "a;b;c\n" + PLAIN.replace(",", ";").replace(".", ","),
     "decimal commas and tabs": PLAIN.replace(",", "\t").replace(".", ","),
     "quoted decimal commas": as_csv([[str(x).replace(".", ",") for x in row] for row in NUMBERS]),
-    "title": "Measurements\n\na,b,c\n" + PLAIN,
     "numpy's header": "# a,b,c\n" + PLAIN,
     "trailing separators": ("a,b,c\n" + PLAIN).replace("\n", ",\n"),
     "UTF-16": PLAIN.encode("utf-16"),
@@ -209,6 +216,8 @@ def test_what_was_assumed_is_said(embedded):
         assert_same_bits(embedded("0,1,2\n" + PLAIN), P.transform(NUMBERS))
     with pytest.warns(UserWarning, match="taken as a row.*--header"):
         assert len(embedded("2019,2020,2021\n" + PLAIN)) == 5
+    with pytest.warns(UserWarning, match="line 1 was skipped"):
+        assert_same_bits(embedded("Measurements\n\na,b,c\n" + PLAIN), P.transform(NUMBERS))
     assert_same_bits(embedded("2019,2020,2021\n" + PLAIN, header=True), P.transform(NUMBERS))
     with pytest.warns(UserWarning, match="last row is the sum"):
         embedded(PLAIN + as_csv([NUMBERS.sum(axis=0).tolist()]))
@@ -266,7 +275,11 @@ def test_vector_columns(content, embedded, chunking):
         ('{"a": 1.5}\n{"a": null}\n', {}, "row 2, column 'a': the number is missing"),
         ('{"a": 1.5}\n{"a": "x"}\n', {}, "row 2, column 'a'"),
         ('{"a": 1.5, "t": "words"}\n', {}, "column 't' holds text"),
-        ('[{"t": "aa"}]', {"text_column": "t"}, "JSON array"),
+        ('[{"t": "aa"}, "bb"]', {"text_column": "t"}, "item 2: each item must be an object"),
+        ('[{"t": "aa"}, {"t": "b', {"text_column": "t"}, "item 2: this is not one whole JSON"),
+        ('[{"t": "aa"}', {"text_column": "t"}, "item 2: the array is cut off"),
+        ('[{"t": "aa"}]\n[{"t": "bb"}]', {"text_column": "t"}, "more follows the end"),
+        ('{"v": {"index": [5, 900], "values": [1, 2]}}\n', {"vector_column": "v"}, "key 'index'"),
         ('{"v": [1, 2]}\n{"v": [1]}\n', {"vector_column": "v"}, "row 2, column 'v': .* 1 values"),
         ('{"v": [1, 2]}\n{"v": null}\n', {"vector_column": "v"}, "row 2, column 'v': .* missing"),
         ('{"v": {"indices": [1], "values": []}}\n', {"vector_column": "v"}, "differ in number"),

@@ -23,7 +23,6 @@ EXPECTED = T.transform(TEXTS)
 @pytest.fixture
 def tiny_batches(tiny_tasks, monkeypatch):
     monkeypatch.setattr("sparsejl._text.columns.MOST_TEXTS", 70)
-    monkeypatch.setattr("sparsejl._text.columns._FIRST_SLICE", 3)
     monkeypatch.setattr("sparsejl._text.vectorizer._SMALL_LENGTH", 0)
     monkeypatch.setattr("sparsejl._text.vectorizer._MOST_TALLIED", 20)
 
@@ -223,3 +222,9 @@ def test_after_a_fork_and_without_scikit_learn():
         print(os.waitstatus_to_exitcode(os.wait()[1]))
     """
     assert python_output(code) == "7"
+
+
+def test_columns_that_only_look_like_something_else():
+    pd, pl = pytest.importorskip("pandas"), pytest.importorskip("polars")
+    assert_same_bits(T.transform(pl.Series(TEXTS, dtype=pl.Object)), EXPECTED)
+    assert_same_bits(T.transform(pd.Series(TEXTS[:1], index=["dask"])), EXPECTED[:1])

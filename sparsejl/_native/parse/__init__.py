@@ -1,1 +1,1 @@
-"""Text becomes numbers."""
+"""Text becomes numbers and cells."""

@@ -32,12 +32,27 @@ def find_column(file: str, wanted: str, names: Sequence[str]) -> int:
 
 def find_columns(file: str, given: Sequence[str], names: Sequence[str]) -> dict[str, int]:
     """Each of `given` is one name, or several with commas between. Keys are names for an output."""
-    result = {}
-    for entry in given:
-        for wanted in [entry] if _matches(entry, names) else entry.split(","):
-            place = find_column(file, wanted, names)
-            result[wanted.strip() if _matches(wanted, names) else names[place] or wanted] = place
+    result: dict[str, int] = {}
+    for wanted in _one_by_one(given, names):
+        place = find_column(file, wanted, names)
+        key = wanted.strip() if _matches(wanted, names) else names[place] or wanted
+        if result.setdefault(key, place) != place:  # two columns have one name
+            result[f"{key}_{place + 1}"] = place
     return result
+
+
+def places_of(file: str, given: Sequence[str], names: Sequence[str]) -> list[int]:
+    return [find_column(file, wanted, names) for wanted in _one_by_one(given, names)]
+
+
+def _one_by_one(given: Sequence[str], names: Sequence[str]) -> list[str]:
+    return [part for e in given for part in ([e] if _matches(e, names) else e.split(","))]
+
+
+def leads_to_a_name(path: Sequence[str], given: Sequence[str]) -> bool:
+    """Whether the user named a field inside this one, as meta.text is inside meta."""
+    prefix = folded(".".join(path)) + "."
+    return any(folded(part).startswith(prefix) for e in given for part in (e, *e.split(",")))
 
 
 def _matches(wanted: str, names: Sequence[str]) -> list[int]:

@@ -1,210 +1,235 @@
-"""How a CSV or TSV file was saved: its separator, what stands above its rows, and its header."""
+"""How a CSV or TSV file was saved: its separator, what stands above its rows, and its header.
 
-import contextlib
-import csv
-import itertools
+The first records are read once for each separator, and once as a single column. Three rules choose
+among those readings, and docs/reference/files.md states them for users.
+
+1. What the user says wins. A given separator is the only one tried, a given header is not guessed,
+   and a reading that has the named columns beats one that lacks them.
+2. Every record is accounted for. A skipped title gets a warning, and so does a guess where another
+   reading fits too.
+3. A kept value comes out as it went in. No cell is converted here.
+"""
+
+import enum
 import re
-from collections import Counter
 from typing import NamedTuple
 
 from ..._base.notices import warn
-from .column_names import folded
-from .options import ReadOptions
+from .csv_header import Top, find_top, guess_header, share_of_columns
+from .csv_records import MOST_COLUMNS, Dialect, Record, Sample, sample_of
+from .numbers import is_number
+from .options import ReadOptions, as_names
+from .text import TextStream, count_lines
 
-MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "?"])
-MOST_COLUMNS = 2**20
-SNIFFED_BYTES = 2**16
+OPEN_QUOTE = "a quote that opens here is never closed. If quotes are plain text, give --no-quotes"
+TOO_WIDE = (
+    f"a table may have {MOST_COLUMNS:,} columns, and a line has more cells. Save wider rows as "
+    ".npy, or as lists in Parquet"
+)
 _DELIMITERS = "\t;,|"  # where several fit, decimal commas make the comma the least likely
-_MOST_RECORDS = 200
-_MOST_TITLE_LINES = 30
-_NUMBER = re.compile(r"[+\u2212-]?(?:[0-9.,]*[0-9][0-9.,]*(?:e[+-]?[0-9]+)?|inf)|true|false", re.I)
+_EXCEL_HINT = re.compile(rb'("?)sep=([\t -~])\1(?:\r\n?|\n)')
+_TABLE_NAME = re.compile(r"\.(csv|tsv|tab)(\.[a-z0-9]+)?$", re.IGNORECASE)
+_SHORT_FILE = 2**16
 
 
 class Layout(NamedTuple):
-    delimiter: str
-    n_lines_above: int  # before the first row
+    dialect: Dialect
+    start: int  # where the rows begin in the file's text
     names: list[str]
-    has_header: bool
-    is_padded: bool  # a space follows each separator
+    first_rows: list[Record]
+    header: bytes = b""  # as it was saved
+    ends_bare: bool = False  # each line ends with a separator, which gives a last, empty column
 
 
-class _Record(NamedTuple):
-    first_line: int
-    end_line: int
-    cells: list[str]
+class _Fit(enum.IntEnum):
+    NONE = 0
+    DOUBTFUL = 1  # the separators could be a text's punctuation
+    ONE_COLUMN = 2
+    RAGGED = 3  # a table with some bad rows, which will be refused
+    EVEN = 4
 
 
 class _Reading(NamedTuple):
-    """The file as one delimiter would have it."""
+    """The file as one separator would have it."""
 
-    delimiter: str
-    records: list[_Record]
-    start: int  # the header or the first row
-    width: int
-    is_named: bool  # `start` holds a name that the user gave
+    sample: Sample
+    top: Top
+    share_of_columns: float
+    fit: _Fit
 
-    def merit(self) -> tuple[bool, float]:
-        widths = [len(record.cells) for record in self.records[self.start + 1 :]] or [self.width]
-        share = widths.count(self.width) / len(widths)
-        return self.is_named, share if self.width == 1 or share < 0.5 else 2 + (share >= 0.9)
+    @property
+    def delimiter(self) -> str:
+        return self.sample.dialect.delimiter
 
-
-def is_number(cell: str) -> bool:
-    return len(cell) < 400 and bool(_NUMBER.fullmatch(cell.strip()))
+    @property
+    def table(self) -> list[Record]:
+        return self.sample.records[self.top.n_titles :]
 
 
-def looks_like_a_table(name: str, head: bytes) -> bool:
-    reading = _best_reading(_sniffed(name, tidied(head)), ReadOptions())
-    return reading is not None and reading.merit()[1] >= 2
+def separator_by_name(name: str) -> str | None:
+    found = _TABLE_NAME.search(name)
+    return found and ("," if found[1].lower() == "csv" else "\t")
 
 
-def tidied(chunk: bytes) -> bytes:
-    return chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in chunk else chunk
+def looks_like_a_table(stream: TextStream) -> bool:
+    readings = _readings(stream, 0, None, ReadOptions())
+    return bool(readings) and readings[0].top.width > 1 and readings[0].fit > _Fit.NONE
 
 
-def squeezed(chunk: bytes) -> bytes:
-    """Numbers that are lined up with spaces, with one space between each two."""
-    return re.sub(rb"(?m)^ +| +(?= |$)", b"", chunk)
+def find_layout(stream: TextStream, options: ReadOptions) -> Layout | None:
+    """None if there is no table in the file."""
+    name, head = stream.name, stream.first(_SHORT_FILE)
+    start, given = _past_hint(head, options.separator())
+    separators = (given or _DELIMITERS).encode()
+    if len(head) < _SHORT_FILE and not head[start:].strip(b" \t\r\n" + separators):
+        return _blank_layout(name, head[start:], options)
+    readings = _readings(stream, start, given, options)
+    if not readings:
+        raise ValueError(f"{name}, in its first record: {OPEN_QUOTE}")
+    best, *others = readings
+    above, first = best.sample.records[: best.top.n_titles], best.table[0]
+    text = stream.first(first.end)
+    stream.check(text, 1)
+    if rival := next((other for other in others if _is_rival(other, best, name, options)), None):
+        warn(
+            f"{name}: it was read {_in_words(best)}, and could be read {_in_words(rival)}. To "
+            "settle it, give --delimiter, with any character that it lacks for one column"
+        )
+    if above:
+        lines = [str(count_lines(text[: title.start]) + 1) for title in above]
+        which = f"line {lines[0]} was" if len(lines) == 1 else f"lines {', '.join(lines)} were"
+        warn(f"{name}: {which} skipped, as a title above the table")
+    rows_end_bare = best.top.width > 1 and all(row.ends_bare for row in best.table[1:])
+    if _has_header(name, best, options):
+        return _headed(name, best, text[first.start :], rows_end_bare, options)
+    numbers = [str(number + 1) for number in range(best.top.width)]
+    start, ends_bare = above[-1].end if above else start, rows_end_bare and first.ends_bare
+    return Layout(best.sample.dialect, start, numbers, best.table, b"", ends_bare)
 
 
-def find_layout(name: str, head: bytes, options: ReadOptions) -> Layout | None:
-    """None if there is nothing but empty rows. Warns of what it had to assume."""
-    reading = _best_reading(_sniffed(name, head), options)
-    if reading is None:
-        return None
-    records, width = reading.records, reading.width
-    first, following = records[reading.start], [r.cells for r in records[reading.start + 1 :]]
-    for record in records[: reading.start]:
-        if width == 1 or _is_more_than_a_title(record.cells):
-            warn(f"{name}: line {record.first_line + 1} was skipped, as a title above the table")
-    has_header = options.header
-    if has_header is None:
-        has_header = reading.is_named or _is_header(name, first.cells, following, options)
-    if not has_header:
-        numbers = [str(number + 1) for number in range(width)]
-        return Layout(reading.delimiter, first.first_line, numbers, False, False)
-    names = [cell.strip().strip('"') for cell in first.cells]
+def _past_hint(head: bytes, given: str | None) -> tuple[int, str | None]:
+    """Where the table starts, and its separator. Excel may name that in a first line, sep=;"""
+    hint = _EXCEL_HINT.match(head)
     if (
-        len(names) == width - 1
-    ):  # R gives its row names no heading; others end rows with a separator
-        ends_bare = all(not cells[-1].strip() for cells in following)
-        names = [*names, ""] if ends_bare else ["", *names]
-    elif len(names) == width + 1 and not names[-1]:
-        names.pop()
-    is_padded = len(first.cells) > 1 and all(cell.startswith(" ") for cell in first.cells[1:])
-    return Layout(reading.delimiter, first.end_line, names, True, is_padded)
+        hint
+        and given in (None, hint[2].decode())
+        and (not hint[1] or hint[2] in head[hint.end() :])
+    ):
+        return hint.end(), hint[2].decode()
+    return 0, given
 
 
-def _sniffed(name: str, head: bytes) -> str:
-    """The first lines, whole. Each of their cells will become a Python string."""
-    lines = head[: head.find(b"\n", 8 * SNIFFED_BYTES) + 1 or None]
-    last = lines.rfind(b"\n", 0, -1) + 1
-    n_cells = max(lines.count(mark, last) for mark in _DELIMITERS.encode()) + 1
-    if n_cells > MOST_COLUMNS + 1 and lines.find(b'"', last) < 0:
-        raise ValueError(
-            f"{name}: a line has {n_cells:,} cells, and a table may have {MOST_COLUMNS:,} columns. "
-            "Save wider rows as .npy, or as lists in Parquet"
-        )
-    return lines.decode(errors="replace")
+def _blank_layout(name: str, text: bytes, options: ReadOptions) -> Layout | None:
+    """Only a single column of texts can have rows that are all empty."""
+    if options.header is False and options.gives_text and not text.strip(b" \r\n"):
+        return Layout(Dialect("", options.quotes, cr_ends_lines=True), 0, ["1"], [])
+    if text.strip():
+        warn(f"{name}: skipped {len(text.splitlines()):,} empty rows")
+    return None
 
 
-def _best_reading(text: str, options: ReadOptions) -> _Reading | None:
-    if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's own hint
-        text = text[declared.end() - 1 :]
-    given = options.separator() or (declared and declared[1])
-    if given == " ":
-        text = squeezed(text.encode()).decode()
-    readings = [r for delimiter in given or _DELIMITERS if (r := _read(text, delimiter, options))]
-    best = max(readings, key=_Reading.merit, default=None)
-    if not given and best and best.merit() < (False, 2) and text.count(" ") < 2 * MOST_COLUMNS:
-        spaced = _read(squeezed(text.encode()).decode(), " ", options)
-        if spaced and spaced.width > 1 and all(map(is_number, spaced.records[-1].cells)):
-            return spaced
-    return best
+def _readings(
+    stream: TextStream, start: int, given: str | None, options: ReadOptions
+) -> list[_Reading]:
+    """The likeliest comes first."""
+    readings: list[_Reading] = []
+    by_name, is_too_wide = separator_by_name(stream.name), False
+    for delimiter in [given] if given else [*_DELIMITERS, "", " "]:
+        if delimiter == " " and not given and any(r.fit == _Fit.EVEN for r in readings):
+            continue
+        sample = sample_of(stream, start, delimiter, options.quotes)
+        is_too_wide |= sample.is_too_wide and (delimiter != " " or options.embeds_numbers)
+        if not sample.records:
+            continue
+        top = find_top(sample.records, options)
+        is_of_numbers = all(map(is_number, sample.records[-1].cells))
+        if given or not delimiter or (top.width > 1 and (delimiter != " " or is_of_numbers)):
+            share = share_of_columns(sample.records[top.n_titles], top.width, options)
+            readings.append(_Reading(sample, top, share, _fit(sample, top, by_name, options)))
+    if is_too_wide and not any(reading.fit == _Fit.EVEN for reading in readings):
+        raise ValueError(f"{stream.name}: {TOO_WIDE}")
+    return sorted(
+        readings,
+        key=lambda r: (-r.share_of_columns, -r.fit, r.sample.n_stray_quotes, _order(r, by_name)),
+    )
 
 
-def _read(text: str, delimiter: str, options: ReadOptions) -> _Reading | None:
-    quoting = csv.QUOTE_MINIMAL if options.quotes else csv.QUOTE_NONE
-    lines = (line[0].replace("\0", " ") for line in re.finditer(r".*\n|.+", text))
-    reader = csv.reader(lines, delimiter=delimiter, quoting=quoting)  # type: ignore[arg-type]
-    records, line = [], 0
-    with contextlib.suppress(csv.Error):  # a very long field: what came before it will do
-        for cells in itertools.islice(reader, _MOST_RECORDS):
-            if any(cell.strip() for cell in cells):
-                records.append(_Record(line, reader.line_num, cells))
-            line = reader.line_num
-    if len(records) > 2 and len(text) >= SNIFFED_BYTES:
-        records.pop()  # it may have been cut
-    if not records:
-        return None
-    wanted = {folded(part) for name in options.column_names() for part in (name, *name.split(","))}
-    top = records[:_MOST_TITLE_LINES] if options.header is not False else []
-    named = [
-        i
-        for i, record in enumerate(top)
-        if any(folded(cell) in wanted and not cell.strip().isdigit() for cell in record.cells)
+def _order(reading: _Reading, by_name: str | None) -> bool:
+    """The extension decides a tie, unless its commas may be decimal marks."""
+    may_be_decimals = all(map(is_number, reading.table[-1].cells))
+    return not (may_be_decimals or reading.delimiter == by_name)
+
+
+def _fit(sample: Sample, top: Top, by_name: str | None, options: ReadOptions) -> _Fit:
+    table, delimiter = sample.records[top.n_titles :], sample.dialect.delimiter
+    if top.width == 1:
+        can_be_embedded = not options.embeds_numbers or is_number(table[-1].cells[0])
+        return _Fit.ONE_COLUMN if can_be_embedded else _Fit.NONE
+    rows = table[1:] or table
+    n_even = sum(row.width == top.width for row in rows)
+    if n_even < len(rows) / 2:
+        return _Fit.NONE
+    is_ragged = n_even < len(rows)
+    is_foreign = by_name not in (None, delimiter)
+    signs_of_prose = [
+        is_foreign,
+        is_foreign and by_name == "\t",  # a .csv often has another separator, and a .tsv seldom
+        is_ragged,
+        _is_padded(rows[-1]),
+        top.n_titles > 0,
+        top.n_titles > 0 and options.header is not None and not top.is_named,
     ]
-    # On a tie the later records win, since titles come first.
-    after = records[named[0] + 1 :] if named else records
-    width = Counter(len(record.cells) for record in reversed(after or records)).most_common(1)[0][0]
-    if named:
-        # A title may be the very word that names a column.
-        start = next((i for i in named if len(records[i].cells) == width > 1), named[0])
-        start = named[0] if len(records[named[0]].cells) > 1 else start
-        n_names = len(records[start].cells)
-        fits = (
-            n_names > 1
-            and abs(n_names - width) == 1
-            and (n_names < width or not records[start].cells[-1])
-        )
-        return _Reading(delimiter, records, start, width if fits else n_names, True)
-    return _Reading(delimiter, records, _first_of_table(records, width), width, False)
+    if not options.embeds_numbers and sum(signs_of_prose) > 1:
+        return _Fit.DOUBTFUL
+    return _Fit.RAGGED if is_ragged else _Fit.EVEN
 
 
-def _first_of_table(records: list[_Record], width: int) -> int:
-    def is_title(cells: list[str]) -> bool:
-        if any(map(is_number, cells)):
-            return False  # a row with cells missing, which must be refused
-        return width > 1 and (len(cells) < width - 1 or not any(c.strip() for c in cells[1:]))
-
-    top = records[: min(_MOST_TITLE_LINES, len(records))]
-    start = next((i for i, record in enumerate(top) if not is_title(record.cells)), 0)
-    # Of several lines of words above the first number, only the last can be the header.
-    has_value = [
-        any(is_number(c) or (c.strip() and c.strip().lower() in MISSING) for c in r.cells)
-        for r in top
-    ]
-    if True in has_value[start:] and all(has_value[has_value.index(True, start) :]):
-        start = max(start, has_value.index(True, start) - 1)
-    return start
+def _is_padded(record: Record) -> bool:
+    return record.width > 1 and all(cell.startswith(" ") for cell in record.cells[1:])
 
 
-def _is_more_than_a_title(cells: list[str]) -> bool:
-    return sum(bool(cell.strip()) for cell in cells) > 1 and not cells[0].startswith("#")
+def _is_rival(other: _Reading, best: _Reading, name: str, options: ReadOptions) -> bool:
+    """A wrong reading of numbers fails, so only texts need the warning."""
+    if not options.gives_text or other.share_of_columns < 1 or other.fit == _Fit.NONE:
+        return False
+    if other.fit == _Fit.ONE_COLUMN:  # any lines can be read so
+        is_expected = best.delimiter == (separator_by_name(name) or "\t")
+        return not other.sample.n_stray_quotes and (best.top.n_titles > 0 or not is_expected)
+    return other.fit == _Fit.EVEN or best.fit < _Fit.RAGGED
 
 
-def _is_header(
-    name: str, cells: list[str], following: list[list[str]], options: ReadOptions
-) -> bool:
-    if not all(part.isdigit() for name in options.column_names() for part in name.split(",")):
-        return True  # the error for the unknown name will list it
-    filled = [cell.strip() for cell in cells if cell.strip().lower() not in MISSING]
-    numeric = [is_number(cell) for cell in cells]
-    next_numeric = [is_number(cell) for cell in following[0]] if following else []
-    if not any(numeric):
-        result, is_sure = True, any(next_numeric) or not following
-    elif not all(map(is_number, filled)):
-        result = numeric != next_numeric
-        is_sure = not result
-    else:
-        # pandas numbers unnamed columns from 0. Years and wavelengths ascend too.
-        whole = [int(cell) for cell in filled if cell.isdigit() and cell.isascii()]
-        rows_are_whole = all(c.strip().isdigit() for row in following for c in row if is_number(c))
-        is_counted = len(filled) > 1 and whole == list(range(len(filled)))
-        result = is_counted and (len(filled) > 2 or not rows_are_whole or not cells[0])
-        ascends = len(whole) == len(filled) > 2 and whole == sorted(set(whole))
-        is_sure = not is_counted and (rows_are_whole or not ascends)
+def _in_words(reading: _Reading) -> str:
+    return f"with {reading.delimiter!r} as the separator" if reading.delimiter else "as one column"
+
+
+def _has_header(name: str, reading: _Reading, options: ReadOptions) -> bool:
+    if options.header is not None or reading.top.is_named:
+        return options.header is not False
+    has_header, is_sure = guess_header(reading.table, reading.top.width, options)
     if not is_sure:
-        taken, option = ("a header", "--no-header") if result else ("a row", "--header")
+        taken, option = ("a header", "--no-header") if has_header else ("a row", "--header")
         warn(f"{name}: the first line was taken as {taken}. If it is not, give {option}")
-    return result
+    return has_header
+
+
+def _headed(
+    name: str, reading: _Reading, line: bytes, rows_end_bare: bool, options: ReadOptions
+) -> Layout:
+    header, width = reading.table[0], reading.top.width
+    names = [cell.strip().strip('"') for cell in header.all_cells(len(line))]
+    if len(names) == width + 1 and not names[-1]:
+        names.pop()
+    elif len(names) == width - 1 and rows_end_bare:
+        names.append("")
+    elif len(names) == width - 1:
+        names.insert(0, "")
+        is_confirmed = "1" in (*as_names(options.keep), *as_names(options.drop))
+        if not options.embeds_numbers and not is_confirmed:
+            warn(
+                f"{name}: the rows have one cell more than the header, so their first was taken as "
+                "a row name, as R writes them. Give --keep 1 or --drop 1 to confirm"
+            )
+    dialect = reading.sample.dialect._replace(is_padded=_is_padded(header))
+    return Layout(
+        dialect, header.end, names, reading.table[1:], line, rows_end_bare and not names[-1]
+    )

@@ -1,20 +1,54 @@
-"""The files that a folder stands for."""
+"""The files that a folder stands for, and what their paths say of them."""
 
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
+from urllib.parse import unquote
 
 from ..._base.notices import warn
 from ..._base.whole_files import PathLike
 
 _MARKERS = {"_SUCCESS", "__MACOSX", "Thumbs.db", "desktop.ini"}
+_NOTES = re.compile(r"(readme|licen[cs]e)(\.(md|markdown|rst|txt))?", re.IGNORECASE)
+# Hugging Face keeps these beside a data set. Its cache files repeat the rows.
+_DATA_SET_NOTES = {"dataset_info.json", "dataset_infos.json", "dataset_dict.json"}
+_DATA_SET_STATE = re.compile(r"state\.json|cache-.*\.arrow|.*\.lock")
+_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
-def files_in(folder: PathLike, are_shards: bool) -> list[str]:
-    """Relative paths, sorted, at any depth. Hidden files and markers are left out."""
+def files_in(folder: PathLike, format: str | None) -> list[str]:
+    """Relative paths, sorted, at any depth. Hidden files and markers are left out, and among
+    shards so are notes on the data."""
+    are_shards = format != "documents"
     if are_shards and Path(folder, "_delta_log").is_dir():
         warn(f"{folder} is a Delta table, and its files are all read, even those since replaced")
-    return sorted(_walk(Path(folder), "", are_shards, set()))
+    paths = sorted(_walk(Path(folder), "", are_shards, set()))
+    if not are_shards:
+        return paths
+    if format == "lines" and (notes := [path for path in paths if not is_data(path)]):
+        warn(f"{folder}: skipped {', '.join(notes[:5])}. To read such a file, name it as an input")
+    return [path for path in paths if is_data(path) and not _is_data_set_state(Path(folder, path))]
+
+
+def is_data(path: str) -> bool:
+    """The path is relative, with / between its parts."""
+    *folders, name = path.split("/")
+    if any(_is_hidden(part, is_folder=True, is_shard=True) for part in folders):
+        return False
+    return not (_is_hidden(name, False, True) or _NOTES.fullmatch(name) or name in _DATA_SET_NOTES)
+
+
+def _is_data_set_state(path: Path) -> bool:
+    return bool(_DATA_SET_STATE.fullmatch(path.name)) and (
+        path.with_name("dataset_info.json").exists()
+    )
+
+
+def _is_hidden(name: str, is_folder: bool, is_shard: bool) -> bool:
+    # Spark and Hadoop start all their markers with an underscore. So may a document or a column.
+    is_marker = is_shard and name.startswith("_") and not (is_folder and "=" in name)
+    return is_marker or name.startswith(".") or name in _MARKERS
 
 
 def _walk(folder: Path, prefix: str, are_shards: bool, above: set[Path]) -> Iterator[str]:
@@ -23,8 +57,7 @@ def _walk(folder: Path, prefix: str, are_shards: bool, above: set[Path]) -> Iter
     with os.scandir(folder) as scan:
         entries = list(scan)
     for entry in entries:
-        # Spark and Hadoop start all their markers with an underscore, but a document may too.
-        if entry.name.startswith((".", "_") if are_shards else ".") or entry.name in _MARKERS:
+        if _is_hidden(entry.name, entry.is_dir(), are_shards):
             continue
         if entry.is_dir():
             inside = f"{prefix}{entry.name}/"
@@ -33,3 +66,17 @@ def _walk(folder: Path, prefix: str, are_shards: bool, above: set[Path]) -> Iter
             yield prefix + entry.name
         else:
             raise ValueError(f"{entry.path} is a broken link, or is not a regular file")
+
+
+def partitions_of(path: str) -> dict[str, str | None]:
+    """The columns that Hive's layout stores as folders, such as year=2026."""
+    pairs = (part.partition("=") for part in Path(os.path.abspath(path)).parts[:-1])
+    return {
+        _unescaped(name): None if value == _NULL_PARTITION else _unescaped(value)
+        for name, equals, value in pairs
+        if name and equals
+    }
+
+
+def _unescaped(text: str) -> str:
+    return unquote(os.fsencode(text).decode(errors="backslashreplace"), errors="backslashreplace")

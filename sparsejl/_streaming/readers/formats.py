@@ -1,18 +1,17 @@
 """Telling a file's format by its content."""
 
 import re
-from collections.abc import Iterator
 
-from .compression import BadStream, compression_of
-from .csv_layout import looks_like_a_table
+from ..._base.text_encoding import CONTROL_BYTE, HEAD_BYTES, starts_as_utf8
+from .compression import compression_of
+from .csv_layout import looks_like_a_table, separator_by_name
 from .options import ReadOptions
-from .saved_arrays import MAGIC
 from .svmlight import has_a_feature
-from .text import count_lines
+from .text import SAMPLE_BYTES, TextStream
 
 KNOWN = (
-    "the formats read are svmlight/LIBSVM, Matrix Market, docword, CSV, TSV, JSON Lines, Parquet, "
-    "SciPy sparse .npz and NumPy .npy"
+    "the formats read are svmlight/LIBSVM, Matrix Market, docword, CSV, TSV, JSON, JSON Lines, "
+    "Parquet, Arrow, SciPy sparse .npz and NumPy .npy"
 )
 PLAIN_TEXT = (
     "For plain text, give --format lines (a text a line) or --format documents (a text a file)"
@@ -29,25 +28,39 @@ _OTHER_FILES = (
     (0, b"\x1f\x9d", "a compress (.Z) file", _UNPACK),
     (0, b"\x89HDF\r\n", "an HDF5 file", _CONVERT),
     (0, b"MATLAB 5.0", "a MATLAB file", _CONVERT),
-    (0, b"ARROW1", "an Arrow (Feather) file", _CONVERT),
+    (0, b"FEA1\0", "a Feather file of version 1", "save it as version 2, or as Parquet"),
     (0, b"%PDF-", "a PDF", "extract its text first"),
     (0, b"\xd0\xcf\x11\xe0", "an Office file", "export its data first"),
     (0, b"sparsejl-text:", "a seed file", "give it as --seed-file"),
     (0, b"sparsejl:", "a seed file", "give it as --seed-file"),
 )
+_MAGIC = {
+    b"\x93NUMPY": "npy",
+    b"PK\x03\x04": "zip",
+    b"PK\x05\x06": "zip",
+    b"ARROW1\0\0": "arrow",
+    b"\xff\xff\xff\xff": "arrow",
+}
 _MATRIX_MARKET = re.compile(rb"\s*%+ *matrixmarket", re.IGNORECASE)
-_JSON_ARRAY = re.compile(rb"\s*\[\s*[\[{\"0-9-]")
+_JSON = re.compile(rb"\s*(?:{\s*[\"'}]|\[\s*[][{\"0-9-])")
+_JSON_OBJECTS = re.compile(rb"\s*(?:{\s*\"[^\t\r\n]*}[ \t]*(?:[\r\n]|$)|\[\s*{\s*\")")
 _DOCWORD = re.compile(rb"(?:\s*[0-9]+[ \t]*[\r\n]){3}\s*[0-9]+[ \t]+[0-9]+[ \t]+[0-9]+\s")
-_JSON_NAME = re.compile(r"\.(jsonl|ndjson)(\.[a-z0-9]+)?$", re.IGNORECASE)
-_TABLE_NAME = re.compile(r"\.(csv|tsv|tab)(\.[a-z0-9]+)?$", re.IGNORECASE)
-_BINARY = re.compile(rb"[\x00-\x08]")
-_FILLED_LINE = re.compile(rb"[\r\n][ \t\f\v\x1a]*[^\s#\x1a]")
+_JSON_NAME = re.compile(r"\.(json|jsonl|ndjson)(\.(gz|bz2|xz|zst))?$", re.IGNORECASE)
+_FILLED_LINE = re.compile(rb"(?:^|[\r\n])[ \t\f\v\x1a]*[^\s#\x1a]")
 
 
 def binary_format(head: bytes) -> str | None:
-    if head.startswith(b"PAR1") and _BINARY.search(head, 0, 512):  # a CSV's header may start so
+    """A .npz is a "zip"."""
+    if head.startswith(b"PAR1") and _is_binary(head):  # a CSV's header may start so
         return "parquet"
-    return next((name for magic, name in MAGIC.items() if head.startswith(magic)), None)
+    return next((name for magic, name in _MAGIC.items() if head.startswith(magic)), None)
+
+
+def _is_binary(head: bytes) -> bool:
+    """Text may hold a few control characters, if it is UTF-8 otherwise."""
+    head = head[:HEAD_BYTES]
+    n_controls = len(CONTROL_BYTE.findall(head))
+    return n_controls >= 3 and (n_controls > len(head) / 10 or not starts_as_utf8(head))
 
 
 def refuse_other_files(name: str, head: bytes) -> None:
@@ -56,61 +69,57 @@ def refuse_other_files(name: str, head: bytes) -> None:
             raise ValueError(f"{name} is {what}: {advice}")
 
 
-def refuse_binary(name: str, head: bytes) -> None:
+def refuse_binary(name: str, head: bytes, options: ReadOptions) -> None:
     """For what the user has called text."""
     if not head.startswith(b"sparsejl"):
         refuse_other_files(name, head)
-    if binary_format(head) or head.count(0, 0, 512) >= 3:
+    if binary_format(head):
         raise ValueError(f"{name} is a binary file, not plain text")
+    if options.encoding is None and head.count(0, 0, HEAD_BYTES) >= 3 and _is_binary(head):
+        raise ValueError(
+            f"{name} is a binary file, not plain text. If it is text, name its --encoding"
+        )
 
 
-def text_format(name: str, first: bytes, rest: Iterator[bytes], options: ReadOptions) -> str | None:
-    """The format of the text that starts with the chunk `first`, or None if it is empty."""
-    if _MATRIX_MARKET.match(first):
+def text_format(stream: TextStream, options: ReadOptions) -> str | None:
+    """None if there is nothing in it."""
+    name, head = stream.name, stream.first(SAMPLE_BYTES)
+    if _MATRIX_MARKET.match(head):
         return "mtx"
-    if inner := binary_format(first):
+    if inner := binary_format(head):
         raise ValueError(f"{name} is a compressed .{inner}: {_UNPACK}")
-    if compression_of(first):
+    if compression_of(head):
         raise ValueError(f"{name} was compressed twice: {_UNPACK}")
-    is_text = len(_BINARY.findall(first, 0, 512)) < 3
-    if (
-        is_text
-        and _FILLED_LINE.search(b"\n" + first)
-        and (found := _by_content(name, first, options))
-    ):
+    if found := _by_content(stream, head, options):
         return found
-    try:
-        goes_on = next(rest, None) is not None
-    except BadStream as fault:
-        raise ValueError(f"{name}, line {count_lines(first) + 1}: {fault}") from None
-    if not goes_on and not _FILLED_LINE.search(b"\n" + first):
+    goes_on = len(head) == SAMPLE_BYTES
+    if not goes_on and not _FILLED_LINE.search(head):
         return None
     message = f"{name}: its format is not recognised; {KNOWN}"
-    if is_text:
+    if not _is_binary(head):
         message += f". {PLAIN_TEXT}, and for one column of numbers, --format csv"
     # Under --format svmlight, a table of numbers would pass for rows that have only labels.
-    if is_text and goes_on and b"," not in first:
+    if not _is_binary(head) and goes_on and b"," not in head:
         message += ". If it is svmlight whose first index:value comes later, give --format svmlight"
     raise ValueError(message)
 
 
-def _by_content(name: str, first: bytes, options: ReadOptions) -> str | None:
-    if re.match(rb"\s*{", first) or (_JSON_NAME.search(name) and not _JSON_ARRAY.match(first)):
+def _by_content(stream: TextStream, head: bytes, options: ReadOptions) -> str | None:
+    is_named_csv = separator_by_name(stream.name) is not None
+    is_said_csv = options.delimiter is not None or options.header is not None
+    # A table's first cell may well start with a bracket.
+    json_start = _JSON_OBJECTS if is_named_csv or is_said_csv else _JSON
+    if json_start.match(head) or (_JSON_NAME.search(stream.name) and head.strip()):
         return "jsonl"
-    if _JSON_ARRAY.match(first):
-        raise ValueError(
-            f"{name} is a JSON array, and JSON Lines has one object on each line: convert it, as "
-            "with jq -c '.[]'"
-        )
-    if options.column_names() or options.delimiter or options.header is not None:
-        return "csv"
-    if _DOCWORD.match(first):
+    if is_said_csv or options.column_names():
+        return "csv" if head.strip() or (head and options.header is False) else None
+    line = _FILLED_LINE.search(head)
+    if line is None or (_is_binary(head) and not is_named_csv):
+        return "csv" if is_named_csv and head.strip() else None
+    if _DOCWORD.match(head + b"\n"):
         return "docword"
     # A table may hold "at 12:30" anywhere, but svmlight under such a name has a feature at once.
-    is_named_so = bool(_TABLE_NAME.search(name))
-    line = _FILLED_LINE.search(b"\n" + first)
-    assert line is not None
-    first_line = first[line.start() : line.start() + 4096].splitlines()[0] + b"\n"
-    if has_a_feature(first_line if is_named_so else first):
+    first_line = head[line.end() - 1 :][:4096].splitlines()[0]
+    if has_a_feature((first_line if is_named_csv else head) + b"\n"):
         return "svmlight"
-    return "csv" if is_named_so or looks_like_a_table(name, first) else None
+    return "csv" if is_named_csv or looks_like_a_table(stream) else None

@@ -1,8 +1,29 @@
 """How numbers are spelled, and why a token is not one."""
 
+import math
 import re
+from decimal import Decimal
 
 NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "?"])
+_IN_ANY_LOCALE = re.compile(
+    r"[+\u2212-]?(?:[.,]*[0-9][0-9.,]*(?:e[+-]?[0-9]+)?|inf)|true|false", re.IGNORECASE
+)
+
+
+def is_number(cell: str) -> bool:
+    """Whether a table's cell looks like one, with either decimal mark."""
+    return len(cell) < 400 and bool(_IN_ANY_LOCALE.fullmatch(cell.strip()))
+
+
+def survives_float64(token: str) -> bool:
+    """Whether the nearest float64 gives back every digit of a NUMBER."""
+    value, digits = float(token), token.lower().partition("e")[0].lstrip("+-0.").replace(".", "")
+    if not value or not math.isfinite(value):
+        return not digits
+    if token.lstrip("+-").isdigit():
+        return Decimal(token) == Decimal(value)
+    return Decimal(token) in (Decimal(repr(value)), Decimal(f"{value:.{len(digits) - 1}e}"))
 
 
 def quote(token: str) -> str:

@@ -1,14 +1,15 @@
 """What the user has said about the inputs."""
 
 import codecs
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from ..._base.arguments import check_choice
 
-TABLES = ("csv", "tsv", "jsonl", "parquet")
+TABLES = ("csv", "tsv", "jsonl", "json", "parquet", "arrow")
 MATRICES = ("mtx", "npz", "npy", "docword")
 FORMATS = ("svmlight", *MATRICES, *TABLES, "lines", "documents")
+DECODE_ERRORS = ("strict", "replace")
 
 
 @dataclass(frozen=True)
@@ -20,11 +21,12 @@ class ReadOptions:
     zero_based: bool = False
     weighted_labels: bool = False
     transpose: bool = False
-    text_column: str | None = None
+    text_column: str | Sequence[str] | None = None
     vector_column: str | None = None
     keep: str | Sequence[str] = ()
     drop: str | Sequence[str] = ()
     encoding: str | None = None
+    decode_errors: str = "strict"
     delimiter: str | None = None
     decimal: str | None = None
     header: bool | None = None
@@ -33,12 +35,15 @@ class ReadOptions:
     def __post_init__(self) -> None:
         if self.format is not None:
             check_choice("format", self.format, FORMATS)
+        check_choice("decode_errors", self.decode_errors, DECODE_ERRORS)
         if self.decimal is not None:
             check_choice("decimal", self.decimal, (".", ","))
         if self.one_based and self.zero_based:
             raise ValueError("indices cannot be both one-based and zero-based")
         if self.text_column is not None and self.vector_column is not None:
             raise ValueError("give a text column or a vector column, not both")
+        if self.text_column is not None and not as_names(self.text_column):
+            raise ValueError("the list of text columns is empty")
         for name in self.column_names():
             if not isinstance(name, str):
                 raise TypeError(f"a column is named by a string, got {name!r}")
@@ -57,13 +62,25 @@ class ReadOptions:
     def gives_text(self) -> bool:
         return self.text_column is not None or self.format in ("lines", "documents")
 
+    @property
+    def is_strict(self) -> bool:
+        return self.decode_errors == "strict"
+
+    @property
+    def embeds_numbers(self) -> bool:
+        """In a table, the columns of numbers."""
+        return self.text_column is None and self.vector_column is None
+
     def separator(self) -> str | None:
         return "\t" if self.delimiter in ("tab", "\\t") else self.delimiter
 
     def column_names(self) -> list[str]:
-        content = [name for name in (self.text_column, self.vector_column) if name is not None]
-        return [*content, *as_names(self.keep), *as_names(self.drop)]
+        vector = [] if self.vector_column is None else [self.vector_column]
+        return [*as_names(self.text_column), *vector, *as_names(self.keep), *as_names(self.drop)]
 
 
 def as_names(given: str | Sequence[str] | None) -> list[str]:
-    return [given] if isinstance(given, str) else list(given or ())
+    if given is None:
+        return []
+    is_one = isinstance(given, str) or not isinstance(given, Iterable)
+    return [given] if is_one else list(given)  # type: ignore[list-item]

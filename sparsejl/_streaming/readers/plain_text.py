@@ -5,66 +5,100 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ..._base.notices import warn
+from ..._base.text_encoding import HEAD_BYTES
 from ..._native.text.documents import Documents
 from ..._text.columns import MOST_TEXTS
 from ..batch import Batch
 from . import text
 from .compression import BadStream, Counted, decompressed, open_input
 from .formats import refuse_binary
+from .options import ReadOptions
+
+_LF, _CR = b"\n\r"
 
 
-def read_lines(source: Counted, chunks: Iterator[bytes]) -> Iterator[Batch]:
+def read_lines(stream: text.TextStream, options: ReadOptions) -> Iterator[Batch]:
     """A CR ends a line only in a file that has no LF, so that rows agree with `wc -l`."""
-    row, done, rest, ending = 1, 0, b"", b""
-    for chunk, _ in text.checked_chunks(source.name, chunks):
-        if not ending:
-            refuse_binary(source.name, chunk)
-            # A last line with no break of its own has been given an LF.
-            ending = (
-                b"\n" if b"\n" in chunk[:-1] or b"\r" not in chunk.removesuffix(b"\r\n") else b"\r"
-            )
-        chunk = (rest + chunk).replace(b"\r\n", b"\n").replace(ending, b"\n")
-        chunk = text.without_end_mark(chunk)
-        cut = chunk.rfind(b"\n") + 1
-        chunk, rest = chunk[:cut], chunk[cut:]
-        yield (lines := _lines(source.name, chunk, row, source.position - done))
-        row, done = row + lines.n_rows, source.position
-    if rest:
-        yield _lines(source.name, rest[:-1] + b"\n", row, 0)
+    head = stream.first(text.SAMPLE_BYTES)
+    refuse_binary(stream.name, head, options)
+    cr_ends_lines = b"\n" not in head and b"\r" in head[:-1]
+    row, done, has_lf = 1, 0, False
+    unfinished: list[bytes] = []
+    for chunk, _ in stream.checked_chunks():
+        if cr_ends_lines:
+            has_lf |= b"\n" in chunk
+            chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        unfinished.append(chunk)
+        if chunk.endswith(b"\n"):
+            lines = _lines(stream.name, unfinished, row, stream.source.position - done)
+            yield lines
+            row, done = row + lines.n_rows, stream.source.position
+    if unfinished:
+        yield _lines(stream.name, unfinished, row, stream.source.position - done)
+    if has_lf:
+        warn(f"{stream.name}: its first lines end in CR and later ones in LF. Both ended a line")
 
 
-def _lines(name: str, chunk: bytes, first_line: int, n_bytes: int) -> Batch:
-    breaks = np.flatnonzero(np.frombuffer(chunk, np.uint8) == ord("\n"))
-    offsets = np.concatenate([[0], breaks - np.arange(len(breaks))])
-    documents = Documents(np.frombuffer(chunk.replace(b"\n", b""), np.uint8), offsets)
-    lines = np.arange(first_line, first_line + len(breaks))
-    return Batch(name, documents, first_line, n_bytes, lines=lines)
+def _lines(name: str, chunks: list[bytes], first_line: int, n_bytes: int) -> Batch:
+    """Empties `chunks`, and points at the lines where they lie."""
+    data = np.frombuffer(b"".join(chunks), np.uint8)
+    chunks.clear()
+    step = text.SAMPLE_BYTES  # a mask of a very long line would be as large again
+    breaks = [np.flatnonzero(data[at : at + step] == _LF) + at for at in range(0, len(data), step)]
+    ends = np.concatenate(breaks if data[-1] == _LF else [*breaks, np.array([len(data)])])
+    starts = np.concatenate([[0], ends[:-1] + 1])
+    ends -= (ends > starts) & (data[ends - 1] == _CR)
+    lines = np.arange(first_line, first_line + len(ends))
+    return Batch(name, Documents((data,), starts, ends - starts), first_line, n_bytes, lines=lines)
 
 
 def read_documents(
-    name: str, files: Iterable[tuple[str, str]], encoding: str | None
+    name: str, files: Iterable[tuple[str, str]], options: ReadOptions
 ) -> Iterator[Batch]:
     """`files` are paths, each with its id."""
-    texts: list[bytes] = []
     ids: list[str] = []
-    row, length, n_bytes = 1, 0, 0
+    content, ends, row, n_bytes = bytearray(), [0], 1, 0
+
+    def batch() -> Batch:
+        data, edges = np.frombuffer(content, np.uint8), np.array(ends)
+        return Batch(
+            name, Documents((data,), edges[:-1], np.diff(edges)), row, n_bytes, {"path": ids}
+        )
+
     for path, id in files:
         with open_input(path) as file:
             source = Counted(file, path)
-            texts.append(_document(source, encoding))
+            document = _document(source, options)
+        if content:
+            content += document
+        else:
+            content = document  # a very long one is not copied
+        del document
+        ends.append(len(content))
         ids.append(os.fsencode(id).decode(errors="backslashreplace"))
-        length, n_bytes = length + len(texts[-1]), n_bytes + source.position
-        if length >= text.CHUNK_BYTES or len(texts) == MOST_TEXTS:
-            yield Batch(name, Documents(tuple(texts)), row, n_bytes, {"path": ids})
-            row, texts, ids, length, n_bytes = row + len(texts), [], [], 0, 0
-    yield Batch(name, Documents(tuple(texts)), row, n_bytes, {"path": ids})
+        n_bytes += source.position
+        if len(content) >= text.CHUNK_BYTES or len(ids) == MOST_TEXTS:
+            yield batch()
+            row, n_bytes = row + len(ids), 0
+            content, ends, ids = bytearray(), [0], []
+    yield batch()
 
 
-def _document(source: Counted, encoding: str | None) -> bytes:
+def _document(source: Counted, options: ReadOptions) -> bytearray:
+    """With CRLF as LF."""
+    content = bytearray()
+    follows_cr = False
     try:
-        content = b"".join(text.decoded(decompressed(source, text.CHUNK_BYTES), encoding))
+        pieces = text.decoded(decompressed(source, text.CHUNK_BYTES), options.encoding)
+        for piece in filter(None, pieces):
+            if follows_cr and piece[0] == _LF:
+                content.pop()
+            content += piece.replace(b"\r\n", b"\n") if b"\r" in piece else piece
+            follows_cr = piece[-1] == _CR
     except BadStream as fault:
         raise ValueError(f"{source.name}: {fault}") from None
-    refuse_binary(source.name, content)
-    text.check_utf8(source.name, content, 1)
-    return content.replace(b"\r\n", b"\n")
+    refuse_binary(source.name, bytes(content[:HEAD_BYTES]), options)
+    if options.is_strict:
+        text.check_utf8(source.name, content, 1)
+    return content

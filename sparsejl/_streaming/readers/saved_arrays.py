@@ -12,16 +12,14 @@ from ..._base.machine import check_memory, size_in_words
 from ..._base.notices import warn
 from ..._base.saved_objects import DAMAGE, is_system_failure
 
-MAGIC = {b"\x93NUMPY": "npy", b"PK\x03\x04": "npz", b"PK\x05\x06": "npz"}
-
 
 class _Refusal(ValueError):
     """The file is intact, but cannot be used."""
 
 
-def load_array(name: str, format: str) -> Any:
+def load_array(path: str, name: str, format: str) -> Any:
     try:
-        return _map_npy(name) if format == "npy" else _load_npz(name)
+        return _map_npy(path, name) if format == "npy" else _load_npz(path, name)
     except (_Refusal, MemoryError):
         raise
     except (ValueError, AttributeError, IndexError, *DAMAGE) as error:
@@ -35,10 +33,10 @@ def load_array(name: str, format: str) -> Any:
         raise ValueError(f"{name} is truncated, damaged, or not {wanted}: {error}") from None
 
 
-def _map_npy(name: str) -> np.ndarray:
-    size = os.path.getsize(name)
+def _map_npy(path: str, name: str) -> np.ndarray:
+    size = os.path.getsize(path)
     try:
-        array = np.load(name, mmap_mode="r", allow_pickle=False)
+        array = np.load(path, mmap_mode="r", allow_pickle=False)
     except OSError as error:
         if error.errno != errno.ENOMEM:
             raise
@@ -54,14 +52,10 @@ def _map_npy(name: str) -> np.ndarray:
     return array
 
 
-def _load_npz(name: str) -> Any:
-    with zipfile.ZipFile(name) as archive:
+def _load_npz(path: str, name: str) -> Any:
+    with zipfile.ZipFile(path) as archive:
         members = {member.filename: member.file_size for member in archive.infolist()}
     shown = ", ".join(list(members)[:5]) + ", ..." * (len(members) > 5)
-    if "[Content_Types].xml" in members:
-        raise _Refusal(f"{name} is an Office file, such as a workbook: export its data first")
-    if not members or not all(member.endswith(".npy") for member in members):
-        raise _Refusal(f"{name} is a ZIP archive of {shown or 'nothing'}: unpack it first")
     if "version.npy" in members and "seed.npy" in members:
         raise _Refusal(f"{name} is something that sparsejl saved, and holds no rows to embed")
     if "format.npy" not in members:
@@ -70,4 +64,4 @@ def _load_npz(name: str) -> Any:
             "embed with np.save, or unzip the file and give that .npy"
         )
     check_memory(f"reading {name}", sum(members.values()), may_swap=True)
-    return sp.load_npz(name)
+    return sp.load_npz(path)

@@ -1,44 +1,100 @@
-"""Bytes from a file or a pipe -> whole lines of UTF-8, however compressed and encoded."""
+"""Bytes from a file or a pipe -> UTF-8, however compressed and encoded."""
 
 import codecs
 import itertools
-from collections.abc import Iterable, Iterator
+from collections import deque
+from collections.abc import Iterator
 
 import numpy as np
 
-from ..._base.text_encoding import wide_encoding
+from ..._base.text_encoding import HEAD_BYTES, marked_encoding, wide_encoding
 from .compression import BadStream, Counted, decompressed
 
 CHUNK_BYTES = 2**21
+SAMPLE_BYTES = 2**21  # what a file's format, line ends and JSON keys are told from
 LONGEST_LINE = 2**30
+NOT_UTF8 = (
+    "the bytes there are not UTF-8, or not in the encoding given. Name the right one with "
+    "--encoding, such as cp1252 for Western Windows or utf-16-le. For a few bad bytes, give "
+    "--decode-errors replace"
+)
+_END_MARK = b"\x1a"  # DOS tools end a file with it
 
 # What cannot be decoded becomes a byte that is never UTF-8, which is then reported on its line.
 codecs.register_error("sparsejl.spoil", lambda error: ("\udcff", error.end))
 
 
-def line_chunks(source: Counted, encoding: str | None = None) -> Iterator[bytes]:
-    """Each chunk ends with a line break, and none ends between CR and LF."""
-    pending: list[bytes] = []
-    size = 0
-    try:
-        for data in decoded(decompressed(source, CHUNK_BYTES), encoding):
-            pending.append(data)
-            size += len(data)
-            cut = 0 if size < CHUNK_BYTES else _last_break(data)
-            if cut:
-                pending[-1] = data[:cut]
-                yield _drained(pending)
-                pending, size = [data[cut:]], len(data) - cut
-            elif size > LONGEST_LINE:
-                raise BadStream("the line is longer than the limit of 1 GiB")
-    except BadStream:
-        rest = b"".join(pending)
-        if cut := _last_break(rest + b" "):
-            yield rest[:cut]
-        raise
-    if last := next(filter(None, reversed(pending)), None):
-        pending.append(b"" if last.endswith((b"\n", b"\r")) else b"\n")
-        yield _drained(pending)
+class TextStream:
+    """One input as UTF-8. Its start can be looked at any number of times before it is read, so
+    that no guess depends on how the bytes arrive."""
+
+    def __init__(self, source: Counted, encoding: str | None, is_strict: bool = True) -> None:
+        self.name, self.source, self.is_strict = source.name, source, is_strict
+        self._unread = _without_end_mark(decoded(decompressed(source, CHUNK_BYTES), encoding))
+        self._held: deque[bytes] = deque()
+        self._n_held = 0
+
+    def first(self, size: int) -> bytes:
+        """Fewer bytes than `size` are the whole text."""
+        try:
+            while self._n_held < size and (piece := next(self._unread, None)) is not None:
+                self._held.append(piece)
+                self._n_held += len(piece)
+        except BadStream as fault:
+            line = 1 + count_lines(b"".join(self._held))
+            raise ValueError(f"{self.name}, line {line}: {fault}") from None
+        parts = []
+        for piece in self._held:
+            if size > 0:
+                parts.append(piece[:size])
+            size -= len(piece)
+        return b"".join(parts)
+
+    def pieces(self) -> Iterator[bytes]:
+        """Cut anywhere. May raise BadStream."""
+        while self._held:
+            yield self._held.popleft()
+        yield from self._unread
+
+    def chunks(self, ends_last_line: bool = False) -> Iterator[bytes]:
+        """Whole lines, never cut between CR and LF. May raise BadStream."""
+        pending: list[bytes] = []
+        size = 0
+        try:
+            for data in self.pieces():
+                pending.append(data)
+                size += len(data)
+                cut = 0 if size < CHUNK_BYTES else _last_break(data)
+                if cut:
+                    pending[-1] = data[:cut]
+                    yield _drained(pending)
+                    pending, size = [data[cut:]], len(data) - cut
+                elif size > LONGEST_LINE:
+                    raise BadStream("the line is longer than the limit of 1 GiB")
+        except BadStream:
+            rest = b"".join(pending)
+            if cut := _last_break(rest + b" "):
+                yield rest[:cut]
+            raise
+        if last := next(filter(None, reversed(pending)), None):
+            if ends_last_line and not last.endswith((b"\n", b"\r")):
+                pending.append(b"\n")
+            yield _drained(pending)
+
+    def checked_chunks(self) -> Iterator[tuple[bytes, int]]:
+        """Chunks, each with the number of its first line."""
+        line = 1
+        try:
+            for chunk in self.chunks():
+                self.check(chunk, line)
+                yield chunk, line
+                line += count_lines(chunk)
+        except BadStream as fault:
+            raise ValueError(f"{self.name}, line {line}: {fault}") from None
+
+    def check(self, text: bytes | bytearray, first_line: int) -> None:
+        if self.is_strict:
+            check_utf8(self.name, text, first_line)
 
 
 def _drained(pending: list[bytes]) -> bytes:
@@ -48,59 +104,67 @@ def _drained(pending: list[bytes]) -> bytes:
     return text
 
 
-def count_lines(text: bytes) -> int:
-    feeds = int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
-    return feeds + (text.count(b"\r") - text.count(b"\r\n") if b"\r" in text else 0)
-
-
-def checked_chunks(name: str, chunks: Iterable[bytes]) -> Iterator[tuple[bytes, int]]:
-    """Chunks that are known to be UTF-8, each with the number of its first line."""
-    line = 1
-    try:
-        for chunk in chunks:
-            check_utf8(name, chunk, line)
-            yield chunk, line
-            line += count_lines(chunk)
-    except BadStream as fault:
-        raise ValueError(f"{name}, line {line}: {fault}") from None
-
-
-def without_end_mark(chunk: bytes) -> bytes:
-    """DOS tools end a file with 0x1A, and `line_chunks` has then put a line break after it."""
-    if not chunk.endswith(b"\x1a\n"):
-        return chunk
-    return chunk[:-2] if chunk[-3:-2] in b"\r\n" else chunk[:-2] + b"\n"
-
-
-def check_utf8(name: str, text: bytes, first_line: int) -> None:
-    try:
-        if not text.isascii():
-            text.decode()
-    except UnicodeDecodeError as error:
-        raise ValueError(
-            f"{name}, line {first_line + count_lines(text[: error.start])}: the bytes there are "
-            "not UTF-8, or not in the encoding given. Name the right one with --encoding, such as "
-            "cp1252 for Western Windows"
-        ) from None
-
-
 def _last_break(data: bytes) -> int:
     return data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, len(data) - 1) + 1
 
 
-def decoded(pieces: Iterator[bytes], encoding: str | None) -> Iterator[bytes]:
-    head = b""
-    while len(head) < 4 and (data := next(pieces, b"")):
-        head += data
-    # What a file says of itself comes first, so that one --encoding serves a mixed folder.
-    if head.startswith(codecs.BOM_UTF8) or not (encoding := wide_encoding(head) or encoding):
-        yield head.removeprefix(codecs.BOM_UTF8)
-        yield from pieces
-        return
-    decoder = codecs.getincrementaldecoder(encoding)(errors="sparsejl.spoil")
+def _without_end_mark(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    held = b""
+    for piece in filter(None, pieces):
+        yield held + piece.removesuffix(_END_MARK)
+        held = _END_MARK if piece.endswith(_END_MARK) else b""
+
+
+def count_lines(text: bytes | bytearray) -> int:
+    feeds = int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
+    return feeds + (text.count(b"\r") - text.count(b"\r\n") if b"\r" in text else 0)
+
+
+def check_utf8(name: str, text: bytes | bytearray, first_line: int) -> None:
+    """Decodes a part at a time, since a Python string may take four bytes for each."""
+    start = len(text) if text.isascii() else 0
     try:
-        for data in itertools.chain([head], pieces):
+        while start < len(text):
+            stop = start + 2**18
+            start += codecs.utf_8_decode(memoryview(text)[start:stop], None, stop >= len(text))[1]
+    except UnicodeDecodeError as error:
+        line = first_line + count_lines(text[: start + error.start])
+        raise ValueError(f"{name}, line {line}: {NOT_UTF8}") from None
+
+
+def decoded(pieces: Iterator[bytes], encoding: str | None) -> Iterator[bytes]:
+    first: list[bytes] = []
+    try:
+        while sum(map(len, first)) < HEAD_BYTES and (data := next(pieces, None)) is not None:
+            first.append(data)
+    except BadStream:
+        yield from first  # so that the fault is reported on its line
+        raise
+    codec = _codec(b"".join(first)[:HEAD_BYTES], encoding)
+    if codec is None:
+        yield from itertools.chain(_without_bom(first), pieces)
+        return
+    decoder = codecs.getincrementaldecoder(codec)(errors="sparsejl.spoil")
+    try:
+        for data in itertools.chain(first, pieces):
             yield decoder.decode(data).encode(errors="surrogateescape")
         yield decoder.decode(b"", final=True).encode(errors="surrogateescape")
     except UnicodeError as error:
-        raise BadStream(f"the text is not {encoding} ({error})") from None
+        raise BadStream(f"the text is not {codec} ({error})") from None
+
+
+def _without_bom(first: list[bytes]) -> Iterator[bytes]:
+    head = _drained(first).removeprefix(codecs.BOM_UTF8)
+    return iter([head[at : at + CHUNK_BYTES] for at in range(0, len(head), CHUNK_BYTES)])
+
+
+def _codec(head: bytes, encoding: str | None) -> str | None:
+    """None for UTF-8. A BOM comes first, and UTF-16 is recognised even where a code page is given,
+    so that one --encoding serves a mixed folder."""
+    if head.startswith(codecs.BOM_UTF8):
+        return None
+    given = encoding and codecs.lookup(encoding).name
+    if given in ("utf-8", "utf-8-sig"):
+        return marked_encoding(head)
+    is_exact = given is not None and given.startswith("utf-") and given.endswith(("-le", "-be"))
+    return (marked_encoding(head) if is_exact else wide_encoding(head)) or given

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..._base.whole_files import PathLike
 from ..batch import Batch
-from ..readers.numbers import NUMBER
+from ..readers.numbers import NUMBER, survives_float64
 from .npy import NpyWriter
+from .spelling import spelled
 
 
 class LabelWriter:
@@ -25,15 +26,7 @@ class LabelWriter:
                 "write a .parquet output"
             )
         (column,) = batch.kept.values()
-        values = column if isinstance(column, list) else column.to_pylist()
-        labels = [
-            ""
-            if value is None
-            else value.decode(errors="backslashreplace")
-            if isinstance(value, bytes)
-            else str(value)
-            for value in values
-        ]
+        labels = [label or "" for label in spelled(column)]
         if self._array is not None:
             self._array.write(
                 np.array([_number(batch, *numbered) for numbered in enumerate(labels)])
@@ -53,12 +46,16 @@ class LabelWriter:
 
 
 def _number(batch: Batch, row: int, label: str) -> float:
-    if re.fullmatch(NUMBER, label):
-        # An id such as 0042, or one of 19 digits, would not survive.
-        is_id = batch.lines is None and label.isdigit() and f"{float(label):.0f}" != label
-        if not is_id:
+    is_number, is_svmlight = bool(re.fullmatch(NUMBER, label)), batch.lines is not None
+    if is_number:
+        # An id such as 0042, or one of 19 digits, would not survive. svmlight's are numbers.
+        digits = label.lstrip("+-")
+        is_padded = not is_svmlight and digits.isdigit() and digits != "0" and digits[0] == "0"
+        is_short = len(label) < 16 and "e" not in label.lower()
+        is_measured = is_svmlight and not digits.isdigit()
+        if not is_padded and (is_short or is_measured or survives_float64(label)):
             return float(label)
-    has = "none" if not label else "several" if batch.lines is not None else repr(label[:40])
+    has = "none" if not label else "several" if is_svmlight and not is_number else repr(label[:40])
     raise ValueError(
         f"{batch.place(row)}: a .npy holds one float64 label for each row, and this row has {has}; "
         "write the labels to a text file"

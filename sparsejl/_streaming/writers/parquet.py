@@ -1,52 +1,91 @@
 """Writing vectors to Parquet, beside the columns that let them be joined back."""
 
 import contextlib
-from typing import Any, BinaryIO
+import tempfile
+from collections.abc import Iterator
+from typing import IO, Any, BinaryIO
 
 import numpy as np
 
 from ..._base import limits
+from ..._base.notices import warn
 from ..batch import Batch
 from ..readers.tables.parquet import SEED_KEY, pa, pq
+from .widening import always_fits, common_type, converted, plain
 from .writeback import Writeback
 
 _COLUMN = "embedding"
 
 
 class ParquetWriter:
-    def __init__(self, file: BinaryIO, k: int, dtype: np.dtype, seed_line: str) -> None:
-        self._file, self._writeback = file, Writeback(file)
+    """A Parquet file has one schema. So if a kept column changes its type, all rows go to a
+    temporary file in `folder`, and are written once their common type is known."""
+
+    def __init__(
+        self, file: BinaryIO, k: int, dtype: np.dtype, seed_line: str, folder: str
+    ) -> None:
+        self._file, self._writeback, self._folder = file, Writeback(file), folder
         self._type = pa.list_(pa.field("element", pa.from_numpy_dtype(dtype), nullable=False), k)
         self._metadata = {SEED_KEY: seed_line}
         self._writer: Any = None
+        self._kept_types: dict[str, Any] | None = None
+        self._spool: _Spool | None = None
         self._waiting: list[Any] = []
         self._n_waiting_bytes = 0
 
     def write(self, block: np.ndarray, batch: Batch) -> None:
-        kept = {name: _plain(column) for name, column in batch.kept.items()}
-        if self._writer is None:
+        kept = {name: plain(column) for name, column in batch.kept.items()}
+        if _COLUMN in kept:
+            raise ValueError(f"a kept column cannot be named {_COLUMN!r}, as the vectors' is")
+        if self._kept_types is None:
             self._open({name: column.type for name, column in kept.items()})
-        schema = self._writer.schema
-        if [*kept, _COLUMN] != schema.names:
+        assert self._kept_types is not None
+        if list(kept) != list(self._kept_types):
             raise ValueError(
-                f"{batch.name} has {list(kept)} to keep, and earlier inputs {schema.names[:-1]}"
+                f"{batch.name} has {list(kept)} to keep, and earlier inputs "
+                f"{list(self._kept_types)}"
             )
         values = pa.Array.from_buffers(
             self._type.value_type, block.size, [None, pa.py_buffer(block)]
         )
-        columns = [_cast(batch, *named, schema.field(named[0]).type) for named in kept.items()]
-        columns.append(pa.FixedSizeListArray.from_arrays(values, type=self._type))
+        vectors = pa.FixedSizeListArray.from_arrays(values, type=self._type)
+        rows = pa.RecordBatch.from_arrays([*kept.values(), vectors], [*kept, _COLUMN])
+        fits = all(always_fits(kept[name], kind) for name, kind in self._kept_types.items())
+        if self._spool is None and not fits:
+            self._start_spool()
+        if self._spool is None:
+            self._add(rows)
+        else:
+            self._spool.add(rows)
+
+    def _add(self, rows: Any) -> None:
+        schema = self._writer.schema
+        columns = list(map(converted, rows.columns, schema.types))
         self._waiting.append(pa.RecordBatch.from_arrays(columns, schema=schema))
         self._n_waiting_bytes += self._waiting[-1].nbytes
         if self._n_waiting_bytes >= limits.BAND_BYTES:
             self._write_row_group()
 
+    def _start_spool(self) -> None:
+        schema = self._writer.schema
+        self._writer.close()
+        self._spool = _Spool(self._folder)
+        self._file.flush()
+        written = pq.ParquetFile(self._file, pre_buffer=False)
+        for number in range(written.num_row_groups):
+            for rows in written.read_row_group(number, use_threads=False).cast(schema).to_batches():
+                self._spool.add(rows)
+        for rows in self._waiting:
+            self._spool.add(rows)
+        self._waiting, self._n_waiting_bytes = [], 0
+        self._file.seek(0)
+        self._file.truncate()
+        self._writeback = Writeback(self._file)
+
     def _open(self, kept_types: dict[str, Any]) -> None:
-        if _COLUMN in kept_types:
-            raise ValueError(f"a kept column cannot be named {_COLUMN!r}, as the vectors' is")
-        schema = pa.schema(
-            [*kept_types.items(), pa.field(_COLUMN, self._type, nullable=False)], self._metadata
-        )
+        self._kept_types = kept_types
+        stored = [(n, pa.string() if pa.types.is_null(t) else t) for n, t in kept_types.items()]
+        schema = pa.schema([*stored, pa.field(_COLUMN, self._type, nullable=False)], self._metadata)
         # Vectors do not compress, and trying would take most of the time.
         self._writer = pq.ParquetWriter(
             self._file,
@@ -67,6 +106,10 @@ class ParquetWriter:
     def finish(self) -> None:
         if self._writer is None:
             self._open({})
+        if self._spool is not None:
+            self._open({name: self._spool.common_type(name) for name in self._kept_types or ()})
+            for rows in self._spool.read():
+                self._add(rows)
         if self._waiting:
             self._write_row_group()
         self._writer.close()
@@ -77,24 +120,43 @@ class ParquetWriter:
             with contextlib.suppress(OSError, pa.ArrowException):
                 self._writer.close()
             self._writer.is_open = False
+        if self._spool is not None:
+            self._spool.close()
 
 
-def _plain(column: Any) -> Any:
-    if isinstance(column, list):
-        return pa.array(column, pa.string())
-    if pa.types.is_dictionary(column.type):  # each chunk has a dictionary of its own
-        return column.dictionary_decode()
-    return column.cast(pa.string()) if pa.types.is_null(column.type) else column
+class _Spool:
+    """Record batches on disk, each with a schema of its own."""
 
+    def __init__(self, folder: str) -> None:
+        self._file: IO[bytes] = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+        self._sizes: list[int] = []
+        self._types: dict[str, list[Any]] = {}
 
-def _cast(batch: Batch, name: str, column: Any, kind: Any) -> Any:
-    """Shards may differ in a type's width, but an id must not change its spelling."""
-    is_text = [pa.types.is_string(t) or pa.types.is_large_string(t) for t in (column.type, kind)]
-    with contextlib.suppress(pa.ArrowException):
-        if column.type == kind:
-            return column
-        if is_text[1] or not is_text[0] or column.null_count == len(column):
-            return column.cast(kind)
-    raise ValueError(
-        f"{batch.name}: column {name!r} holds {column.type}, and in earlier inputs {kind}"
-    )
+    def add(self, rows: Any) -> None:
+        start = self._file.tell()
+        with pa.ipc.new_stream(self._file, rows.schema) as stream:
+            stream.write_batch(rows)
+        self._sizes.append(self._file.tell() - start)
+        for name, column in zip(rows.schema.names, rows.columns, strict=True):
+            seen = self._types.setdefault(name, [])
+            if column.null_count < len(column) and column.type not in seen:
+                seen.append(column.type)
+
+    def read(self) -> Iterator[Any]:
+        self._file.seek(0)
+        for size in self._sizes:
+            yield pa.ipc.open_stream(self._file.read(size)).read_next_batch()
+
+    def common_type(self, name: str) -> Any:
+        kinds = self._types[name] or [pa.null()]
+        if len(kinds) == 1:
+            return kinds[0]
+        kind = common_type(kinds, lambda: (rows.column(name) for rows in self.read()))
+        if kind is None:
+            listed = " and ".join(map(str, kinds[:5]))
+            warn(f"the kept column {name!r} holds {listed} values, so it was written as text")
+        return pa.string() if kind is None else kind
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError):  # a full disk has been reported already
+            self._file.close()

@@ -1,7 +1,7 @@
-"""CSV, JSON Lines and Parquet, which pyarrow parses.
+"""CSV, JSON, Parquet and Arrow files, which need pyarrow.
 
-Each format's module gives Arrow columns to a `table.Table`. That chooses among them, and has
-`cells` or `vectors` turn the chosen ones into rows.
+Each format's module gives Arrow columns to a `table.Table`. That chooses among them, and turns the
+chosen ones into rows.
 """
 
 from ...._base.extras import missing_extra

@@ -1,52 +1,48 @@
 """Columns of numbers, typed or spelled out, turned into dense rows."""
 
+import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..csv_layout import MISSING
-from ..numbers import NUMBER, quote
+from ...._arrays.arrow_columns import as_floats, from_numpy, is_numeric, is_text
+from ...._arrays.faults import BadCell
+from ..numbers import MISSING, NUMBER, quote
 
 _WORDS = {"true": 1.0, "false": 0.0}
 _MARKS = {".": "a point", ",": "a comma"}
-
-
-class BadCell(Exception):
-    """args are the row within a chunk, the column within those given, and what is wrong."""
+_SAMPLED_CELLS = 2**12
 
 
 class NotNumbers(Exception):
     """args are a column within those given, and what it holds."""
 
 
-def is_numeric(kind: Any) -> bool:
-    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
-    tests = (pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean, pa.types.is_decimal)
-    return any(test(kind) for test in tests) or pa.types.is_null(kind)
+class Cells:
+    """Rows of a CSV. `flat` is an Arrow array of all cells, and `firsts` has each row's first."""
 
+    def __init__(self, flat: Any, firsts: np.ndarray) -> None:
+        self._flat, self._firsts = flat, firsts
 
-def as_floats(column: Any) -> np.ndarray:
-    """A numeric column's values, with NaN for the missing."""
-    if pa.types.is_dictionary(column.type):
-        column = column.dictionary_decode()
-    if not pa.types.is_floating(column.type):
-        column = pc.cast(column, pa.float64(), safe=False)
-    if column.null_count or not len(column):
-        return column.to_numpy(zero_copy_only=False)
-    dtype = np.dtype(f"f{column.type.bit_width // 8}")
-    return np.frombuffer(column.buffers()[1], dtype, len(column), column.offset * dtype.itemsize)
+    def __getitem__(self, place: int) -> Any:
+        return self.row_by_row([place])
+
+    def row_by_row(self, places: Sequence[int]) -> Any:
+        if len(places) * len(self._firsts) == len(self._flat) and places == sorted(places):
+            return self._flat
+        wanted = self._firsts[:, None] + np.array(places, np.int32)
+        return self._flat.take(from_numpy(wanted.ravel()))
 
 
 def typed_numbers(columns: Sequence[Any]) -> np.ndarray:
     values = np.empty((len(columns), len(columns[0])))
     for place, column in enumerate(columns):
         if not is_numeric(column.type):
-            is_text = "string" in str(column.type) and not column.type.num_fields
-            raise NotNumbers(place, "text" if is_text else f"{column.type} values")
+            raise NotNumbers(place, "text" if is_text(column.type) else f"{column.type} values")
         values[place] = as_floats(column)
     return _finite(values.T)
 
@@ -60,64 +56,59 @@ def _finite(rows: np.ndarray) -> np.ndarray:
 
 
 class Spelling:
-    """Reads one file's numbers from text. The first that has a decimal mark settles which it is."""
+    """Reads one file's numbers from text. Its first cells settle the decimal mark, or if they have
+    none, the first cell that has one."""
 
     def __init__(self, delimiter: str, decimal: str | None) -> None:
         self._delimiter, self._mark, self._is_given = delimiter, decimal, decimal is not None
-        self.may_be_thousands = False  # every point so far has three digits after it
+        self.may_be_thousands = False  # every point at the start had three digits after it
+        self._is_settled = self._is_given
 
-    def numbers(self, columns: Sequence[Any], is_first: bool) -> np.ndarray:
-        cells = pc.utf8_trim_whitespace(pa.concat_arrays(columns))
-        n_rows = len(columns[0])
-        if self._mark is None:
-            self._settle(cells, n_rows)
-        plain = cells
+    def numbers(self, cells: Any, width: int, is_first: bool) -> np.ndarray:
+        """`cells` go row by row."""
+        if not self._is_settled:
+            self._settle_by_first_mark(cells)
+        plain = pc.ascii_trim_whitespace(cells)
         if self._mark == ",":  # a point must now fail the cast
-            plain = pc.replace_substring(pc.replace_substring(cells, ".", "x"), ",", ".")
+            plain = pc.replace_substring(pc.replace_substring(plain, ".", "x"), ",", ".")
         try:
-            values = as_floats(pc.cast(plain, pa.float64()))
+            values = as_floats(plain.cast(pa.float64()))
         except pa.ArrowInvalid:
-            values = self._one_by_one(cells.to_pylist(), n_rows, is_first)
-        return _finite(values.reshape(len(columns), n_rows).T)
+            return self._one_by_one(_as_strings(cells), width, is_first)
+        return _finite(values.reshape(-1, width))
 
-    def _settle(self, cells: Any, n_rows: int) -> None:
-        marked = {
-            mark: cells.filter(
-                pc.match_substring_regex(
-                    cells, rf"^[+-]?\d*[{mark}]\d+(e.?\d+)?$", ignore_case=True
-                )
-            )
-            for mark in _MARKS
-        }
+    def _settle_by_first_mark(self, cells: Any) -> None:
+        data = np.frombuffer(cells.buffers()[2] or b"", np.uint8)
+        if ((data == ord(".")) | (data == ord(","))).any():
+            marked = pc.match_substring_regex(cells.view(pa.binary()), r"[.,]\d")
+            self.settle(_as_strings(cells.filter(marked)[:1]))
+
+    def settle(self, cells: Iterable[str]) -> None:
+        if self._is_settled:
+            return
         # 1,234 may be a little over one, or over a thousand; 1,5 and 0,123 may not.
-        is_clear = {
-            mark: not pc.all(pc.match_substring_regex(found, r"^[+-]?[1-9]\d{0,2}.\d{3}$")).as_py()
-            for mark, found in marked.items()
-            if len(found)
-        }
+        is_clear: dict[str, bool] = {}
+        for cell in map(str.strip, itertools.islice(cells, _SAMPLED_CELLS)):
+            if found := re.fullmatch(r"[+\u2212-]?\d*([.,])\d+([eE].?\d+)?", cell):
+                could_group = re.fullmatch(r"[+\u2212-]?[1-9]\d{0,2}.\d{3}", cell)
+                is_clear[found[1]] = is_clear.get(found[1], False) or not could_group
+        self._is_settled = bool(is_clear)
         if is_clear.get(".") or list(is_clear) == ["."]:
             self._mark = "."
             self.may_be_thousands = self._delimiter == ";" and not is_clear["."]
         elif "," in is_clear and (is_clear[","] or self._delimiter == ";"):
             self._mark = ","
 
-    def _one_by_one(self, cells: list[str | None], n_rows: int, is_first: bool) -> np.ndarray:
-        values, faults = np.empty(len(cells)), []
-        for column in range(len(cells) // n_rows):
-            given = cells[column * n_rows :][:n_rows]
-            parsed = [self._number(cell or "") for cell in given]
-            if None in parsed:
-                if is_first and not any(
-                    re.match(r"[+-]?[.,]?[0-9][0-9.,]*$", cell or "") for cell in given
-                ):
-                    raise NotNumbers(column, "text")
-                faults.append((parsed.index(None), column))
-            else:
-                values[column * n_rows :][:n_rows] = parsed
-        if faults:
-            row, column = min(faults)
-            raise BadCell(row, column, self._fault(cells[column * n_rows + row] or ""))
-        return values
+    def _one_by_one(self, cells: list[str], width: int, is_first: bool) -> np.ndarray:
+        parsed = list(map(self._number, cells))
+        if None not in parsed:
+            return _finite(np.array(parsed).reshape(-1, width))
+        row, column = divmod(parsed.index(None), width)
+        if is_first and not any(
+            re.fullmatch(r"[+-]?[.,]?[0-9][0-9.,]*", cell) for cell in cells[column::width]
+        ):
+            raise NotNumbers(column, "text")
+        raise BadCell(row, column, self._fault(cells[row * width + column]))
 
     def _number(self, cell: str) -> float | None:
         text = cell.lower().replace("\u2212", "-")
@@ -142,3 +133,8 @@ class Spelling:
             f"{quote(cell)} is ambiguous{others}. Give --decimal . or --decimal , and the other "
             "mark will be taken to group thousands"
         )
+
+
+def _as_strings(cells: Any) -> list[str]:
+    values = cells.view(pa.binary()).to_pylist()
+    return [(value or b"").decode(errors="replace").strip() for value in values]

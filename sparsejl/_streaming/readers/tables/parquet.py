@@ -1,68 +1,165 @@
 """Parquet, a few pages at a time."""
 
+import functools
+import itertools
 import os
-from collections import Counter
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ...._arrays.arrow_columns import text_spans
 from ...._base import limits
-from ...._base.saved_objects import is_system_failure
 from ...batch import Batch
 from ..options import ReadOptions
-from .table import Shards, Table
+from .table import Path, Shards
+from .typed_columns import column_at, in_slices, naming_damage, table_of
 
 SEED_KEY = b"sparsejl.seed"
 _BYTES_AT_A_TIME = 2 * limits.MIB
+_CAUTIOUS_BYTES = 2**16
+_HARMLESS_BYTES = 64 * limits.MIB
 _MOST_ROWS = 2**13
-_FIRST_ROWS = 64
+_FEWEST_ROWS_OF_NUMBERS = 64
+_MOST_REPEATED = 16 * limits.MIB
+_LONGEST_PREFIX = 2**18
 
 
 def read_parquet(
-    name: str, options: ReadOptions, shards: Shards, expect_rows: Callable[[int], None]
+    path: str, name: str, options: ReadOptions, shards: Shards, expect_rows: Callable[[int], None]
 ) -> Iterator[Batch]:
-    try:
+    with naming_damage(name, "Parquet"):
+        metadata = pq.read_metadata(path)
         # With these, a row group of any size is streamed, and not read whole.
-        with pq.ParquetFile(name, pre_buffer=False, buffer_size=_buffer_size(name)) as file:
-            names, n_rows = file.schema_arrow.names, file.metadata.num_rows
-            table = Table(name, names, options, shards)
-            expect_rows(n_rows)
-            needed = {place: names[place] for place in (*table.content, *table.kept.values())}
-            wanted = list(needed.values())
-            if {column for column, count in Counter(names).items() if count > 1} & set(wanted):
-                raise ValueError(f"{name}: several of its columns have the same name")
-            height = max(_FIRST_ROWS if table.is_numeric else 1, _fitting_rows(file, wanted))
-            size = os.path.getsize(name)
-            for chunk in file.iter_batches(height, columns=wanted, use_threads=False):
-                if len(chunk):
-                    by_name = dict(zip(chunk.schema.names, chunk.columns, strict=True))
-                    columns = {place: by_name[column] for place, column in needed.items()}
-                    yield table.batch(columns, size * len(chunk) / n_rows)
-    except (pa.ArrowException, OSError) as error:
-        if is_system_failure(error) or isinstance(error, MemoryError):
-            raise
-        raise ValueError(f"{name} is truncated, damaged, or not Parquet: {error}") from None
+        buffer_size = max(2**12, min(2**20, limits.BAND_BYTES // max(1, metadata.num_columns)))
+        opening = functools.partial(
+            pq.ParquetFile, path, metadata=metadata, pre_buffer=False, buffer_size=buffer_size
+        )
+        with opening() as file:
+            table = table_of(name, file.schema_arrow, options, shards)
+            # Some writers leave the footer's own count at 0.
+            heights = [metadata.row_group(n).num_rows for n in range(metadata.num_row_groups)]
+            expect_rows(sum(heights))
+            groups = _RowGroups(
+                file, opening, {place: table.paths[place] for place in table.needed}
+            )
+            row_share = os.path.getsize(path) / max(1, sum(heights))
+            for number, height in enumerate(heights):
+                expected = table.n_rows + height
+                fewest = _FEWEST_ROWS_OF_NUMBERS if table.is_numeric else 1
+                for columns, n_rows in groups.read(number, fewest) if height else ():
+                    yield from in_slices(table, columns, n_rows, n_rows * row_share)
+                if table.n_rows != expected:
+                    raise pa.ArrowInvalid("a row group does not hold the rows that it declares")
 
 
-def _fitting_rows(file: pq.ParquetFile, wanted: list[str]) -> int:
-    """Dictionaries hide a row's true size from the metadata, so the first rows are weighed too."""
-    head = next(file.iter_batches(_FIRST_ROWS, columns=wanted, use_threads=False), None)
-    stored = sum(file.metadata.row_group(i).total_byte_size for i in range(file.num_row_groups))
-    declared = stored / max(1, file.metadata.num_rows) * len(wanted) / len(file.schema_arrow)
-    row_bytes = max(head.nbytes / len(head) if head else 1, declared, 1)
-    return min(_MOST_ROWS, int(_BYTES_AT_A_TIME / row_bytes))
+class _RowGroups:
+    """Reads the columns at `paths` in parts of bounded size, though Arrow counts only rows."""
+
+    def __init__(self, file: Any, opening: Callable[..., Any], paths: dict[int, Path]) -> None:
+        self._file, self._opening = file, opening
+        schema = file.schema_arrow
+        kinds = {place: _type_at(schema, path) for place, path in paths.items()}
+        # Arrow copies a categorical column's dictionary into every batch, so it is read apart.
+        self._coded = {p: path for p, path in paths.items() if pa.types.is_dictionary(kinds[p])}
+        self._plain = {p: path for p, path in paths.items() if p not in self._coded}
+        wanted = set(_dotted(self._plain))
+        leaves = [file.schema.column(number) for number in range(file.metadata.num_columns)]
+        self._n_fixed_bytes, self._varying = 0, {}
+        for number, leaf in enumerate(leaves):
+            if wanted.isdisjoint(itertools.accumulate(leaf.path.split("."), "{}.{}".format)):
+                continue
+            if leaf.physical_type == "BYTE_ARRAY" or leaf.max_repetition_level:
+                self._varying[number] = leaf
+            else:
+                self._n_fixed_bytes += max(8, leaf.length)
+
+    def read(self, number: int, fewest: int) -> Iterator[tuple[dict[int, Any], int]]:
+        coded: dict[int, Any] = {}
+        if self._coded:
+            whole = self._file.read_row_group(number, _dotted(self._coded), use_threads=False)
+            chunks = whole.to_batches()
+            coded = {
+                p: _joined([column_at(c, path) for c in chunks]) for p, path in self._coded.items()
+            }
+        start = 0
+        for columns, n_rows in self._plain_parts(number, fewest):
+            yield {**columns, **{p: c.slice(start, n_rows) for p, c in coded.items()}}, n_rows
+            start += n_rows
+
+    def _plain_parts(self, number: int, fewest: int) -> Iterator[tuple[dict[int, Any], int]]:
+        n_rows = self._file.metadata.row_group(number).num_rows
+        if not self._plain:
+            yield from (({}, min(_MOST_ROWS, n_rows - n)) for n in range(0, n_rows, _MOST_ROWS))
+            return
+        height, names = self._height(number, fewest), _dotted(self._plain)
+        for chunk in _gathered(self._file.iter_batches(height, [number], names, use_threads=False)):
+            yield {place: column_at(chunk, path) for place, path in self._plain.items()}, len(chunk)
+
+    def _height(self, number: int, fewest: int) -> int:
+        """The metadata gives only a mean length, and the long values may all lie together. So
+        where a row group could do harm, it is read in far smaller parts than the mean asks for."""
+        group = self._file.metadata.row_group(number)
+        stored = {leaf: group.column(leaf) for leaf in self._varying}
+        sizes = {n: max(c.total_uncompressed_size, 8 * c.num_values) for n, c in stored.items()}
+        size = sum(sizes.values())
+        target = _BYTES_AT_A_TIME if size <= _HARMLESS_BYTES else _CAUTIOUS_BYTES
+        height = min(
+            _MOST_ROWS,
+            max(fewest, _BYTES_AT_A_TIME // max(1, self._n_fixed_bytes)),
+            max(1, target * group.num_rows // max(1, size)),
+        )
+        for leaf, column in stored.items():
+            if height * sizes[leaf] > _HARMLESS_BYTES and column.physical_type == "BYTE_ARRAY":
+                longest = self._longest_repeated(number, self._varying[leaf], column)
+                height = min(height, max(1, _MOST_REPEATED // max(1, longest)))
+        return height
+
+    def _longest_repeated(self, number: int, leaf: Any, column: Any) -> int:
+        """The longest value that may be stored once and stand in any number of rows."""
+        if "DELTA_BYTE_ARRAY" in column.encodings:
+            return min(_LONGEST_PREFIX, column.total_uncompressed_size)
+        if leaf.max_repetition_level or not any("DICTIONARY" in e for e in column.encodings):
+            return 0
+        with self._opening(read_dictionary=[leaf.path]) as file:
+            first = next(file.iter_batches(1, [number], [leaf.path], use_threads=False), None)
+        found = [] if first is None else first.columns
+        while any(pa.types.is_struct(array.type) for array in found):
+            found = [array for a in found if pa.types.is_struct(a.type) for array in a.flatten()]
+        entries = [array.dictionary for array in found if pa.types.is_dictionary(array.type)]
+        lengths = (text_spans(array).lengths.max(initial=0) for array in entries)
+        return int(max(lengths, default=0))
 
 
-def _buffer_size(name: str) -> int:
-    """Each column gets a buffer."""
-    return max(2**12, min(2**20, limits.BAND_BYTES // max(1, pq.read_metadata(name).num_columns)))
+def _type_at(schema: Any, path: Path) -> Any:
+    return functools.reduce(lambda kind, name: kind.field(name).type, path, schema)
+
+
+def _dotted(paths: dict[int, Path]) -> list[str]:
+    return [".".join(path) for path in paths.values()]
+
+
+def _joined(arrays: list[Any]) -> Any:
+    return arrays[0] if len(arrays) == 1 else pa.concat_arrays(arrays)
+
+
+def _gathered(chunks: Iterator[Any]) -> Iterator[Any]:
+    """Small record batches, joined until they are worth a thread's while."""
+    waiting: list[Any] = []
+    n_bytes = n_rows = 0
+    for chunk in itertools.chain((chunk for chunk in chunks if len(chunk)), [None]):
+        size = 0 if chunk is None else chunk.get_total_buffer_size()
+        if waiting and (chunk is None or n_bytes + size > _BYTES_AT_A_TIME or n_rows >= _MOST_ROWS):
+            yield from pa.Table.from_batches(waiting).combine_chunks().to_batches()
+            waiting, n_bytes, n_rows = [], 0, 0
+        if chunk is not None:
+            waiting.append(chunk)
+            n_bytes, n_rows = n_bytes + size, n_rows + len(chunk)
 
 
 def stored_seed(name: str) -> str | None:
     """The line that `embed` left in the metadata."""
-    try:
+    with naming_damage(name, "Parquet"):
         line = (pq.read_metadata(name).metadata or {}).get(SEED_KEY)
-    except pa.ArrowException as error:
-        raise ValueError(f"{name} is truncated, damaged, or not Parquet: {error}") from None
     return line and line.decode(errors="replace")

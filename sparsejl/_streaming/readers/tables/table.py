@@ -5,18 +5,25 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
+from ...._arrays.arrow_columns import is_text
+from ...._arrays.arrow_vectors import Vectors
 from ...._arrays.bands import Band
+from ...._arrays.faults import BadCell
 from ...._base.notices import warn
 from ...._native.text.documents import Documents
 from ...._text.columns import arrow_documents
 from ...batch import Batch
-from ..column_names import find_column, find_columns, folded, listing
+from ..column_names import find_column, find_columns, folded, listing, places_of
+from ..folders import partitions_of
 from ..formats import PLAIN_TEXT
 from ..options import ReadOptions, as_names
-from .cells import BadCell, NotNumbers, Spelling, typed_numbers
-from .vectors import Vectors
+from .cells import Cells, NotNumbers, Spelling, typed_numbers
+from .json_vectors import from_strings
 
+Path = tuple[str, ...]  # a column's name, and those of the fields inside it
+Columns = Mapping[int, Any] | Cells  # Arrow arrays by their place
 _WRITTEN_INDEX = re.compile(r"|unnamed: ?\d+|__index_level_\d+__")
 _LIKE_AN_ID = re.compile(r"(.*[ _.])?(id|index|idx|label|class|target|row|key)|y")
 
@@ -31,43 +38,72 @@ class Shards:
 
 
 class Table:
-    """One file's. `content` and `kept` hold the places of the columns that are needed."""
+    """One file's. A column is known by its place in `names`: first the file's own columns, then
+    nested fields, and then the partitions in its path. Only its own can be features."""
 
     def __init__(
         self,
         name: str,
-        names: Sequence[str],
+        paths: Sequence[Path],
         options: ReadOptions,
         shards: Shards,
         spelling: Spelling | None = None,
+        indexes: Sequence[str] = (),
     ) -> None:
-        """`spelling` is given where every column is text."""
-        self.name, self.names, self.n_rows = name, names, 0
+        """`spelling` is given where every column is text. `indexes` are the columns that the file
+        says are pandas' index."""
+        own = [path[0] for path in paths if len(path) == 1]
+        taken = set(own)
+        self.paths: list[Path] = [(column,) for column in own]
+        self.paths += [path for path in paths if len(path) > 1 and ".".join(path) not in taken]
+        self.names = [".".join(path) for path in self.paths]
+        self._partitions = {}
+        for column, value in partitions_of(name).items():
+            if folded(column) not in map(folded, self.names):
+                self._partitions[len(self.names)] = value
+                self.names.append(column)
+        self.name, self.n_rows, self.is_numeric = name, 0, options.embeds_numbers
         self._options, self._shards, self._spelling = options, shards, spelling
-        self.kept = find_columns(name, as_names(options.keep), names)
-        self.dropped = set(find_columns(name, as_names(options.drop), names).values())
-        chosen = options.vector_column if options.text_column is None else options.text_column
-        self.is_numeric = chosen is None
-        if chosen is not None:
-            self.content = [find_column(name, chosen, names)]
+        self.kept = find_columns(name, as_names(options.keep), self.names)
+        self.dropped = set(find_columns(name, as_names(options.drop), self.names).values())
+        if options.vector_column is not None:
+            self.content = [find_column(name, options.vector_column, self.names)]
+        elif options.text_column is not None:
+            self.content = places_of(name, as_names(options.text_column), self.names)
         else:
             named = {*self.kept.values(), *self.dropped}
-            self.content = [place for place in range(len(names)) if place not in named]
+            self.content = [place for place in range(len(own)) if place not in named]
+            self._leave_out_indexes(indexes)
 
-    def batch(self, columns: Mapping[int, Any], n_bytes: float) -> Batch:
-        """`columns` are Arrow arrays by their place, with at least one row."""
+    @property
+    def needed(self) -> list[int]:
+        """The places of the columns to read from the file."""
+        places = dict.fromkeys([*self.content, *self.kept.values()])
+        return [place for place in places if place not in self._partitions]
+
+    def batch(self, columns: Columns, n_rows: int, n_bytes: float) -> Batch:
+        """There is at least one row."""
         if self.is_numeric and not self.n_rows:
-            self._choose_features(columns)
+            self._match_features()
+
+        def column(place: int) -> Any:
+            if place in self._partitions:
+                return pa.array([self._partitions[place]] * n_rows, pa.string())
+            return columns[place]
+
         try:
-            content = self._content([columns[place] for place in self.content])
+            if self.is_numeric:
+                content: Band | Documents = self._numbers(columns)
+            else:
+                content = self._texts_or_vectors(list(map(column, self.content)))
         except BadCell as fault:
-            row, column, cause = fault.args
-            raise self.bad_cell(row, self.content[column], cause) from None
+            row, number, cause = fault.args
+            raise self.bad_cell(row, self.content[number], cause) from None
         except NotNumbers as fault:
             raise self.not_numbers(self.content[fault.args[0]], fault.args[1]) from None
-        kept = {name: columns[place] for name, place in self.kept.items()}
+        kept = {name: column(place) for name, place in self.kept.items()}
         batch = Batch(self.name, content, self.n_rows + 1, n_bytes, kept)
-        self.n_rows += batch.n_rows
+        self.n_rows += n_rows
         return batch
 
     def bad_cell(self, row: int, place: int | None, cause: str) -> ValueError:
@@ -85,43 +121,57 @@ class Table:
             + f" it out with --keep or --drop. {listing(self.names)}{plain}"
         )
 
-    def _content(self, columns: list[Any]) -> Band | Documents:
-        if self._options.text_column is not None:
+    def _texts_or_vectors(self, columns: list[Any]) -> Band | Documents:
+        if self._options.vector_column is not None:
+            (column,) = columns
+            return self._shards.vectors.band(
+                from_strings(column) if is_text(column.type) else column
+            )
+        parts = []
+        for number, column in enumerate(columns):
             try:
-                return arrow_documents(columns[0], nulls_are_empty=True)
+                parts.append(arrow_documents(column, nulls_are_empty=True))
             except TypeError:
-                raise BadCell(0, 0, f"it holds {columns[0].type} values, not text") from None
-        if not self.is_numeric:
-            return self._shards.vectors.band(columns[0])
-        if self._spelling is None:
-            rows = typed_numbers(columns)
+                raise BadCell(0, number, f"it holds {column.type} values, not text") from None
+        if len(parts) == 1 and not (self._spelling and _has_cr(columns[0])):
+            return parts[0]
+        rows = zip(*(part.to_bytes() for part in parts), strict=True)
+        texts = [b" ".join(filter(None, row)) for row in rows]
+        if self._spelling:  # a CSV's line ends reach into its cells
+            texts = [text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") for text in texts]
+        return Documents(tuple(texts))
+
+    def _numbers(self, columns: Columns) -> np.ndarray:
+        if isinstance(columns, Cells):
+            assert self._spelling is not None
+            cells = columns.row_by_row(self.content)
+            rows = self._spelling.numbers(cells, len(self.content), is_first=not self.n_rows)
         else:
-            rows = self._spelling.numbers(columns, is_first=not self.n_rows)
+            rows = typed_numbers([columns[place] for place in self.content])
         if not self.n_rows and self._shards.first_file == self.name:
             self._warn_of_ids(rows)
         return rows
 
-    def _choose_features(self, columns: Mapping[int, Any]) -> None:
+    def _leave_out_indexes(self, indexes: Sequence[str]) -> None:
+        for place in list(self.content):
+            name = self.names[place]
+            if name in indexes and not name.startswith("__"):
+                why, handle = f"column {name!r} is pandas' index, so it was", name
+            elif (place == 0 or name.startswith("__")) and _WRITTEN_INDEX.fullmatch(folded(name)):
+                handle = str(place + 1)
+                why = f"column {handle} has no name of its own, so it was taken as an index and"
+            else:
+                continue
+            self.content.remove(place)
+            if not self._shards.first_file:
+                warn(
+                    f"{self.name}: {why} left out. Give --keep {handle} to keep it beside the "
+                    f"vectors, or --drop {handle} to confirm"
+                )
+
+    def _match_features(self) -> None:
         """A feature is a position, so later shards are put in the order of the first."""
         shards, names = self._shards, [folded(name) for name in self.names]
-        last = len(names) - 1
-        if (
-            self._spelling
-            and self.content[-1:] == [last]
-            and last
-            and columns[last].null_count == len(columns[last])
-            and names[last] in ("", str(last + 1))
-        ):
-            self.content.pop()  # every line ends with a separator
-        for place in [place for place in self.content if _WRITTEN_INDEX.fullmatch(names[place])]:
-            if place == 0 or names[place].startswith("__"):
-                self.content.remove(place)
-                if not shards.first_file:
-                    warn(
-                        f"{self.name}: column {place + 1} has no name of its own, so it was taken "
-                        f"as an index and left out. Give --keep {place + 1} to keep it beside the "
-                        f"vectors, or --drop {place + 1} to confirm"
-                    )
         if not self.content:
             raise ValueError(f"{self.name}: no column is left to embed. {listing(self.names)}")
         ours = [names[place] for place in self.content]
@@ -151,3 +201,7 @@ class Table:
                 f"{self.name}: column {name!r} was embedded as a feature. If it is an index or a "
                 f"label, leave it out with --keep {name} or --drop {name}"
             )
+
+
+def _has_cr(column: Any) -> bool:
+    return bool((np.frombuffer(column.buffers()[2] or b"", np.uint8) == ord("\r")).any())

@@ -1,0 +1,1 @@
+cpdef count_objects(bytes text, Py_ssize_t most_depth)

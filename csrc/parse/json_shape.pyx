@@ -1,0 +1,51 @@
+"""Follows the brackets of JSON Lines, so that no parser meets nesting that overflows its stack."""
+
+from libc.string cimport memchr
+
+ctypedef const unsigned char *Text
+
+
+class TooDeep(Exception):
+    """args are the offset of the bracket that passes the limit."""
+
+
+cdef inline Text string_end(Text opening, Text end) noexcept nogil:
+    """The first quote that follows an even number of backslashes, or the end of the text."""
+    cdef Text quote = opening, before
+    while True:
+        quote = <Text>memchr(quote + 1, c'"', end - quote - 1)
+        if quote == NULL:
+            return end
+        before = quote - 1
+        while before[0] == c'\\':
+            before -= 1
+        if (quote - before) & 1:
+            return quote
+
+
+cpdef count_objects(bytes text, Py_ssize_t most_depth):
+    """The number of outermost objects, or -1 if anything else stands between them or one takes
+    several lines."""
+    cdef Text start = text
+    cdef Text p = start, end = start + len(text)
+    cdef Py_ssize_t depth = 0, n_objects = 0
+    cdef bint is_regular = True
+    with nogil:
+        while p < end and depth <= most_depth:
+            if depth == 0:
+                n_objects += p[0] == c'{'
+                is_regular &= p[0] == c'{' or p[0] <= c' '
+            if p[0] == c'"':
+                p = string_end(p, end)
+                if p == end:
+                    break
+            elif p[0] | 0x20 == c'{':  # or [
+                depth += 1
+            elif p[0] | 0x20 == c'}':  # or ]
+                depth -= depth > 0
+            elif p[0] == c'\n' or p[0] == c'\r':
+                is_regular &= depth == 0
+            p += 1
+    if depth > most_depth:
+        raise TooDeep(p - 1 - start)
+    return n_objects if is_regular and depth == 0 else -1

@@ -1,0 +1,152 @@
+"""Reading Arrow arrays where they lie. Only code that holds one imports this module.
+
+Buffers are viewed directly, because pyarrow's own conversions to and from NumPy import pandas,
+which takes longer than embedding a small file.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+_TEXT_OFFSETS = {
+    pa.string(): np.int32,
+    pa.binary(): np.int32,
+    pa.large_string(): np.int64,
+    pa.large_binary(): np.int64,
+}
+_TEXT_VIEWS = (pa.string_view(), pa.binary_view())
+_VIEW_BYTES, _LONGEST_INLINE = 16, 12
+
+
+class Spans(NamedTuple):
+    """Where each text lies. A null has the length 0."""
+
+    buffers: tuple[np.ndarray, ...]
+    starts: np.ndarray
+    lengths: np.ndarray
+    sources: np.ndarray | None = None  # each text's buffer, if there are several
+
+
+def is_numeric(kind: Any) -> bool:
+    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+    tests = (pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean, pa.types.is_decimal)
+    return any(test(kind) for test in tests) or pa.types.is_null(kind)
+
+
+def is_text(kind: Any) -> bool:
+    """Strings or bytes, in any layout."""
+    kind = getattr(kind, "storage_type", kind)
+    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+    return kind in _TEXT_OFFSETS or kind in _TEXT_VIEWS or pa.types.is_fixed_size_binary(kind)
+
+
+def is_list(kind: Any) -> bool:
+    return "list" in str(kind).partition("<")[0]
+
+
+def chunks_of(column: Any) -> list[Any]:
+    return column.chunks if isinstance(column, pa.ChunkedArray) else [column]
+
+
+def from_numpy(values: np.ndarray) -> Any:
+    """A view of contiguous integers or floats."""
+    kind = pa.from_numpy_dtype(values.dtype)
+    return pa.Array.from_buffers(kind, values.size, [None, pa.py_buffer(values)])
+
+
+def values_of(array: Any, dtype: Any, n_more: int = 0) -> np.ndarray:
+    """A view of the values or offsets. Those of nulls are arbitrary."""
+    if not len(array):
+        return np.zeros(n_more, dtype)
+    offset = array.offset * np.dtype(dtype).itemsize
+    values = np.frombuffer(array.buffers()[1], dtype, len(array) + n_more, offset)
+    return values if values.flags.aligned else values.copy()
+
+
+def integers_of(array: Any) -> np.ndarray:
+    sign = "i" if pa.types.is_signed_integer(array.type) else "u"
+    return values_of(array, f"{sign}{array.type.bit_width // 8}")
+
+
+def nulls_of(array: Any) -> np.ndarray:
+    """A mask. In a dictionary array, either the index or the entry may be null."""
+    array = getattr(array, "storage", array)
+    if pa.types.is_dictionary(array.type) and array.dictionary.null_count:
+        return nulls_of(array.indices) | nulls_of(array.dictionary)[_entries(array)]
+    if array.null_count in (0, len(array)):
+        return np.full(len(array), bool(array.null_count))
+    skipped = array.offset % 8
+    bitmap = np.frombuffer(array.buffers()[0], np.uint8, offset=array.offset // 8)
+    return np.unpackbits(bitmap, count=skipped + len(array), bitorder="little")[skipped:] == 0
+
+
+def _entries(array: Any) -> np.ndarray:
+    """A dictionary array's indices, with 0 for the nulls."""
+    entries = np.where(nulls_of(array.indices), 0, integers_of(array.indices)).astype(np.int64)
+    if ((entries < 0) | (entries >= len(array.dictionary))).any():
+        raise ValueError("the Arrow array is corrupt: its indices do not fit its dictionary")
+    return entries
+
+
+def as_floats(array: Any) -> np.ndarray:
+    """A numeric array's values, with NaN for the nulls."""
+    if pa.types.is_dictionary(array.type):
+        array = array.dictionary_decode()
+    if not pa.types.is_floating(array.type):
+        array = array.cast(pa.float64(), safe=False)
+    values = values_of(array, f"f{array.type.bit_width // 8}")
+    return (
+        np.where(nulls_of(array), values.dtype.type("nan"), values) if array.null_count else values
+    )
+
+
+def text_spans(array: Any) -> Spans:
+    """The array is all null, or of a type that `is_text`."""
+    array = getattr(array, "storage", array)
+    if array.null_count == len(array):
+        return Spans((np.empty(0, np.uint8),), *np.zeros((2, len(array)), np.int64))
+    if pa.types.is_dictionary(array.type):
+        # A dictionary may be far longer than the slice that refers to it.
+        spans = _spans_at(array.dictionary, _entries(array))
+    else:
+        spans = _spans_at(array, slice(None))
+    if not array.null_count and not pa.types.is_dictionary(array.type):
+        return spans
+    is_null = nulls_of(array)
+    starts, lengths = np.where(is_null, 0, spans.starts), np.where(is_null, 0, spans.lengths)
+    sources = None if spans.sources is None else np.where(is_null, 0, spans.sources)
+    return Spans(spans.buffers, starts, lengths, sources)
+
+
+def _spans_at(array: Any, places: np.ndarray | slice) -> Spans:
+    if array.type not in _TEXT_OFFSETS and array.type not in _TEXT_VIEWS:
+        array = array.cast(pa.large_binary())
+    buffers = tuple(np.frombuffer(buffer or b"", np.uint8) for buffer in array.buffers()[1:])
+    if array.type in _TEXT_OFFSETS:
+        offsets = values_of(array, _TEXT_OFFSETS[array.type], n_more=1)
+        return Spans(buffers[1:], offsets[:-1][places], offsets[1:][places] - offsets[:-1][places])
+    # A view is four int32s: a length, and then either the text, or a prefix, a buffer and a start.
+    numbers = np.arange(len(array))[places] if isinstance(places, slice) else places
+    numbers = numbers + array.offset
+    views = np.frombuffer(buffers[0], np.int32, 4 * (array.offset + len(array))).reshape(-1, 4)
+    lengths, _, sources, starts = views[numbers].T
+    is_inline = lengths <= _LONGEST_INLINE
+    starts = np.where(is_inline, numbers * _VIEW_BYTES + 4, starts)
+    return Spans(buffers, starts, lengths, np.where(is_inline, 0, sources + 1))
+
+
+def list_lengths(array: Any) -> np.ndarray:
+    """0 for the nulls."""
+    lengths = array.value_lengths()
+    return np.where(nulls_of(lengths), 0, integers_of(lengths)).astype(np.int64)
+
+
+def row_bytes(array: Any) -> np.ndarray | int:
+    """About what each row takes once it is decoded, and its numbers are float64."""
+    array = getattr(array, "storage", array)
+    if is_text(array.type):
+        return text_spans(array).lengths.astype(np.int64) + 8
+    if pa.types.is_struct(array.type):
+        return sum((row_bytes(array.field(i)) for i in range(array.type.num_fields)), 8)
+    return 8 * list_lengths(array) + 8 if is_list(array.type) else 8

@@ -1,0 +1,78 @@
+"""Rows that hold bytes which are not UTF-8: replacing those, or naming the row."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ..._base.notices import warn
+from ..._native.text.documents import Documents
+from ..batch import Batch
+
+
+def replacing_bad_bytes(name: str, batches: Iterator[Batch]) -> Iterator[Batch]:
+    """In a text, they become U+FFFD. In a kept value they become \\xNN, so that ids stay apart."""
+    n_rows, n_bad, first_place = 0, 0, ""
+    for batch in batches:
+        content, kept, bad = batch.content, dict(batch.kept), set()
+        if isinstance(content, Documents):
+            texts = content.to_bytes()
+            if rows := _bad_rows(texts):
+                bad.update(rows)
+                content = Documents(tuple(_repaired(texts, rows, "replace")))
+        for key, column in batch.kept.items():
+            values = _suspect_values(column)
+            if rows := _bad_rows(values):
+                bad.update(rows)
+                repaired = _repaired(values, rows, "backslashreplace")
+                kept[key] = [None if value is None else value.decode() for value in repaired]
+        if bad and not n_bad:
+            first_place = batch.place(min(bad))
+        n_rows, n_bad = n_rows + batch.n_rows, n_bad + len(bad)
+        yield batch._replace(content=content, kept=kept)
+    if n_bad:
+        warn(
+            f"{name}: {n_bad:,} of {n_rows:,} rows had bytes that could not be decoded, which were "
+            f"replaced. The first is {first_place}"
+        )
+
+
+def refusing_bad_bytes(batches: Iterator[Batch]) -> Iterator[Batch]:
+    """In the kept columns of a binary format. Its texts are checked as they are embedded."""
+    for batch in batches:
+        for key, column in batch.kept.items():
+            if rows := _bad_rows(_suspect_values(column)):
+                raise ValueError(
+                    f"{batch.place(rows[0])}, column {key!r}: it is not valid UTF-8. Give "
+                    "--decode-errors replace"
+                )
+        yield batch
+
+
+def _suspect_values(column: Any) -> list[bytes | None]:
+    """The bytes of an Arrow column of strings, if Arrow finds fault with them."""
+    if isinstance(column, list):
+        return []
+    import pyarrow as pa
+
+    if column.type in (pa.string(), pa.large_string()):
+        try:
+            column.validate(full=True)
+        except pa.ArrowInvalid:
+            return column.cast(pa.large_binary()).to_pylist()
+    return []
+
+
+def _bad_rows(values: list[Any]) -> list[int]:
+    return [row for row, value in enumerate(values) if value and not _is_utf8(value)]
+
+
+def _is_utf8(value: bytes) -> bool:
+    try:
+        return value.isascii() or bool(value.decode())
+    except UnicodeDecodeError:
+        return False
+
+
+def _repaired(values: list[Any], rows: list[int], errors: str) -> list[Any]:
+    for row in rows:
+        values[row] = values[row].decode(errors=errors).encode()
+    return values

@@ -1,0 +1,138 @@
+"""Where a CSV's table starts, and whether it starts with a header."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from .column_names import folded
+from .csv_records import Record
+from .numbers import MISSING, is_number
+from .options import ReadOptions, as_names
+
+_MOST_TITLES = 30
+_COLUMN_NUMBER = re.compile("[0-9]{1,9}")
+
+
+class Top(NamedTuple):
+    n_titles: int  # the next record is the header, or the first row
+    width: int  # of a row
+    is_named: bool  # that record holds a name that the user gave
+
+
+def find_top(records: list[Record], options: ReadOptions) -> Top:
+    """A record is a title only if it cannot be the header or a row: a named column is further
+    down, its width differs, or it would fail in a table of numbers."""
+    if named := _records_with_names(records, options):
+        # A title may be the very word that names a column.
+        usual = _usual_width(records[named[0] + 1 :] or records[named[0] :])
+        fitting = (n for n in named if _can_head(records[n], usual))
+        n_titles = named[0] if records[named[0]].width > 1 else next(fitting, named[0])
+        header = records[n_titles]
+        return Top(n_titles, usual if _can_head(header, usual) else header.width, True)
+    width, top = _usual_width(records), records[:_MOST_TITLES]
+    n_titles = next((n for n in range(len(top)) if not _is_title(top[n:], width, options)), 0)
+    if options.embeds_numbers:
+        # Of the lines of words above the numbers, only the last can be the header.
+        has_value = [any(map(_is_value, record.cells)) for record in top]
+        if True in has_value[n_titles:] and all(
+            has_value[(row := has_value.index(True, n_titles)) :]
+        ):
+            n_titles = max(n_titles, row - (options.header is not False))
+    return Top(n_titles, width, False)
+
+
+def share_of_columns(first: Record, width: int, options: ReadOptions) -> float:
+    """Of those that the user named, how many a table that starts with `first` has."""
+    entries = options.column_names()
+    cells = set(map(folded, first.all_cells())) if entries and options.header is not False else ()
+
+    def has(name: str) -> bool:
+        return folded(name) in cells or (_is_column_number(name) and 1 <= int(name) <= width)
+
+    shares = [
+        has(entry) or sum(map(has, entry.split(","))) / (entry.count(",") + 1) for entry in entries
+    ]
+    return sum(shares) / len(shares) if shares else 1
+
+
+def _is_column_number(name: str) -> bool:
+    return bool(_COLUMN_NUMBER.fullmatch(name))
+
+
+def _parts(entries: list[str]) -> list[str]:
+    return [part for entry in entries for part in entry.split(",")]
+
+
+def _records_with_names(records: list[Record], options: ReadOptions) -> list[int]:
+    """Those near the top that hold the most of the names given."""
+    entries = options.column_names()
+    names = {folded(name) for name in (*entries, *_parts(entries)) if not _is_column_number(name)}
+    if options.header is False or all(map(_is_column_number, _parts(entries))):
+        return []
+    counts = []
+    for record in records[:_MOST_TITLES]:
+        counts.append(len(names.intersection(map(folded, record.all_cells()))))
+        if record.width > 1 and counts[-1] >= len(set(_parts(entries))):
+            break
+    return [number for number, count in enumerate(counts) if count == max(counts) > 0]
+
+
+def _usual_width(records: list[Record]) -> int:
+    """On a tie the later records win, since titles come first."""
+    return Counter(record.width for record in reversed(records)).most_common(1)[0][0]
+
+
+def _can_head(record: Record, width: int) -> bool:
+    """R gives its row names no heading, and some writers end only some lines with a separator."""
+    is_one_off = record.width == width - 1 or (record.width == width + 1 and record.ends_bare)
+    return record.width == width or (is_one_off and min(record.width, width) > 1)
+
+
+def _is_title(records: list[Record], width: int, options: ReadOptions) -> bool:
+    """Judges the first of `records`."""
+    record = records[0]
+    if record.width == width:
+        # A spreadsheet pads its titles to the table's width.
+        is_padded = width > 2 and not any(map(str.strip, record.cells[1:]))
+        return is_padded and options.header is None and not is_number(record.cells[0])
+    is_header = options.header is not False and _can_head(record, width)
+    # A line with a number is a row with cells missing, which must be refused.
+    return width > 1 and not is_header and not any(map(is_number, record.cells))
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or (bool(cell.strip()) and _is_missing(cell))
+
+
+def _is_missing(cell: str) -> bool:
+    return cell.strip().lower() in MISSING
+
+
+def guess_header(records: list[Record], width: int, options: ReadOptions) -> tuple[bool, bool]:
+    """Whether the first record is a header, and whether that is beyond doubt."""
+    first, rows = records[0].cells, [record.cells for record in records[1:_MOST_TITLES]]
+    given = _parts(options.column_names())
+    if not all(_is_column_number(name) and 1 <= int(name) <= width for name in given):
+        return True, True  # the error for an unknown name will list this line
+    texts = {int(name) - 1 for name in _parts(as_names(options.text_column))}
+    columns = [
+        [cell for cell in column if not _is_missing(cell)] for column in zip(*rows, strict=False)
+    ]
+    numeric = [p for p, c in enumerate(columns) if c and p not in texts and all(map(is_number, c))]
+    filled = [cell.strip() for cell in first if not _is_missing(cell)]
+    numbers = list(filter(is_number, filled))
+    heads_numbers = any(
+        p < len(first) and first[p].strip() and not _is_value(first[p]) for p in numeric
+    )
+    if not numbers:
+        return True, options.embeds_numbers or (heads_numbers and len(rows) > 1)
+    if heads_numbers or records[0].width != width:
+        return heads_numbers or _can_head(records[0], width), False
+    whole = [int(cell) for cell in numbers if cell.isdigit()]
+    rows_are_whole = bool(numeric or not rows) and all(
+        cell.strip().isdigit() for place in numeric for cell in columns[place]
+    )
+    if whole == list(range(len(filled))):  # as pandas numbers unnamed columns
+        return len(filled) > 2 or not rows_are_whole or not first[0], False
+    ascends = len(whole) == len(numbers) > 2 and whole == sorted(set(whole))  # as years do
+    return False, rows_are_whole or not ascends

@@ -1,0 +1,146 @@
+"""CSV text as records of cells, and a sample of a file's first ones."""
+
+import functools
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._native.parse import csv_cells
+from .text import TextStream
+
+MOST_COLUMNS = 2**20
+MOST_CELLS = MOST_COLUMNS + 1  # a line may end with a separator
+LONGEST_RECORD = 2**28
+_FIRST_BYTES = 2**16
+_FEWEST_SAMPLED, _MOST_SAMPLED = 4, 200
+_SHOWN_CELLS = _SHOWN_BYTES = 1000
+
+
+class Dialect(NamedTuple):
+    delimiter: str  # "" in a table of one column
+    quotes: bool = True
+    backslashes: bool = False  # a quote inside quotes is first taken to be \" and not ""
+    is_padded: bool = False  # spaces follow each delimiter
+    cr_ends_lines: bool = False
+
+
+class Records(NamedTuple):
+    """Consecutive whole records, with all their cells in a row."""
+
+    data: np.ndarray
+    offsets: np.ndarray  # of the cells in `data`, and of the end
+    is_filled: np.ndarray  # for each cell. "" is filled, and nothing at all is not
+    first_cells: np.ndarray  # for each record, and the end
+    starts: np.ndarray  # of each record in the text, and of the end
+    n_stray_quotes: int
+    backslashes: bool
+    is_full: bool  # the next record did not fit
+
+    @property
+    def widths(self) -> np.ndarray:
+        return np.diff(self.first_cells)
+
+    @property
+    def is_too_wide(self) -> bool:
+        return self.is_full and len(self.starts) == 1
+
+    def cells(self, first: int, stop: int, most_bytes: int = LONGEST_RECORD) -> list[str]:
+        edges, data = self.offsets[first : stop + 1].tolist(), self.data.data
+        return [
+            str(data[start : min(end, start + most_bytes)], "utf-8", "replace")
+            for start, end in itertools.pairwise(edges)
+        ]
+
+
+def split(text: bytes, start: int, is_last: bool, dialect: Dialect, most_records: int) -> Records:
+    delimiter, *flags = dialect
+    found = csv_cells.split(
+        text, start, is_last, most_records, MOST_CELLS, delimiter.encode(), *map(bool, flags)
+    )
+    return Records(*found)
+
+
+class Record:
+    """One of a sample. It lies between `start` and `end` of the file's text."""
+
+    def __init__(self, records: Records, cells: list[int], edges: list[int], text: bytes) -> None:
+        self._records, (self._first, self._stop) = records, cells
+        self.start, self.end = edges
+        self.width = self._stop - self._first
+        self.line_end = text[self.end - 1 : self.end]
+
+    @functools.cached_property
+    def cells(self) -> list[str]:
+        """Enough to judge it by: the first ones, cut short."""
+        stop = min(self._stop, self._first + _SHOWN_CELLS)
+        return self._records.cells(self._first, stop, _SHOWN_BYTES)
+
+    def all_cells(self, most_bytes: int = _SHOWN_BYTES) -> list[str]:
+        return self._records.cells(self._first, self._stop, most_bytes)
+
+    @property
+    def ends_bare(self) -> bool:
+        return not self._records.cells(self._stop - 1, self._stop, _SHOWN_BYTES)[0].strip()
+
+
+class Sample(NamedTuple):
+    dialect: Dialect
+    records: list[Record]  # but for empty ones
+    n_stray_quotes: int
+    is_too_wide: bool  # the record after these
+
+    @property
+    def n_widths(self) -> int:
+        return len({record.width for record in self.records})
+
+
+def sample_of(stream: TextStream, start: int, delimiter: str, quotes: bool) -> Sample:
+    """Settles the line ends and the escapes too. Each takes its rarer form only on evidence."""
+    sample = _sampled(stream, start, Dialect(delimiter, quotes, cr_ends_lines=True))
+    ends = {record.line_end for record in sample.records}
+    by_lf = sample.dialect._replace(cr_ends_lines=False)
+    if b"\r" not in ends:
+        sample = sample._replace(dialect=by_lf)
+    elif b"\n" in ends:
+        sample = min(_sampled(stream, start, by_lf), sample, key=lambda s: s.n_widths)
+    if quotes and sample.n_widths > 1 and b'\\"' in stream.first(sample.records[-1].end):
+        escaped = _sampled(stream, start, sample.dialect._replace(backslashes=True))
+        sample = min(sample, escaped, key=lambda s: (not s.records, s.n_widths, s.n_stray_quotes))
+    return sample
+
+
+def _sampled(stream: TextStream, start: int, dialect: Dialect) -> Sample:
+    found: list[Record] = []
+    n_stray_quotes, size, text = 0, _FIRST_BYTES, stream.first(_FIRST_BYTES)
+    while True:
+        is_last = len(text) < size
+        most = _MOST_SAMPLED - len(found) if found else _MOST_SAMPLED + start // 8
+        records = split(text, start, is_last, dialect, most)
+        firsts, starts = records.first_cells.tolist(), records.starts.tolist()
+        found += [
+            Record(records, firsts[number : number + 2], starts[number : number + 2], text)
+            for number in with_content(records)[:_MOST_SAMPLED]
+        ]
+        start, n_stray_quotes = starts[-1], n_stray_quotes + records.n_stray_quotes
+        dialect = dialect._replace(backslashes=records.backslashes)
+        has_enough = len(found) >= _FEWEST_SAMPLED
+        if records.is_too_wide or len(found) >= _MOST_SAMPLED or (has_enough and records.is_full):
+            break
+        if len(starts) <= most and not records.is_full:  # the text ran out
+            if is_last or has_enough or size > LONGEST_RECORD:
+                break
+            del records, text
+            size = min(4 * size, LONGEST_RECORD + _FIRST_BYTES)
+            text = stream.first(size)
+    return Sample(dialect, found, n_stray_quotes, records.is_too_wide)
+
+
+def with_content(records: Records) -> list[int]:
+    """The records that hold more than white space, or are just "", as an empty text is written."""
+    edges = records.offsets[records.first_cells]
+    has_bytes = np.diff(edges) > 0
+    found = ~has_bytes & (records.widths == 1) & records.is_filled[records.first_cells[:-1]]
+    if has_bytes.any():
+        found[has_bytes] = np.maximum.reduceat(records.data, edges[:-1][has_bytes]) > ord(" ")
+    return np.flatnonzero(found).tolist()

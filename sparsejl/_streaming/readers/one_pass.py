@@ -1,0 +1,168 @@
+"""One pass over the inputs, which hands each to the module for its format."""
+
+import contextlib
+import dataclasses
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..._arrays.any_input import as_rows
+from ..._base.notices import warn
+from ..._base.pipeline import Pipeline
+from ..batch import Batch, batches_of
+from .archives import data_member, open_member
+from .bad_bytes import refusing_bad_bytes
+from .compression import Counted
+from .formats import KNOWN, binary_format, refuse_other_files, text_format
+from .matrix_market import read_matrix_market
+from .options import MATRICES, TABLES, ReadOptions, as_names
+from .plain_text import read_lines
+from .saved_arrays import load_array
+from .svmlight import read_svmlight
+from .svmlight_survey import Survey
+from .text import TextStream
+
+_BINARY = ("npy", "npz", "parquet", "arrow")
+
+
+class Wanted(NamedTuple):
+    """What the output asks of a reader, beside the rows."""
+
+    kept: bool = False  # any columns that there are to keep
+    labels: bool = False  # exactly one
+    expect_rows: Callable[[int], None] = lambda _: None  # hears how many a file declares
+
+
+def check_options(name: str, format: str, options: ReadOptions, wanted: Wanted) -> None:
+    if options.column_names() and format not in TABLES:
+        raise ValueError(f"{name} is {format}, and only tables have columns to name")
+    if options.transpose and format not in MATRICES:
+        raise ValueError(f"{name} is {format}, and only {', '.join(MATRICES)} can be transposed")
+    if wanted.labels and format in TABLES and not as_names(options.keep):
+        raise ValueError(f"{name} is a table: name the column of labels or ids with --keep")
+    if wanted.labels and format not in (*TABLES, "svmlight", "documents"):
+        raise ValueError(
+            f"{name} is {format}, and only svmlight files hold labels, beside tables and documents"
+        )
+
+
+class OnePass:
+    """It remembers from file to file what the inputs must agree on."""
+
+    def __init__(
+        self, options: ReadOptions, pipeline: Pipeline, wanted: Wanted, is_one_of_many: bool
+    ) -> None:
+        self._options, self._pipeline, self._wanted = options, pipeline, wanted
+        self._is_one_of_many = is_one_of_many
+        self.shards: Any = None
+        self.survey = Survey(options, wanted.labels)
+        self.formats: dict[str, str] = {}  # each with the first file that had it
+
+    def read(self, source: Counted, path: str | None, is_member: bool = False) -> Iterator[Batch]:
+        """`path` is None for a pipe, or a member of an archive."""
+        name, given, found = source.name, self._options.format, binary_format(source.head)
+        if found is None and given not in _BINARY:
+            yield from self._read_text(source)
+            return
+        if not source.head and self._is_one_of_many:
+            return
+        if path is None and found != "arrow" and not is_member:
+            raise ValueError(f"{name}: a .{found or given} must be a file, and cannot be piped in")
+        with contextlib.nullcontext(path) if path else _copied(source) as file:
+            if found == "zip" and (member := data_member(file, name)):
+                if is_member:
+                    raise ValueError(f"{name} is a ZIP archive inside another: unpack it first")
+                share = os.path.getsize(file) / max(1, member.file_size)
+                with open_member(file, name, member) as inside:
+                    for batch in self.read(inside, None, is_member=True):
+                        yield batch._replace(n_bytes=batch.n_bytes * share)
+            else:
+                yield from self._read_binary(file, name, "npz" if found == "zip" else found)
+
+    def _begin(self, name: str, format: str) -> None:
+        self.formats.setdefault(format, name)
+        check_options(name, format, self._options, self._wanted)
+        if {"svmlight", "csv"} <= set(self.formats):
+            raise ValueError(
+                f"{self.formats['csv']} looks like a table, and {self.formats['svmlight']} like "
+                "svmlight. If both are one format, name it with --format; if not, embed them apart"
+            )
+        if format in TABLES and self.shards is None:
+            from .tables.table import Shards
+
+            self.shards = Shards()
+
+    def _read_binary(self, path: str, name: str, format: str | None) -> Iterator[Batch]:
+        options, given = self._options, self._options.format
+        if format is None or (given in _BINARY and given != format):
+            raise ValueError(f"{name} is not a .{given} file; {KNOWN}")
+        if given not in (None, format):
+            raise ValueError(f"{name} is a binary file (.{format}), and not {given}")
+        self._begin(name, format)
+        if format in MATRICES:
+            matrix = load_array(path, name, format)
+            return self._matrix(name, format, matrix, os.path.getsize(path))
+        if format == "parquet":
+            from .tables.parquet import read_parquet
+
+            batches = read_parquet(path, name, options, self.shards, self._wanted.expect_rows)
+        else:
+            from .tables.arrow_files import read_arrow
+
+            batches = read_arrow(path, name, options, self.shards)
+        return refusing_bad_bytes(batches) if options.is_strict else batches
+
+    def _read_text(self, source: Counted) -> Iterator[Batch]:
+        name, options, format = source.name, self._options, self._options.format
+        stream = TextStream(source, options.encoding, options.is_strict)
+        if format != "lines":
+            refuse_other_files(name, source.head)
+            refuse_other_files(name, stream.first(512))
+        if format is None or (format in MATRICES and not stream.first(1)):
+            format = text_format(stream, options)
+        if format is None:
+            return iter(())
+        self._begin(name, format)
+        if format == "lines":
+            return read_lines(stream, options)
+        if format in TABLES:
+            return self._text_table(stream, format)
+        chunks = stream.chunks(ends_last_line=True)
+        if format == "svmlight":
+            kept = self._wanted.kept
+            return read_svmlight(source, chunks, options, self._pipeline, self.survey, kept)
+        matrix = read_matrix_market(name, chunks, format == "docword")
+        return self._matrix(name, format, matrix, source.position)
+
+    def _text_table(self, stream: TextStream, format: str) -> Iterator[Batch]:
+        options = self._options
+        if format in ("json", "jsonl"):
+            from .tables.json_rows import read_json
+
+            return read_json(stream, options, self.shards, self._pipeline)
+        from .tables.delimited import read_delimited
+
+        if format == "tsv" and options.delimiter is None:
+            options = dataclasses.replace(options, delimiter="\t")
+        return read_delimited(stream, options, self.shards)
+
+    def _matrix(self, name: str, format: str, matrix: Any, size: int) -> Iterator[Batch]:
+        if self._options.transpose:
+            matrix = matrix[:, None] if matrix.ndim == 1 and format == "npy" else matrix.T
+        elif format == "mtx" and any(Path(name).parent.glob("*barcodes.tsv*")):
+            warn(f"{name}: its rows were embedded. In 10x Genomics files, cells need --transpose")
+        rows = as_rows(matrix, name)
+        self._wanted.expect_rows(rows.n_rows)
+        return batches_of(name, rows, size)
+
+
+@contextlib.contextmanager
+def _copied(source: Counted) -> Iterator[str]:
+    """A temporary file, for the formats that are not read from start to end."""
+    with tempfile.TemporaryDirectory(prefix="sparsejl-", ignore_cleanup_errors=True) as folder:
+        with open(path := os.path.join(folder, "input"), "wb") as file:
+            shutil.copyfileobj(source, file)
+        yield path

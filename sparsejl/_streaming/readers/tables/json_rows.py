@@ -1,0 +1,237 @@
+"""JSON Lines and JSON arrays of objects, a chunk at a time and on threads.
+
+Arrow parses a chunk whose values have the types of the rows before. Any other chunk goes through
+Python's json, which can take what Arrow cannot, or say which row and key are at fault. Both give
+the same columns.
+"""
+
+import functools
+import itertools
+import json
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.json
+
+from ...._arrays.arrow_columns import as_floats, nulls_of
+from ...._arrays.faults import BadCell
+from ...._base.pipeline import Pipeline
+from ...batch import Batch
+from ..column_names import leads_to_a_name
+from ..numbers import survives_float64
+from ..options import ReadOptions
+from ..text import SAMPLE_BYTES, TextStream
+from . import json_vectors
+from .json_text import EXACT_INTEGERS, LONG_NUMBER, Chunk, chunks_of, count_objects, objects_of
+from .json_values import BOOL, FLOAT, NULL, TEXT, is_missing, kept_column, text_column, widened
+from .table import Path, Shards, Table
+from .typed_columns import column_at
+
+Row = dict[str, Any]
+Part = tuple[dict[int, Any], int]  # columns by their place, and their length
+_SAMPLED_ROWS = 200
+_WORDS: dict[type, str] = {str: "text", list: "list values", dict: "struct values"}
+_ESCAPED_LOW_SURROGATE = re.compile(rb"\\u[dD][c-fC-F](?<!\\u[dD][89abAB]..\\u..)")
+
+
+def read_json(
+    stream: TextStream, options: ReadOptions, shards: Shards, pipeline: Pipeline
+) -> Iterator[Batch]:
+    name, chunks = stream.name, itertools.dropwhile(lambda c: not c.text.strip(), chunks_of(stream))
+    first = _first_chunks(chunks)
+    if not first:
+        return
+    sample = _sample(name, first, options)
+    paths = dict.fromkeys(p for row in sample for p in _paths(row, (), options.column_names()))
+    parser = _Parser(Table(name, list(paths), options, shards), sample, options)
+    del sample
+    done = 0
+
+    def parse(chunk: Chunk) -> tuple[Chunk, dict[int, Any], Part | None]:
+        types = parser.types
+        return chunk, types, parser.by_arrow(chunk, types)
+
+    all_chunks = itertools.chain((first.pop(0) for _ in range(len(first))), chunks)
+    for chunk, types, part in pipeline.map(parse, all_chunks, lambda chunk: len(chunk.text)):
+        is_current = part is not None and types is parser.types
+        for columns, n_rows in [part] if is_current else parser.by_python(chunk):
+            if n_rows:
+                yield parser.table.batch(columns, n_rows, chunk.position - done)
+                done = chunk.position
+
+
+def _first_chunks(chunks: Iterator[Chunk]) -> list[Chunk]:
+    first, size = [], 0
+    while size < SAMPLE_BYTES and (chunk := next(chunks, None)):
+        first.append(chunk)
+        size += len(chunk.text)
+    return first
+
+
+def _sample(name: str, first: list[Chunk], options: ReadOptions) -> list[Row]:
+    """The first rows, or all that start in the first 2 MiB if those lack a column that is named."""
+    head = b"".join(chunk.text for chunk in first)
+    end = re.compile(rb"[\r\n]|\Z").search(head, len(head) - len(head.lstrip()) + SAMPLE_BYTES - 1)
+    chunk = first[0]._replace(text=head[: end.end() if end else None])
+    count_objects(name, chunk)
+    rows = objects_of(name, chunk, keeps_digits=bool(options.keep))
+    sample = list(itertools.islice(rows, _SAMPLED_ROWS))
+    given = options.column_names()
+    found = {".".join(path) for row in sample for path in _paths(row, (), given)}
+    if not all(entry in found or found.issuperset(entry.split(",")) for entry in given):
+        sample += rows
+    return sample
+
+
+def _paths(row: Row, above: Path, wanted: list[str]) -> Iterator[Path]:
+    for key, value in row.items():
+        yield (path := (*above, key))
+        if isinstance(value, dict) and leads_to_a_name(path, wanted):
+            yield from _paths(value, path, wanted)
+
+
+def _values_at(rows: Iterable[Any], path: Path) -> list[Any]:
+    """None where a key is absent. Something else than an object, on the way, is a fault."""
+    values = list(rows)
+    for key in path:
+        for row, value in enumerate(values):
+            if not isinstance(value, dict) and not is_missing(value):
+                raise BadCell(row, 0, f"{json.dumps(value)[:40]} is not an object with {key!r}")
+        values = [value.get(key) if isinstance(value, dict) else None for value in values]
+    return values
+
+
+class _Parser:
+    """`types` is replaced, and never changed, when a kept column must widen."""
+
+    def __init__(self, table: Table, sample: list[Row], options: ReadOptions) -> None:
+        self.table, self._options = table, options
+        self._paths = {place: table.paths[place] for place in table.needed}
+        self._content = set(table.content)
+        self._known = {path[0] for path in table.paths}
+        self.types = {place: self._first_type(place, sample) for place in self._paths}
+
+    def _values(self, rows: list[Row], place: int) -> list[Any]:
+        try:
+            return _values_at(rows, self._paths[place])
+        except BadCell as fault:
+            raise self.table.bad_cell(fault.args[0], place, fault.args[2]) from None
+
+    def _first_type(self, place: int, sample: list[Row]) -> Any:
+        values = [value for value in self._values(sample, place) if value is not None]
+        if place not in self._content:
+            kind = functools.reduce(widened, values, NULL)
+            return functools.reduce(widened, values, kind)  # a float may follow a long integer
+        if self._options.text_column is not None:
+            return TEXT
+        if self._options.vector_column is not None:
+            is_struct = bool(values) and isinstance(values[0], dict)
+            return json_vectors.STRUCT if is_struct else json_vectors.LIST
+        if values and all(type(value) in _WORDS for value in values):
+            raise self.table.not_numbers(place, _WORDS[type(values[0])])
+        return BOOL if values and type(values[0]) is bool else FLOAT
+
+    def by_arrow(self, chunk: Chunk, types: dict[int, Any]) -> Part | None:
+        n_rows, is_numeric = count_objects(self.table.name, chunk), self.table.is_numeric
+        fields = _fields({self._paths[place]: kind for place, kind in types.items()})
+        if n_rows < 1 or not fields or _ESCAPED_LOW_SURROGATE.search(chunk.text):
+            return None
+        try:
+            parsed = pyarrow.json.read_json(
+                pa.BufferReader(chunk.text),
+                pyarrow.json.ReadOptions(use_threads=False, block_size=len(chunk.text) + 1),
+                pyarrow.json.ParseOptions(
+                    explicit_schema=pa.schema(fields),
+                    unexpected_field_behavior="infer" if is_numeric else "ignore",
+                ),
+            )
+            if len(parsed) != n_rows or not self._known.issuperset(parsed.column_names):
+                return None
+        except (pa.ArrowException, UnicodeError):
+            return None
+        (whole,) = parsed.combine_chunks().to_batches()
+        columns = {place: column_at(whole, path) for place, path in self._paths.items()}
+        is_sound = all(self._is_sound(chunk, place, column) for place, column in columns.items())
+        return (columns, n_rows) if is_sound else None
+
+    def _is_sound(self, chunk: Chunk, place: int, column: Any) -> bool:
+        """Arrow would round a long number, and overlook a vector's unknown keys."""
+        if column.type == json_vectors.STRUCT:
+            kinds, _, indices, values = column.flatten()
+            is_dense = as_floats(kinds) == json_vectors.SPARK_DENSE
+            return not values.null_count and bool((is_dense | ~nulls_of(indices)).all())
+        if place in self._content or column.type != FLOAT:
+            return True
+        if (np.abs(as_floats(column)) >= EXACT_INTEGERS).any():
+            return False
+        key = self._paths[place][-1]
+        after = re.escape(json.dumps(key)[1:]) if key.isascii() and "/" not in key else '"'
+        long = rf"{after}\s*:\s*(?=[0-9.eE+-]{{{LONG_NUMBER}}})([0-9.eE+-]+)".encode()
+        return all(survives_float64(found.decode()) for found in re.findall(long, chunk.text))
+
+    def by_python(self, chunk: Chunk) -> Iterator[Part]:
+        """A part ends where a kept column widens, so that no type depends on the chunks."""
+        rows = list(objects_of(self.table.name, chunk, keeps_digits=bool(self.table.kept)))
+        while rows:
+            n_rows = self._widen_for_first(rows)
+            part, rows = rows[:n_rows], rows[n_rows:]
+            for number, row in enumerate(part if self.table.is_numeric else ()):
+                if unknown := row.keys() - self._known:
+                    cause = f"it has the key {min(unknown)!r}, which the first rows lack"
+                    raise self.table.bad_cell(number, None, cause)
+            yield {place: self._column(part, place) for place in self._paths}, n_rows
+
+    def _widen_for_first(self, rows: list[Row]) -> int:
+        """Returns how many of the rows then fit."""
+        n_rows = len(rows)
+        for place in self._paths.keys() - self._content:
+            values = self._values(rows, place)
+            if (kind := widened(self.types[place], values[0])) is not self.types[place]:
+                self.types = {**self.types, place: kind}
+            misfits = (row for row, value in enumerate(values) if widened(kind, value) is not kind)
+            n_rows = min(n_rows, next(misfits, n_rows))
+        return n_rows
+
+    def _column(self, rows: list[Row], place: int) -> Any:
+        values, options = self._values(rows, place), self._options
+        if place not in self._content:
+            return kept_column(values, self.types[place], options.is_strict)
+        try:
+            if options.vector_column is not None:
+                return json_vectors.from_objects(values)
+            if options.text_column is not None:
+                return text_column([_text(*pair) for pair in enumerate(values)], options.is_strict)
+            return pa.array([_number(*pair) for pair in enumerate(values)], FLOAT)
+        except BadCell as fault:
+            raise self.table.bad_cell(fault.args[0], place, fault.args[2]) from None
+
+
+def _fields(types: dict[Path, Any]) -> list[tuple[str, Any]] | None:
+    """Arrow's schema, or None if one wanted column lies inside another."""
+    groups: dict[str, dict[Path, Any]] = {}
+    for path, kind in types.items():
+        groups.setdefault(path[0], {})[path[1:]] = kind
+    fields = []
+    for key, inner in groups.items():
+        nested = None if () in inner else _fields(inner)
+        if nested is None and list(inner) != [()]:
+            return None
+        fields.append((key, inner[()] if nested is None else pa.struct(nested)))
+    return fields
+
+
+def _text(row: int, value: Any) -> str | None:
+    if isinstance(value, str) or is_missing(value):
+        return value if isinstance(value, str) else None
+    raise BadCell(row, 0, f"{json.dumps(value)[:40]} is not text")
+
+
+def _number(row: int, value: Any) -> float | None:
+    if value is None:
+        return None
+    if isinstance(value, float) or (isinstance(value, int) and abs(value) < 2**1023):
+        return float(value)
+    raise BadCell(row, 0, f"{json.dumps(value)[:40]} is not a number")

@@ -1,0 +1,78 @@
+"""What the formats with an Arrow schema share: nested fields, pandas' index, and bounded slices."""
+
+import contextlib
+import itertools
+import json
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...._arrays.arrow_columns import row_bytes
+from ...._arrays.bands import cuts_by_size
+from ...._base import limits
+from ...._base.saved_objects import is_system_failure
+from ...batch import Batch
+from ..column_names import leads_to_a_name
+from ..options import ReadOptions
+from .table import Path, Shards, Table
+
+_MOST_BYTES = 8 * limits.MIB
+
+
+@contextlib.contextmanager
+def naming_damage(name: str, format: str) -> Iterator[None]:
+    try:
+        yield
+    except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
+        if is_system_failure(error) or isinstance(error, MemoryError):
+            raise
+        cause = " ".join(str(error).split())
+        raise ValueError(f"{name} is truncated, damaged, or not {format}: {cause}") from None
+
+
+def table_of(name: str, schema: Any, options: ReadOptions, shards: Shards) -> Table:
+    paths = list(_paths(schema, (), options.column_names()))
+    table = Table(name, paths, options, shards, indexes=_pandas_indexes(schema))
+    counts = Counter(table.paths)
+    for path in (table.paths[place] for place in table.needed):
+        if counts[path] > 1 or counts[path[:1]] > 1:
+            raise ValueError(f"{name}: several of its columns have the name {path[0]!r}")
+    return table
+
+
+def _paths(fields: Iterable[Any], above: Path, wanted: list[str]) -> Iterator[Path]:
+    for field in fields:
+        yield (path := (*above, field.name))
+        if pa.types.is_struct(field.type) and leads_to_a_name(path, wanted):
+            yield from _paths(field.type, path, wanted)
+
+
+def _pandas_indexes(schema: Any) -> list[str]:
+    try:
+        described = json.loads((schema.metadata or {})[b"pandas"])
+        return [entry for entry in described["index_columns"] if isinstance(entry, str)]
+    except (LookupError, TypeError, ValueError, RecursionError):
+        return []
+
+
+def column_at(chunk: Any, path: Path) -> Any:
+    """Of a record batch. A field of a null struct is null."""
+    column = chunk.column(path[0])
+    for name in path[1:]:
+        column = column.flatten()[column.type.get_field_index(name)]
+    return column
+
+
+def in_slices(
+    table: Table, columns: Mapping[int, Any], n_rows: int, n_bytes: float
+) -> Iterator[Batch]:
+    """A dictionary or a view makes a small column into a large one, so rows are weighed."""
+    sizes = np.broadcast_to(sum(map(row_bytes, columns.values())), n_rows)
+    most = limits.BAND_BYTES if table.is_numeric else _MOST_BYTES
+    for start, stop in itertools.pairwise(cuts_by_size(sizes, most)):
+        height = stop - start
+        part = columns if height == n_rows else {p: c[start:stop] for p, c in columns.items()}
+        yield table.batch(part, height, n_bytes * height / n_rows)

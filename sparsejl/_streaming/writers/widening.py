@@ -1,0 +1,60 @@
+"""One type for a kept column whose type differs from shard to shard."""
+
+import contextlib
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import pyarrow as pa
+
+from .spelling import spelled
+
+_TEXT = (pa.string(), pa.large_string())
+
+
+def plain(column: Any) -> Any:
+    """Without the layouts that differ between chunks, or that Parquet cannot store."""
+    if isinstance(column, list):
+        return pa.array(column, pa.string())
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    views = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
+    return next((column.cast(kind) for view, kind in views.items() if column.type == view), column)
+
+
+def always_fits(column: Any, kind: Any) -> bool:
+    """Whether `kind` holds the column, and would spell it the same."""
+    if column.type == kind or column.null_count == len(column):
+        return True
+    if pa.types.is_signed_integer(kind) and pa.types.is_signed_integer(column.type):
+        return column.type.bit_width < kind.bit_width
+    return column.type in _TEXT and kind in _TEXT
+
+
+def common_type(kinds: list[Any], columns: Callable[[], Iterable[Any]]) -> Any:
+    """A type that holds every value of `columns()`, which have these `kinds`. None if only text
+    does."""
+    candidates = [pa.uint64()] if all(map(pa.types.is_integer, kinds)) else []
+    with contextlib.suppress(pa.ArrowException):
+        schemas = [pa.schema({"kept": kind}) for kind in kinds]
+        candidates.insert(0, pa.unify_schemas(schemas, promote_options="permissive").field(0).type)
+    return next((kind for kind in candidates if all(_survives(c, kind) for c in columns())), None)
+
+
+def _survives(column: Any, kind: Any) -> bool:
+    if always_fits(column, kind) or (
+        pa.types.is_floating(column.type) and pa.types.is_floating(kind)
+    ):
+        return True
+    try:
+        return bool(column.cast(kind).cast(column.type).equals(column))
+    except pa.ArrowException:
+        return False
+
+
+def converted(column: Any, kind: Any) -> Any:
+    if column.type == kind:
+        return column
+    if column.null_count == len(column):
+        return pa.nulls(len(column), kind)
+    is_respelled = kind in _TEXT and column.type not in _TEXT
+    return pa.array(spelled(column), kind) if is_respelled else column.cast(kind)

@@ -1,0 +1,88 @@
+"""What the user says wins, and every record is accounted for."""
+
+import re
+import warnings
+
+import numpy as np
+import pytest
+from helpers import assert_same_bits
+
+from sparsejl import Projection, TextProjection, embed_files
+
+pytest.importorskip("pyarrow")
+
+T = TextProjection(Projection(16, seed=0), analyzer="char")
+EMPTY = "texts are empty"
+TEXT = {"text_column": "text"}
+LONG = "word " * 30_000
+
+
+def numbered(column, header=None):
+    return {"text_column": str(column), "header": header}
+
+
+CASES = [
+    ("a.csv", "doc1,\ndoc2,warm bread\n", numbered(2, False), ["", "warm bread"], [EMPTY]),
+    ("a.csv", "a,one\nb,two\nc,645\n", numbered(2, False), ["one", "two", "645"], []),
+    ("a.csv", "a,,\nb,two,x\n", numbered(2, False), ["", "two"], [EMPTY]),
+    ("a.csv", "a,one\nb,645\n", numbered(2), ["645"], ["taken as a header"]),
+    ("a.csv", "n,t\n1,one\n2,two\n", numbered(2), ["one", "two"], []),
+    ("a.csv", "1,one\n2,two\n", numbered(2), ["one", "two"], []),
+    ("a.csv", "Survey\nn,t\n1,one\n", numbered(2, True), ["one"], ["line 1 was skipped"]),
+    (
+        "a.csv",
+        "text\na; b\nc; d\n",
+        numbered(1, True),
+        ["a; b", "c; d"],
+        ["could be read with ';'"],
+    ),
+    ("a.txt", "text\na;b\nc;d\n", numbered(1, True), ["a;b", "c;d"], ["could be read with ';'"]),
+    ("a.csv", "text\na; b\nc; d\n", TEXT, ["a; b", "c; d"], []),
+    ("a.tsv", "a, b\nc, d\n", numbered(1, False), ["a, b", "c, d"], ["could be read with ','"]),
+    ("a.csv", "a;1\nb;2\n", numbered(1, False), ["a", "b"], ["could be read as one column"]),
+    ("a.csv", "a;b,1\nc;d,2\n", numbered(1, False), ["a;b", "c;d"], ["could be read with ';'"]),
+    ("a.csv", 'id, text\n1, "hello, world"\n', TEXT, ["hello, world"], []),
+    ("a.csv", 'id,text\n1,"said \\"hi\\", then left"\n', TEXT, ['said "hi", then left'], []),
+    ("a.csv", 'id,text\n1,"5\\", tall"\n2,b\n', TEXT, ['5", tall', "b"], []),
+    ("a.csv", "n,text\n" + "1,b\n" * 300 + '2,"5\\", c"\n', TEXT, ["b"] * 300 + ['5", c'], []),
+    ("a.csv", 'id,text\n1,"C:\\"\n2,"a,b"\n', TEXT, ["C:\\", "a,b"], []),
+    ("a.csv", '"n","text"\n"1",5,"one"\n"2",6,"two"\n', TEXT, ["one", "two"], ["row name"]),
+    ("a.csv", "text\n\ncold ferry\n\n", TEXT, ["", "cold ferry", ""], [EMPTY]),
+    ("a.tsv", 'text\n"one\ntwo"\nthree\n', TEXT, ["one\ntwo", "three"], ["--no-quotes"]),
+    ("a.tsv", 'text\n"one\nsay "x" y\n', TEXT, ['"one', 'say "x" y'], ["--no-quotes"]),
+    ("a.csv", "id,text\n1,one\n,\n,\n", TEXT, ["one"], ["skipped 2 empty rows"]),
+    ("a.csv", "id,text\n1,a\rb\n2,c\n", TEXT, ["a\nb", "c"], []),
+    ("a.csv", "id,text\n1,a\nid,text\n2,b\n", TEXT, ["a", "text", "b"], ["stands again"]),
+    ("a.csv", f"{LONG},1\nb,2\n", numbered(1, False), [LONG, "b"], []),
+    ("a.csv", "id,text\n1,a\0\0\0\0b\n", TEXT, ["a\0\0\0\0b"], []),
+    ("a.csv", "#tag,1\n#more,2\n", numbered(1, False), ["#tag", "#more"], []),
+    ("a.csv", "[1] note,1\n{x},2\n", numbered(1, False), ["[1] note", "{x}"], []),
+]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "options", "texts", "notes"), CASES, ids=range(len(CASES))
+)
+@pytest.mark.parametrize("is_cut", [False, True])
+def test_texts_and_warnings(name, content, options, texts, notes, is_cut, tmp_path, request):
+    if is_cut:
+        request.getfixturevalue("tiny_chunks")
+    (tmp_path / name).write_bytes(content.encode())
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        embed_files(T, tmp_path / name, tmp_path / "out.npy", **options)
+    assert_same_bits(np.load(tmp_path / "out.npy"), T.transform(texts, dtype=np.float32))
+    messages = [str(warning.message) for warning in caught]
+    assert len(messages) == len(notes) and all(map(re.search, notes, messages)), messages
+
+
+def test_a_late_value_after_the_last_separator_is_not_dropped(embedded):
+    with pytest.raises(ValueError, match="row 301, column '3': it is filled"):
+        embedded("a,b,\n" + "0.5,2,\n" * 300 + "0.5,2,3\n")
+
+
+def test_the_widest_table(embedded):
+    row = ",".join(["0.5"] * 2**20)
+    assert_same_bits(embedded(row + "\n"), T.projection.transform(np.full((1, 2**20), 0.5)))
+    with pytest.raises(ValueError, match="1,048,576 columns"):
+        embedded(row + ",1,1\n")
