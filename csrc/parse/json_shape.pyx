@@ -4,6 +4,10 @@ from libc.string cimport memchr
 
 ctypedef const unsigned char *Text
 
+cdef unsigned char MATTERS[256]
+for mark in '"[]{}\r\n\0':
+    MATTERS[ord(mark)] = True
+
 
 class TooDeep(Exception):
     """args are the offset of the bracket that passes the limit."""
@@ -12,6 +16,10 @@ class TooDeep(Exception):
 cdef inline Text string_end(Text opening, Text end) noexcept nogil:
     """The first quote that follows an even number of backslashes, or the end of the text."""
     cdef Text quote = opening, before
+    while end - quote > 1 and quote - opening < 12 and quote[1] != c'\\':  # most keys are short
+        quote += 1
+        if quote[0] == c'"':
+            return quote
     while True:
         quote = <Text>memchr(quote + 1, c'"', end - quote - 1)
         if quote == NULL:
@@ -35,6 +43,11 @@ cpdef count_objects(bytes text, Py_ssize_t most_depth):
             if depth == 0:
                 n_objects += p[0] == c'{'
                 is_regular &= p[0] == c'{' or p[0] <= c' '
+            else:
+                while not MATTERS[p[0]]:  # Python ends every bytes object with a NUL
+                    p += 1
+                if p == end:
+                    break
             if p[0] == c'"':
                 p = string_end(p, end)
                 if p == end:

@@ -29,6 +29,8 @@ class Spans(NamedTuple):
 
 
 def is_numeric(kind: Any) -> bool:
+    if pa.types.is_floating(kind):
+        return True
     kind = kind.value_type if pa.types.is_dictionary(kind) else kind
     tests = (pa.types.is_integer, pa.types.is_floating, pa.types.is_boolean, pa.types.is_decimal)
     return any(test(kind) for test in tests) or pa.types.is_null(kind)

@@ -5,10 +5,14 @@ import re
 
 HEAD_BYTES = 2**12  # all that is looked at
 # Bytes that text in UTF-8 or a code page hardly ever holds, and UTF-16 and UTF-32 are full of.
-CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_CONTROL_BYTES = bytes([*range(0x09), *range(0x0E, 0x1A), *range(0x1C, 0x20)])
 _NOT_TEXT = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f\ufffd]")
 _ALPHABETIC = re.compile("[\0-\u1fff]")  # every alphabet's letters, whose high byte is below 0x20
 _ASCII = re.compile("[\0-\x7f]")
+
+
+def count_controls(head: bytes) -> int:
+    return len(head) - len(head.translate(None, _CONTROL_BYTES))
 
 
 def marked_encoding(head: bytes) -> str | None:
@@ -21,7 +25,7 @@ def marked_encoding(head: bytes) -> str | None:
 def wide_encoding(head: bytes) -> str | None:
     """The UTF-16 or UTF-32 codec of text that starts with `head`, or None for single bytes."""
     head = head[:HEAD_BYTES]
-    if (marked := marked_encoding(head)) or not CONTROL_BYTE.search(head):
+    if (marked := marked_encoding(head)) or not count_controls(head):
         return marked
     scores = {}
     for codec in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
@@ -39,8 +43,7 @@ def _is_plausible(head: bytes, text: str) -> bool:
         return False
     has_wide_breaks = text.count("\n") > head.count(b"\n") / 2
     is_alphabetic = (
-        len(_ALPHABETIC.findall(text)) > len(text) / 2
-        and len(CONTROL_BYTE.findall(head)) > len(head) / 20
+        len(_ALPHABETIC.findall(text)) > len(text) / 2 and count_controls(head) > len(head) / 20
     )
     return has_wide_breaks or is_alphabetic or (text[:2].isascii() and not starts_as_utf8(head))
 

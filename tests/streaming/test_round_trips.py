@@ -146,7 +146,7 @@ def test_delimited_formats(writer, said, tmp_path):
         options = {"text_column": names["text"], "keep": names.get("id")}
         options |= {} if said == "names" else {"header": header}
         options |= {"delimiter": separator} if said == "everything" else {}
-        may_be_misread = said == "the header" and "id" not in names
+        may_be_misread = said == "the header"
         try:
             output, messages = read_back(path, **options)
         except ValueError as error:

@@ -2,7 +2,7 @@
 
 import re
 
-from ..._base.text_encoding import CONTROL_BYTE, HEAD_BYTES, starts_as_utf8
+from ..._base.text_encoding import HEAD_BYTES, count_controls, starts_as_utf8
 from .compression import compression_of
 from .csv_layout import looks_like_a_table, separator_by_name
 from .options import ReadOptions
@@ -34,6 +34,7 @@ _OTHER_FILES = (
     (0, b"sparsejl-text:", "a seed file", "give it as --seed-file"),
     (0, b"sparsejl:", "a seed file", "give it as --seed-file"),
 )
+_OTHER_STARTS = tuple(magic for _, magic, _, _ in _OTHER_FILES)
 _MAGIC = {
     b"\x93NUMPY": "npy",
     b"PK\x03\x04": "zip",
@@ -53,20 +54,25 @@ def binary_format(head: bytes) -> str | None:
     """A .npz is a "zip"."""
     if head.startswith(b"PAR1") and _is_binary(head):  # a CSV's header may start so
         return "parquet"
-    return next((name for magic, name in _MAGIC.items() if head.startswith(magic)), None)
+    return _MAGIC.get(head[:4]) or _MAGIC.get(head[:6]) or _MAGIC.get(head[:8])
 
 
 def _is_binary(head: bytes) -> bool:
     """Text may hold a few control characters, if it is UTF-8 otherwise."""
     head = head[:HEAD_BYTES]
-    n_controls = len(CONTROL_BYTE.findall(head))
+    n_controls = count_controls(head)
     return n_controls >= 3 and (n_controls > len(head) / 10 or not starts_as_utf8(head))
 
 
 def refuse_other_files(name: str, head: bytes) -> None:
-    for offset, magic, what, advice in _OTHER_FILES:
+    for offset, magic, what, advice in _OTHER_FILES if _may_be_other(head) else ():
         if head.startswith(magic, offset) and (offset == 0 or b"\0" in head[:offset]):
             raise ValueError(f"{name} is {what}: {advice}")
+
+
+def _may_be_other(head: bytes) -> bool:
+    """A quick test, since a folder may hold a million documents."""
+    return head.startswith(_OTHER_STARTS) or b"\0" in head
 
 
 def refuse_binary(name: str, head: bytes, options: ReadOptions) -> None:
@@ -75,7 +81,12 @@ def refuse_binary(name: str, head: bytes, options: ReadOptions) -> None:
         refuse_other_files(name, head)
     if binary_format(head):
         raise ValueError(f"{name} is a binary file, not plain text")
-    if options.encoding is None and head.count(0, 0, HEAD_BYTES) >= 3 and _is_binary(head):
+    if (
+        options.encoding is None
+        and b"\0" in head
+        and head.count(0, 0, HEAD_BYTES) >= 3
+        and _is_binary(head)
+    ):
         raise ValueError(
             f"{name} is a binary file, not plain text. If it is text, name its --encoding"
         )

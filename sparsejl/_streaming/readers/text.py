@@ -133,29 +133,26 @@ def check_utf8(name: str, text: bytes | bytearray, first_line: int) -> None:
 
 
 def decoded(pieces: Iterator[bytes], encoding: str | None) -> Iterator[bytes]:
-    first: list[bytes] = []
+    head = b""
     try:
-        while sum(map(len, first)) < HEAD_BYTES and (data := next(pieces, None)) is not None:
-            first.append(data)
+        while len(head) < HEAD_BYTES and (data := next(pieces, None)) is not None:
+            head += data
     except BadStream:
-        yield from first  # so that the fault is reported on its line
+        yield head  # so that the fault is reported on its line
         raise
-    codec = _codec(b"".join(first)[:HEAD_BYTES], encoding)
+    codec = _codec(head, encoding)
     if codec is None:
-        yield from itertools.chain(_without_bom(first), pieces)
+        for at in range(3 * head.startswith(codecs.BOM_UTF8), len(head), CHUNK_BYTES):
+            yield head[at : at + CHUNK_BYTES]
+        yield from pieces
         return
     decoder = codecs.getincrementaldecoder(codec)(errors="sparsejl.spoil")
     try:
-        for data in itertools.chain(first, pieces):
+        for data in itertools.chain([head], pieces):
             yield decoder.decode(data).encode(errors="surrogateescape")
         yield decoder.decode(b"", final=True).encode(errors="surrogateescape")
     except UnicodeError as error:
         raise BadStream(f"the text is not {codec} ({error})") from None
-
-
-def _without_bom(first: list[bytes]) -> Iterator[bytes]:
-    head = _drained(first).removeprefix(codecs.BOM_UTF8)
-    return iter([head[at : at + CHUNK_BYTES] for at in range(0, len(head), CHUNK_BYTES)])
 
 
 def _codec(head: bytes, encoding: str | None) -> str | None:

@@ -13,7 +13,7 @@ from ...._base.notices import warn
 from ...batch import Batch
 from ..options import ReadOptions
 from .table import Shards
-from .typed_columns import column_at, in_slices, naming_damage, table_of
+from .typed_columns import columns_at, in_slices, naming_damage, table_of
 
 _MOST_ROWS = 2**13
 _FILE_START = b"ARROW1"
@@ -27,10 +27,13 @@ def read_arrow(path: str, name: str, options: ReadOptions, shards: Shards) -> It
         is_stream = source.read_at(len(_FILE_START), 0) != _FILE_START
         source.seek(0)
         open_reader = pa.ipc.open_stream if is_stream else pa.ipc.open_file
-        schema = open_reader(source).schema
+        reader = open_reader(source)
+        schema = reader.schema
         table = table_of(name, schema, options, shards)
         paths = {place: table.paths[place] for place in table.needed}
         fields = sorted({schema.get_field_index(path[0]) for path in paths.values()})
+        if not is_stream and _lies_in_place(reader):
+            fields = []  # asked for only some of a file's columns, Arrow would copy them
         source.seek(0)
         reading = pa.ipc.IpcReadOptions(use_threads=False, included_fields=fields)
         reader, done = open_reader(source, options=reading), 0.0
@@ -38,7 +41,9 @@ def read_arrow(path: str, name: str, options: ReadOptions, shards: Shards) -> It
         for chunk in reader if is_stream else map(reader.get_batch, range(n_chunks)):
             position = source.tell() if is_stream else done + size / n_chunks
             chunk.validate()
-            columns = {place: _checked(column_at(chunk, path)) for place, path in paths.items()}
+            columns = {
+                place: _checked(column) for place, column in columns_at(chunk, paths).items()
+            }
             for start in range(0, len(chunk), _MOST_ROWS):
                 height = min(_MOST_ROWS, len(chunk) - start)
                 part = {place: column.slice(start, height) for place, column in columns.items()}
@@ -52,6 +57,12 @@ def read_arrow(path: str, name: str, options: ReadOptions, shards: Shards) -> It
             raise ValueError(f"{name}: more follows the end of its Arrow stream. Save each apart")
         if is_stream and source.read_at(8, size - 8) != _STREAM_END:
             warn(f"{name}: its Arrow stream has no end mark, so its last rows may be missing")
+
+
+def _lies_in_place(reader: Any) -> bool:
+    """The mapped file is read-only, and what was decompressed is not."""
+    columns = reader.get_batch(0).columns if reader.num_record_batches else []
+    return not any(b and b.is_mutable for column in columns for b in column.buffers())
 
 
 def _checked(column: Any) -> Any:

@@ -5,11 +5,10 @@ Python's json, which can take what Arrow cannot, or say which row and key are at
 the same columns.
 """
 
-import functools
 import itertools
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -26,9 +25,9 @@ from ..options import ReadOptions
 from ..text import SAMPLE_BYTES, TextStream
 from . import json_vectors
 from .json_text import EXACT_INTEGERS, LONG_NUMBER, Chunk, chunks_of, count_objects, objects_of
-from .json_values import BOOL, FLOAT, NULL, TEXT, is_missing, kept_column, text_column, widened
+from .json_values import BOOL, FLOAT, TEXT, holding, is_missing, kept_column, text_column, widened
 from .table import Path, Shards, Table
-from .typed_columns import column_at
+from .typed_columns import columns_at
 
 Row = dict[str, Any]
 Part = tuple[dict[int, Any], int]  # columns by their place, and their length
@@ -45,7 +44,7 @@ def read_json(
     if not first:
         return
     sample = _sample(name, first, options)
-    paths = dict.fromkeys(p for row in sample for p in _paths(row, (), options.column_names()))
+    paths = _paths(sample, (), options.column_names())
     parser = _Parser(Table(name, list(paths), options, shards), sample, options)
     del sample
     done = 0
@@ -80,23 +79,26 @@ def _sample(name: str, first: list[Chunk], options: ReadOptions) -> list[Row]:
     rows = objects_of(name, chunk, keeps_digits=bool(options.keep))
     sample = list(itertools.islice(rows, _SAMPLED_ROWS))
     given = options.column_names()
-    found = {".".join(path) for row in sample for path in _paths(row, (), given)}
+    found = {".".join(path) for path in _paths(sample, (), given)}
     if not all(entry in found or found.issuperset(entry.split(",")) for entry in given):
         sample += rows
     return sample
 
 
-def _paths(row: Row, above: Path, wanted: list[str]) -> Iterator[Path]:
-    for key, value in row.items():
+def _paths(rows: list[Row], above: Path, wanted: list[str]) -> Iterator[Path]:
+    is_dotted = any("." in name for name in wanted)
+    for key in dict.fromkeys(itertools.chain.from_iterable(rows)):
         yield (path := (*above, key))
-        if isinstance(value, dict) and leads_to_a_name(path, wanted):
-            yield from _paths(value, path, wanted)
+        if is_dotted and leads_to_a_name(path, wanted):
+            yield from _paths(
+                [row[key] for row in rows if type(row.get(key)) is dict], path, wanted
+            )
 
 
-def _values_at(rows: Iterable[Any], path: Path) -> list[Any]:
-    """None where a key is absent. Something else than an object, on the way, is a fault."""
-    values = list(rows)
-    for key in path:
+def _values_at(rows: list[Row], path: Path) -> list[Any]:
+    """None where a key is absent. Anything but an object, on the way there, is a fault."""
+    values = [row.get(path[0]) for row in rows]
+    for key in path[1:]:
         for row, value in enumerate(values):
             if not isinstance(value, dict) and not is_missing(value):
                 raise BadCell(row, 0, f"{json.dumps(value)[:40]} is not an object with {key!r}")
@@ -121,12 +123,11 @@ class _Parser:
             raise self.table.bad_cell(fault.args[0], place, fault.args[2]) from None
 
     def _first_type(self, place: int, sample: list[Row]) -> Any:
+        if place in self._content and self._options.text_column is not None:
+            return TEXT
         values = [value for value in self._values(sample, place) if value is not None]
         if place not in self._content:
-            kind = functools.reduce(widened, values, NULL)
-            return functools.reduce(widened, values, kind)  # a float may follow a long integer
-        if self._options.text_column is not None:
-            return TEXT
+            return holding(values)
         if self._options.vector_column is not None:
             is_struct = bool(values) and isinstance(values[0], dict)
             return json_vectors.STRUCT if is_struct else json_vectors.LIST
@@ -137,7 +138,7 @@ class _Parser:
     def by_arrow(self, chunk: Chunk, types: dict[int, Any]) -> Part | None:
         n_rows, is_numeric = count_objects(self.table.name, chunk), self.table.is_numeric
         fields = _fields({self._paths[place]: kind for place, kind in types.items()})
-        if n_rows < 1 or not fields or _ESCAPED_LOW_SURROGATE.search(chunk.text):
+        if n_rows < 1 or not fields:
             return None
         try:
             parsed = pyarrow.json.read_json(
@@ -153,12 +154,17 @@ class _Parser:
         except (pa.ArrowException, UnicodeError):
             return None
         (whole,) = parsed.combine_chunks().to_batches()
-        columns = {place: column_at(whole, path) for place, path in self._paths.items()}
-        is_sound = all(self._is_sound(chunk, place, column) for place, column in columns.items())
+        columns = columns_at(whole, self._paths)
+        places = columns.keys() - self._content if is_numeric else columns
+        is_sound = all(self._is_sound(chunk, place, columns[place]) for place in places)
         return (columns, n_rows) if is_sound else None
 
     def _is_sound(self, chunk: Chunk, place: int, column: Any) -> bool:
-        """Arrow would round a long number, and overlook a vector's unknown keys."""
+        """Arrow would round a long number, overlook a vector's unknown keys, and make bad UTF-8
+        of half a surrogate pair."""
+        if column.type == TEXT:
+            may_have_half = (np.frombuffer(column.buffers()[2] or b"", np.uint8) == 0xED).any()
+            return not (may_have_half and _ESCAPED_LOW_SURROGATE.search(chunk.text))
         if column.type == json_vectors.STRUCT:
             kinds, _, indices, values = column.flatten()
             is_dense = as_floats(kinds) == json_vectors.SPARK_DENSE

@@ -17,7 +17,8 @@ LONG_NUMBER = 20  # characters. A shorter one with a fraction has no more digits
 EXACT_INTEGERS = 2**53
 _LONGEST_ITEM = 2**28
 _TOO_DEEP = f"its brackets are nested more than {MOST_DEPTH} deep"
-_SPACE = re.compile(r"[ \t\r\n\ufeff]*")
+_SPACES = " \t\r\n\f\v\ufeff"  # files that were joined with cat may each have a BOM
+_SPACE = re.compile(f"[{_SPACES}]*")
 
 
 class Chunk(NamedTuple):
@@ -52,18 +53,26 @@ def objects_of(name: str, chunk: Chunk, keeps_digits: bool) -> Iterator[dict[str
     """Bytes that are not UTF-8 become lone surrogates."""
     decoder = json.JSONDecoder(strict=False, parse_float=_exact_float if keeps_digits else None)
     for number, raw in enumerate(chunk.text.splitlines(), chunk.first_line):
-        line, place = raw.decode(errors="surrogateescape"), f"{name}, {chunk.unit} {number}"
-        end = 0
-        while (start := _past_space(line, end)) < len(line):
+        line, end = raw.decode(errors="surrogateescape").rstrip(_SPACES), 0
+        while end < len(line):
             try:
-                row, end = decoder.raw_decode(line, start)
+                row, end = decoder.raw_decode(
+                    line, end if line[end] == "{" else _past_space(line, end)
+                )
             except (ValueError, RecursionError) as error:
-                is_syntax = isinstance(error, json.JSONDecodeError)
-                cause = f"{error.msg} at character {error.colno}" if is_syntax else error  # type: ignore[union-attr]
-                raise ValueError(f"{place}: this is not one whole JSON object ({cause})") from None
+                raise ValueError(
+                    f"{name}, {chunk.unit} {number}: this is not one whole JSON object "
+                    f"({_cause(error)})"
+                ) from None
             if not isinstance(row, dict):
-                raise ValueError(f"{place}: this is JSON, but not an object")
+                raise ValueError(f"{name}, {chunk.unit} {number}: this is JSON, but not an object")
             yield row
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, json.JSONDecodeError):
+        return f"{error.msg} at character {error.colno}"
+    return str(error)
 
 
 def _exact_float(literal: str) -> float:

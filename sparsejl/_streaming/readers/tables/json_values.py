@@ -1,5 +1,6 @@
 """JSON's values as the cells of a typed column."""
 
+import functools
 import json
 from typing import Any
 
@@ -28,6 +29,16 @@ def widened(kind: Any, value: Any) -> Any:
     if type(value) is int:
         return INTEGER if -(2**63) <= value < 2**63 else TEXT
     return FLOAT if type(value) is float else TEXT
+
+
+def holding(values: list[Any]) -> Any:
+    """The narrowest type for all these kept values."""
+    kinds = set(map(type, values))
+    if str in kinds:
+        return TEXT
+    values = [min(values), max(values)] if kinds == {int} else values
+    # A float may follow a long integer, so they are gone through twice.
+    return functools.reduce(widened, values * 2, NULL)
 
 
 def kept_column(values: list[Any], kind: Any, is_strict: bool) -> Any:

@@ -14,11 +14,11 @@ from ...._base import limits
 from ...batch import Batch
 from ..options import ReadOptions
 from .table import Path, Shards
-from .typed_columns import column_at, in_slices, naming_damage, table_of
+from .typed_columns import columns_at, in_slices, naming_damage, table_of
 
 SEED_KEY = b"sparsejl.seed"
 _BYTES_AT_A_TIME = 2 * limits.MIB
-_CAUTIOUS_BYTES = 2**16
+_CAUTIOUS_TEXT_BYTES, _CAUTIOUS_LIST_BYTES = 2**16, 2**20
 _HARMLESS_BYTES = 64 * limits.MIB
 _MOST_ROWS = 2**13
 _FEWEST_ROWS_OF_NUMBERS = 64
@@ -29,20 +29,21 @@ _LONGEST_PREFIX = 2**18
 def read_parquet(
     path: str, name: str, options: ReadOptions, shards: Shards, expect_rows: Callable[[int], None]
 ) -> Iterator[Batch]:
-    with naming_damage(name, "Parquet"):
-        metadata = pq.read_metadata(path)
+    with naming_damage(name, "Parquet"), pa.OSFile(path) as source:
+        metadata = pq.read_metadata(source)
         # With these, a row group of any size is streamed, and not read whole.
         buffer_size = max(2**12, min(2**20, limits.BAND_BYTES // max(1, metadata.num_columns)))
         opening = functools.partial(
-            pq.ParquetFile, path, metadata=metadata, pre_buffer=False, buffer_size=buffer_size
+            pq.ParquetFile, source, metadata=metadata, pre_buffer=False, buffer_size=buffer_size
         )
         with opening() as file:
-            table = table_of(name, file.schema_arrow, options, shards)
+            schema = file.schema_arrow
+            table = table_of(name, schema, options, shards)
             # Some writers leave the footer's own count at 0.
             heights = [metadata.row_group(n).num_rows for n in range(metadata.num_row_groups)]
             expect_rows(sum(heights))
             groups = _RowGroups(
-                file, opening, {place: table.paths[place] for place in table.needed}
+                file, schema, opening, {place: table.paths[place] for place in table.needed}
             )
             row_share = os.path.getsize(path) / max(1, sum(heights))
             for number, height in enumerate(heights):
@@ -57,9 +58,10 @@ def read_parquet(
 class _RowGroups:
     """Reads the columns at `paths` in parts of bounded size, though Arrow counts only rows."""
 
-    def __init__(self, file: Any, opening: Callable[..., Any], paths: dict[int, Path]) -> None:
+    def __init__(
+        self, file: Any, schema: Any, opening: Callable[..., Any], paths: dict[int, Path]
+    ) -> None:
         self._file, self._opening = file, opening
-        schema = file.schema_arrow
         kinds = {place: _type_at(schema, path) for place, path in paths.items()}
         # Arrow copies a categorical column's dictionary into every batch, so it is read apart.
         self._coded = {p: path for p, path in paths.items() if pa.types.is_dictionary(kinds[p])}
@@ -79,10 +81,8 @@ class _RowGroups:
         coded: dict[int, Any] = {}
         if self._coded:
             whole = self._file.read_row_group(number, _dotted(self._coded), use_threads=False)
-            chunks = whole.to_batches()
-            coded = {
-                p: _joined([column_at(c, path) for c in chunks]) for p, path in self._coded.items()
-            }
+            parts = [columns_at(chunk, self._coded) for chunk in whole.to_batches()]
+            coded = {place: _joined([part[place] for part in parts]) for place in self._coded}
         start = 0
         for columns, n_rows in self._plain_parts(number, fewest):
             yield {**columns, **{p: c.slice(start, n_rows) for p, c in coded.items()}}, n_rows
@@ -94,8 +94,9 @@ class _RowGroups:
             yield from (({}, min(_MOST_ROWS, n_rows - n)) for n in range(0, n_rows, _MOST_ROWS))
             return
         height, names = self._height(number, fewest), _dotted(self._plain)
-        for chunk in _gathered(self._file.iter_batches(height, [number], names, use_threads=False)):
-            yield {place: column_at(chunk, path) for place, path in self._plain.items()}, len(chunk)
+        chunks = self._file.iter_batches(height, [number], names, use_threads=False)
+        for chunk in _gathered(chunks) if self._varying and height < n_rows else chunks:
+            yield columns_at(chunk, self._plain), len(chunk)
 
     def _height(self, number: int, fewest: int) -> int:
         """The metadata gives only a mean length, and the long values may all lie together. So
@@ -104,9 +105,12 @@ class _RowGroups:
         stored = {leaf: group.column(leaf) for leaf in self._varying}
         sizes = {n: max(c.total_uncompressed_size, 8 * c.num_values) for n, c in stored.items()}
         size = sum(sizes.values())
-        target = _BYTES_AT_A_TIME if size <= _HARMLESS_BYTES else _CAUTIOUS_BYTES
+        has_text = any(column.physical_type == "BYTE_ARRAY" for column in stored.values())
+        cautious = _CAUTIOUS_TEXT_BYTES if has_text else _CAUTIOUS_LIST_BYTES
+        target = _BYTES_AT_A_TIME if size <= _HARMLESS_BYTES else cautious
         height = min(
             _MOST_ROWS,
+            group.num_rows,
             max(fewest, _BYTES_AT_A_TIME // max(1, self._n_fixed_bytes)),
             max(1, target * group.num_rows // max(1, size)),
         )

@@ -58,19 +58,28 @@ def _pandas_indexes(schema: Any) -> list[str]:
         return []
 
 
-def column_at(chunk: Any, path: Path) -> Any:
-    """Of a record batch. A field of a null struct is null."""
-    column = chunk.column(path[0])
-    for name in path[1:]:
-        column = column.flatten()[column.type.get_field_index(name)]
-    return column
+def columns_at(chunk: Any, paths: Mapping[int, Path]) -> dict[int, Any]:
+    """Of a record batch, by their place. A field of a null struct is null."""
+    by_name = dict(zip(chunk.schema.names, chunk.columns, strict=True))
+    columns = {}
+    for place, path in paths.items():
+        column = by_name[path[0]]
+        for name in path[1:]:
+            column = column.flatten()[column.type.get_field_index(name)]
+        columns[place] = column
+    return columns
 
 
 def in_slices(
     table: Table, columns: Mapping[int, Any], n_rows: int, n_bytes: float
 ) -> Iterator[Batch]:
     """A dictionary or a view makes a small column into a large one, so rows are weighed."""
-    sizes = np.broadcast_to(sum(map(row_bytes, columns.values())), n_rows)
+    weighed = (
+        [columns[p] for p in table.kept.values() if p in columns]
+        if table.is_numeric
+        else columns.values()
+    )
+    sizes = np.broadcast_to(sum(map(row_bytes, weighed)) + 8 * len(columns), n_rows)
     most = limits.BAND_BYTES if table.is_numeric else _MOST_BYTES
     for start, stop in itertools.pairwise(cuts_by_size(sizes, most)):
         height = stop - start
