@@ -51,7 +51,7 @@ def read_arrow(path: str, name: str, options: ReadOptions, shards: Shards) -> It
                     table, part, height, (position - done) * height / len(chunk)
                 ):
                     yield batch
-                    pages.let_go(batch.n_bytes)
+                    pages.let_go(max(batch.n_bytes, batch.size))
             done = position
         if is_stream and source.tell() < size:
             raise ValueError(f"{name}: more follows the end of its Arrow stream. Save each apart")

@@ -22,6 +22,7 @@ _CAUTIOUS_TEXT_BYTES, _CAUTIOUS_LIST_BYTES = 2**16, 2**20
 _HARMLESS_BYTES = 64 * limits.MIB
 _MOST_ROWS = 2**13
 _FEWEST_ROWS_OF_NUMBERS = 64
+_FEW_ROWS = 16
 _MOST_REPEATED = 16 * limits.MIB
 _LONGEST_PREFIX = 2**18
 
@@ -115,7 +116,10 @@ class _RowGroups:
             max(1, target * group.num_rows // max(1, size)),
         )
         for leaf, column in stored.items():
-            if height * sizes[leaf] > _HARMLESS_BYTES and column.physical_type == "BYTE_ARRAY":
+            # Looking into a dictionary copies it, which may cost more than a few rows could.
+            is_costly = column.total_uncompressed_size > _HARMLESS_BYTES and height <= _FEW_ROWS
+            may_repeat = column.physical_type == "BYTE_ARRAY" and not is_costly
+            if may_repeat and height * sizes[leaf] > _HARMLESS_BYTES:
                 longest = self._longest_repeated(number, self._varying[leaf], column)
                 height = min(height, max(1, _MOST_REPEATED // max(1, longest)))
         return height
