@@ -16,6 +16,7 @@ PARTS = (
     "headline",
     "shapes",
     "text",
+    "languages",
     "search",
     "limits",
     "estimators",
@@ -39,7 +40,7 @@ def main() -> None:
         nargs="*",
         type=Path,
         help="SciPy .npz files of term counts, with labels in NAME.labels.npy, and a .jsonl.xz "
-        "whose field `text` is raw text; else Zipf corpora",
+        "whose field `text` is raw text; else Zipf corpora. xquad.jsonl.xz is for the languages",
     )
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--write-docs", action="store_true", help="put the results into docs/")

@@ -14,7 +14,9 @@ class Corpora:
 
     def __init__(self, paths: list[Path]) -> None:
         self._paths = {path.stem: path for path in paths if path.suffix == ".npz"}
-        self._text_path = next((path for path in paths if path.name.endswith(".jsonl.xz")), None)
+        texts = [path for path in paths if path.name.endswith(".jsonl.xz")]
+        self._xquad_path = next((path for path in texts if path.name.startswith("xquad")), None)
+        self._text_path = next((path for path in texts if path != self._xquad_path), None)
         self.names = list(self._paths) or ["zipf"]
 
     def pick(self, *wanted: str) -> list[str]:
@@ -30,6 +32,15 @@ class Corpora:
             return [" ".join(f"w{rank}" for rank in row) for row in ranks.tolist()]
         with lzma.open(self._text_path) as file:
             return [json.loads(line)["text"] for line in file]
+
+    def paragraphs(self) -> dict[str, list[dict]]:
+        """XQuAD's by language, each with its `text` and `questions`. Empty unless it was given."""
+        by_language: dict[str, list[dict]] = {}
+        if self._xquad_path is not None:
+            with lzma.open(self._xquad_path) as file:
+                for paragraph in map(json.loads, file):
+                    by_language.setdefault(paragraph["language"], []).append(paragraph)
+        return by_language
 
     def labels(self, name: str) -> np.ndarray | None:
         path = self._paths[name].with_suffix(".labels.npy") if self._paths else None

@@ -49,6 +49,7 @@ def speed(texts: list[str]) -> Iterator[list[str]]:
     hasher = theirs.HashingVectorizer(dtype=np.float32)
     calls = {
         "words": _ours(texts),
+        "unicode": _ours(texts, analyzer="unicode"),
         "theirs": _theirs(texts),
         "two": lambda: Parallel(2)(delayed(hasher.transform)(half) for half in halves),
         "drop-in": lambda: HashingVectorizer(dtype=np.float32).transform(texts),
@@ -65,6 +66,7 @@ def speed(texts: list[str]) -> Iterator[list[str]]:
     if "subwords" in t:
         beside = "`gigatoken` (GPT-2 subwords) and `Projection`"
         yield _row("The same", t["words"], beside, t["subwords"], 1.5)
+    yield _row('`analyzer="unicode"`', t["unicode"], 'Our `"word"`', t["words"], 0.95)
     beside = "`TfidfVectorizer` and `SparseRandomProjection`, `fit_transform`"
     yield _row("`with_idf` and `transform`", t["idf"], beside, t["tfidf"], 25)
     yield _row("Our `HashingVectorizer.transform`", t["drop-in"], THEIRS, t["theirs"], 30)

@@ -4,6 +4,7 @@ Only the seed goes to the workers, with any IDF counts. Each task uses one threa
 already runs one task for each core.
 """
 
+import itertools
 import pickle
 from collections.abc import Sequence
 from functools import lru_cache, partial
@@ -108,11 +109,16 @@ def with_idf(projection: TextProjection, texts: Any) -> TextProjection:
     if not isinstance(projection, TextProjection):
         raise TypeError(f"projection must be a TextProjection, got {type(projection).__name__}")
     shared = _shared(projection)
-    counts = [dask.delayed(_count_texts)(shared, *part) for part in enumerate(_partitions(texts))]
+    count_texts = dask.delayed(_count_texts, nout=2)
+    results = [count_texts(shared, *part) for part in enumerate(_partitions(texts))]
+    counts, messages = [result[0] for result in results], [result[1] for result in results]
     while len(counts) > 1:
         starts = range(0, len(counts), _PARTS_IN_A_SUM)
         counts = [dask.delayed(added)(counts[start : start + _PARTS_IN_A_SUM]) for start in starts]
-    return projection._with_frequencies(counts[0].compute())
+    frequencies, *messages = dask.compute(counts[0], *messages)
+    for message in dict.fromkeys(itertools.chain(*messages)):
+        warn(message)
+    return projection._with_frequencies(frequencies)
 
 
 def _transform_texts(projection: TextProjection, texts: Any, dtype: DTypeLike) -> "da.Array":
@@ -150,8 +156,12 @@ def _embed_texts(projection: TextProjection, dtype: np.dtype, number: int, parti
     return projection.transform(_partition_texts(number, partition), dtype=dtype, n_jobs=1)
 
 
-def _count_texts(projection: TextProjection, number: int, partition: Any) -> Frequencies:
-    return projection._vectorizer.frequencies(_partition_texts(number, partition), 1)
+def _count_texts(
+    projection: TextProjection, number: int, partition: Any
+) -> tuple[Frequencies, list[str]]:
+    """The counts, and the warnings, which a worker would hide."""
+    with collected() as messages:
+        return projection._vectorizer.frequencies(_partition_texts(number, partition), 1), messages
 
 
 def embed_shards(
@@ -186,9 +196,9 @@ def embed_shards(
     ]
     results = dask.compute(*tasks)
     first_names: list[str] = next((names for _, names, _ in results if names), [])
-    for source, (_, names, messages) in zip(inputs, results, strict=True):
-        for message in messages:
-            warn(message)
+    for message in dict.fromkeys(message for _, _, messages in results for message in messages):
+        warn(message)
+    for source, (_, names, _) in zip(inputs, results, strict=True):
         if names and names != first_names:
             warn(
                 f"{source} has other columns than the first shard, or another order, so their "

@@ -8,7 +8,7 @@ import atheris
 from csv_cuts import assert_any_cut_agrees
 from helpers import FROZEN
 from svmlight_reference import assert_parsers_agree
-from text_oracle import AWKWARD, P, assert_same_counts
+from text_oracle import AWKWARD, AWKWARD_SCRIPTS, P, assert_same_counts, assert_same_unicode_counts
 
 from sparsejl import Projection, TextProjection
 from sparsejl._matrix import seed as _seed
@@ -53,6 +53,25 @@ def text(data):
     assert_same_counts([filler + body.decode(errors="ignore")], **options)
 
 
+def unicode(data):
+    choice, body = data[:3].ljust(3), data[3:]
+    options = {
+        "ngram_range": (1 + choice[0] % 2, 1 + choice[0] % 2 + choice[0] // 100),
+        "lowercase": choice[1] % 2 == 0,
+        "strip_accents": "unicode" if choice[1] % 3 == 0 else None,
+        "stop_words": ["ab", "\u4e2d"] if choice[1] % 5 == 0 else None,
+    }
+    # The filler puts the end of the first piece somewhere in the text.
+    filler = " " * (16_384 - choice[2] // 2) * (choice[2] % 2)
+    try:
+        TextProjection(P, analyzer="unicode", **options).transform(filler.encode() + body)
+        is_accepted = True
+    except ValueError:
+        is_accepted = False
+    assert is_accepted == (body.decode(errors="ignore").encode() == body)
+    assert_same_unicode_counts([filler + body.decode(errors="ignore")], **options)
+
+
 def cells(data):
     choice, body = data[:2].ljust(2), data[2:]
     flags = [bool(choice[0] >> bit & 1) for bit in range(4)]
@@ -63,6 +82,7 @@ def cells(data):
 STARTS = {
     cells: b'\x01\x09a,"b ""c"" d"\r\n"e \\" f", "g"\r{"h": [1]}\n',
     text: b"\0\0\0\x07ab cd " + AWKWARD.encode(),
+    unicode: b"\0\0\x41" + AWKWARD_SCRIPTS.encode(),
     svmlight: b"# a\r\n+1,2 qid:3 7:0.25\t18446744073709551615:-1.2345678901234567890123e-3\n",
     seed: (FROZEN / "projection.seed").read_bytes().strip(),
 }

@@ -1,5 +1,6 @@
-"""scikit-learn's definition of a TextProjection's rows, and texts that are hard to get right."""
+"""What a TextProjection's rows should be, and texts that are hard to get right."""
 
+import functools
 import warnings
 
 from numpy.testing import assert_allclose, assert_array_equal
@@ -12,6 +13,13 @@ AWKWARD = (
     "aAbZ_09 .'\t\n\r\x00\x1c\x85\xa0\xad\xb2\xb4\xc9\xdf\u0130\u01c5\u02b0\u0301\u0345\u0391\u03a3"
     "\u03a3\u03c2\u0416\u0660\u1e9e\u2003\u2019\u2028\u2167\u3000\u4e2d\ud55c\ufb01\ufdfa\ufeff"
     "\U00010400\U0001d400\U0001f600   "
+)
+# Marks of many classes, dots and iotas, Hangul's letters, clusters, and what is ignored.
+AWKWARD_SCRIPTS = (
+    "aiI_1 .\u0130\u0131\u0307\u0307\u0323\u0301\u0345\u1fb3\u1ec7\u0338\u20e3\xb4\xbd\xad\u200d"
+    "\u034f\ufe0f\u0640\ufe71\u0628\u0651\u064e\u0915\u093c\u094d\u093e\u09cb\u0f73\u1100\u1161"
+    "\u11a8\u1176\uac00\uac01\u314b\u3160\u3164\u321c\u4e2d\u304b\u304c\u3099\uff76\uff9e\u30fc"
+    "\u3300\u3002\u0e01\u0e40\u0e33\u0e38\u0e48\u0e51\u1780\u17d2\U00020000\U0001d160\ufdfa"
 )
 
 
@@ -35,6 +43,16 @@ def assert_same_rows(got, expected, rtol=0):
     assert_array_equal(got.indptr, expected.indptr)
     assert_array_equal(got.indices, expected.indices)
     assert_allclose(got.data, expected.data, rtol=rtol, atol=0)
+
+
+def assert_same_unicode_counts(texts, n_features=2**31 - 2, **options):
+    from unicode_reference import ngrams
+
+    analyzer = functools.partial(ngrams, **options)
+    expected = expected_rows(texts, norm=None, analyzer=analyzer, n_features=n_features)
+    T = TextProjection(P, analyzer="unicode", norm=None, n_features=n_features, **options)
+    assert_same_rows(T.vectorize(texts), expected)
+    assert_same_rows(T.vectorize([text.encode() for text in texts]), expected)
 
 
 def assert_same_counts(texts, **options):

@@ -1,13 +1,9 @@
 cimport cython
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t
 
-from ..runtime cimport Growing, Scratch
+from ..runtime cimport Growing
+from .code_points cimport Pages
 from .documents cimport Document
-
-cdef enum Outcome:
-    FINE
-    NOT_UTF8
-    TOO_LONG
 
 
 @cython.final
@@ -19,16 +15,13 @@ cdef class Normaliser:
     cdef bint is_ascii, has_surrogate
 
     cdef bint lowercase
-    cdef object make_page
-    cdef list pages_held
-    cdef Scratch pages
+    cdef Pages pages
     cdef Growing text_memory, class_memory
     cdef int64_t work
 
     cdef int normalise(self, const Document *document, Py_ssize_t start,
                        Py_ssize_t stop) except -1 nogil
     cdef int make_room(self, Py_ssize_t more) except -1 nogil
-    cdef const uint64_t *load_page(self, Py_ssize_t number) except NULL with gil
     cdef int is_cased(self, const Document *document, Py_ssize_t place, int step) except -1 nogil
 
 

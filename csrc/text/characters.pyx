@@ -1,26 +1,23 @@
 """A piece of a text becomes UTF-8, in lower case and without accents if asked, with byte classes.
 
 ASCII takes a vector kernel. Other code points are looked up in pages of 256, which
-sparsejl/_text/unicode_pages.py makes from the running Python, and whose layout it describes.
+sparsejl/_text/python_pages.py makes from the running Python, and whose layout it describes.
 """
 
 cimport cython
-from libc.stdint cimport int32_t, uint16_t, uint32_t
+from libc.stdint cimport int32_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from ..arrays.views cimport View
 from ..runtime cimport reserve, simd, spend
 from ..simd.kernels cimport SJL_TEXT_SLACK
+from .code_points cimport (
+    BLOCK, FINE, LONGEST_PIECE, MARGIN, MOST_PARTS, NOT_UTF8, PIECE, TOO_LONG, ascii_block, page_of,
+    read_code_point, unit_at,
+)
 from .documents cimport FOUR_BYTES, TWO_BYTES, UTF8
 
 cdef enum:
-    PIECE = 1 << 14
-    LONGEST_PIECE = 1 << 29  # so that offsets into all that is made from it fit 31 bits
-    BLOCK = 64
-    MOST_PARTS = 20  # characters that one code point can become: U+FDFA makes 18
     NOT_DECODED = -2
-    MARGIN = 2  # zero classes on either side of a piece
-    N_PAGES = 0x1100
     CAPITAL_SIGMA = 0x3A3
     FINAL_SIGMA = 0x3C2
 
@@ -40,14 +37,6 @@ cdef enum:
     IGNORABLE
 
 
-cdef inline uint32_t unit_at(const Document *document, Py_ssize_t place) noexcept nogil:
-    if document.storage == TWO_BYTES:
-        return (<const uint16_t *>document.start)[place]
-    if document.storage == FOUR_BYTES:
-        return (<const uint32_t *>document.start)[place]
-    return document.start[place]
-
-
 cdef Py_ssize_t piece_end(const Document *document, Py_ssize_t start) noexcept nogil:
     """Pieces end before white space, which no word and no rule of lower-casing reaches across."""
     cdef Py_ssize_t stop = min(start + PIECE, document.length)
@@ -58,53 +47,6 @@ cdef Py_ssize_t piece_end(const Document *document, Py_ssize_t start) noexcept n
             break
         stop += 1
     return stop
-
-
-cdef inline int32_t read_code_point(const Document *document, Py_ssize_t *place) noexcept nogil:
-    """Moves past one. Gives -1 for what Python's UTF-8 decoder refuses."""
-    cdef uint32_t point = unit_at(document, place[0]), least
-    cdef Py_ssize_t i, more
-    place[0] += 1
-    if document.storage != UTF8 or point < 0x80:
-        return point
-    if not 0xC2 <= point <= 0xF4:
-        return -1
-    more = 1 + (point >= 0xE0) + (point >= 0xF0)
-    if place[0] + more > document.length:
-        return -1
-    point &= 0x3F >> more
-    for i in range(place[0], place[0] + more):
-        if document.start[i] & 0xC0 != 0x80:
-            return -1
-        point = point << 6 | document.start[i] & 0x3F
-    place[0] += more
-    least = 0x80 if more == 1 else 0x800 if more == 2 else 0x10000
-    return point if least <= point <= 0x10FFFF and point >> 11 != 0xD800 >> 11 else -1
-
-
-cdef inline const unsigned char *page_of(Normaliser normaliser, int32_t point) except NULL nogil:
-    cdef const uint64_t *page = NULL
-    if normaliser.pages is not None:
-        page = (<const uint64_t **>normaliser.pages.start)[point >> 8]
-    return <const unsigned char *>(page if page else normaliser.load_page(point >> 8))
-
-
-cdef inline const unsigned char *ascii_block(const Document *document, Py_ssize_t start,
-                                             Py_ssize_t n, unsigned char *spare) noexcept nogil:
-    """The units as bytes, or NULL if any is too large to be ASCII."""
-    cdef uint32_t any = 0
-    cdef Py_ssize_t i
-    if document.storage == TWO_BYTES:
-        for i in range(n):
-            any |= (<const uint16_t *>document.start)[start + i]
-            spare[i] = <unsigned char>(<const uint16_t *>document.start)[start + i]
-    elif document.storage == FOUR_BYTES:
-        for i in range(n):
-            any |= (<const uint32_t *>document.start)[start + i]
-            spare[i] = <unsigned char>(<const uint32_t *>document.start)[start + i]
-    else:
-        return document.start + start
-    return spare if any < 0x80 else NULL
 
 
 cdef inline Py_ssize_t add_block(Normaliser normaliser, Document document, Py_ssize_t start,
@@ -129,7 +71,7 @@ cdef inline Py_ssize_t add_block(Normaliser normaliser, Document document, Py_ss
             return NOT_DECODED
         if point == CAPITAL_SIGMA and is_final_sigma(normaliser, document, before):
             point = FINAL_SIGMA
-        page = page_of(normaliser, point)
+        page = <const unsigned char *>page_of(normaliser.pages, point)
         entry = page + (point & 255) * ENTRY_BYTES
         has_surrogate |= entry[IS_SURROGATE]
         parts = entry[N_PARTS]
@@ -159,16 +101,8 @@ cdef class Normaliser:
     """One thread's. `make_page` gives a page's array from its number."""
 
     def __init__(self, bint lowercase, make_page):
-        self.lowercase, self.make_page, self.pages_held = lowercase, make_page, []
+        self.lowercase, self.pages = lowercase, Pages(make_page)
         self.text_memory, self.class_memory = Growing(), Growing()
-
-    cdef const uint64_t *load_page(self, Py_ssize_t number) except NULL with gil:
-        if self.pages is None:
-            self.pages = Scratch(N_PAGES * sizeof(void *))
-        cdef View page = View(self.make_page(number))
-        self.pages_held.append(page)
-        (<const char **>self.pages.start)[number] = page.start
-        return <const uint64_t *>page.start
 
     cdef int make_room(self, Py_ssize_t more) except -1 nogil:
         more += self.size + SJL_TEXT_SLACK
@@ -192,7 +126,7 @@ cdef class Normaliser:
             point = read_code_point(document, &cursor)
             if point < 0:
                 return False
-            casing = page_of(self, point)[(point & 255) * ENTRY_BYTES + CASING]
+            casing = page_of(self.pages, point)[(point & 255) * ENTRY_BYTES + CASING]
         return casing == CASED
 
     cdef int normalise(self, const Document *document, Py_ssize_t start,

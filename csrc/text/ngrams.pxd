@@ -5,6 +5,7 @@ from ..runtime cimport Growing, Scratch
 from .characters cimport Normaliser
 from .counts cimport Counter
 from .documents cimport Documents
+from .unicode_tokens cimport Tokeniser
 
 cdef enum:
     QUEUE = 256  # spans that are hashed together, and at most the counter's MOST_ADDED
@@ -26,6 +27,7 @@ cdef class Analyzer:
     cdef uint64_t n_features
 
     cdef Normaliser normaliser
+    cdef Tokeniser tokeniser
     cdef StopWords stop_words
     cdef int kind
     cdef Py_ssize_t min_n, max_n
@@ -34,7 +36,7 @@ cdef class Analyzer:
     cdef int64_t n_grams, work
     cdef Growing spans
 
-    # Units are words or characters. They lie in a row in `joined`, and n-grams are spans of that.
+    # Units are tokens or characters. They lie in a row in `joined`, and n-grams are spans of that.
     # The n-grams that end in the first n_counted units have been counted.
     cdef Growing joined, starts
     cdef Py_ssize_t n_units, n_counted

@@ -12,20 +12,23 @@ from ..simd.bits cimport sjl_high_product
 from ..simd.kernels cimport (
     SJL_COMPRESS_SLACK, SJL_FIRST_BYTE, SJL_NOT_SPACE, SJL_TEXT_SLACK, SJL_WORD,
 )
-from .characters cimport FINE, NOT_UTF8, piece_end
+from .characters cimport piece_end
+from .code_points cimport FINE, NOT_UTF8, drop_single_characters
 from .documents cimport Document
 
 from .documents import BadText
 
-ANALYZERS = ("word", "char", "char_wb")
+ANALYZERS = ("word", "unicode", "char", "char_wb")
 
 cdef enum:
     WORD
+    UNICODE
     CHAR
     CHAR_WB
 
 cdef enum:
     MOST_JOINED = 1 << 30
+    MOST_EXPECTED = 2048
 
 
 @cython.final
@@ -145,22 +148,20 @@ cdef Py_ssize_t find_runs(Analyzer analyzer, int bit, bint singles) except -1 no
                           <uint32_t *>analyzer.spans.start)
 
 
-cdef inline uint32_t character_bytes(unsigned char first) noexcept nogil:
-    return 1 + (first >= 0xC0) + (first >= 0xE0) + (first >= 0xF0)
-
-
 cdef int count_words(Analyzer analyzer) except -1 nogil:
-    cdef const unsigned char *text = analyzer.normaliser.text
-    cdef Py_ssize_t i, size, done = 0, kept = 0, n = find_runs(analyzer, SJL_WORD, False)
+    cdef Py_ssize_t n = find_runs(analyzer, SJL_WORD, False)
     cdef uint32_t *spans = <uint32_t *>analyzer.spans.start
+    if not analyzer.normaliser.is_ascii:
+        n = drop_single_characters(analyzer.normaliser.text, spans, n)
+    return count_tokens(analyzer, analyzer.normaliser.text, spans, n)
+
+
+cdef int count_tokens(Analyzer analyzer, const unsigned char *text, uint32_t *spans,
+                      Py_ssize_t n) except -1 nogil:
+    """And their n-grams. `spans` has each token's start and end, and loses the stop words."""
+    cdef Py_ssize_t i, size, done = 0, kept = 0
     cdef uint32_t hashes[QUEUE]
     cdef uint32_t start, length, n_hashes
-    if not analyzer.normaliser.is_ascii:  # a word has at least two characters, not two bytes
-        for i in range(n):
-            start, length = spans[2 * i], spans[2 * i + 1] - spans[2 * i]
-            spans[2 * kept], spans[2 * kept + 1] = start, start + length
-            kept += length > character_bytes(text[start])
-        n, kept = kept, 0
     while done < n and (analyzer.min_n == 1 or analyzer.stop_words is not None):
         size = n_hashes = min(<Py_ssize_t>QUEUE, n - done)
         simd.hash_spans(text, spans + 2 * done, size, hashes)
@@ -176,18 +177,19 @@ cdef int count_words(Analyzer analyzer) except -1 nogil:
             count_hashes(analyzer, hashes, n_hashes)
         done += size
     if analyzer.max_n > 1:
-        join_words(analyzer, n if analyzer.stop_words is None else kept)
+        join_tokens(analyzer, text, spans, n if analyzer.stop_words is None else kept)
         count_joined(analyzer, max(2, analyzer.min_n), analyzer.n_units, 1)
     return 0
 
 
-cdef int join_words(Analyzer analyzer, Py_ssize_t n) except -1 nogil:
-    cdef uint32_t *starts = make_room(analyzer, n, analyzer.normaliser.size + 1) + analyzer.n_units
-    cdef const uint32_t *spans = <uint32_t *>analyzer.spans.start
-    cdef const unsigned char *text = analyzer.normaliser.text
+cdef int join_tokens(Analyzer analyzer, const unsigned char *text, const uint32_t *spans,
+                     Py_ssize_t n) except -1 nogil:
+    cdef Py_ssize_t i, n_bytes = n
+    for i in range(n):
+        n_bytes += spans[2 * i + 1] - spans[2 * i]
+    cdef uint32_t *starts = make_room(analyzer, n, n_bytes) + analyzer.n_units
     cdef char *joined = analyzer.joined.start
     cdef uint32_t length, end = starts[0]
-    cdef Py_ssize_t i
     for i in range(n):
         length = spans[2 * i + 1] - spans[2 * i]
         memcpy(joined + end, text + spans[2 * i], SJL_TEXT_SLACK)  # a fixed size is one instruction
@@ -249,13 +251,53 @@ cdef int refuse(Py_ssize_t number, const char *reason) except -1 with gil:
     raise BadText(number, reason.decode())
 
 
+cdef int check(int outcome, Py_ssize_t number) except -1 nogil:
+    if outcome == NOT_UTF8:
+        refuse(number, b"utf-8")
+    elif outcome != FINE:
+        refuse(number, b"length")
+    return 0
+
+
+cdef Py_ssize_t count_piece(Analyzer analyzer, const Document *document, Py_ssize_t start,
+                            Py_ssize_t number) except -1 nogil:
+    """Returns where it ends."""
+    cdef Py_ssize_t stop
+    if analyzer.kind == UNICODE:
+        stop = analyzer.tokeniser.piece_end(document, start)
+        check(analyzer.tokeniser.tokenise(document, start, stop), number)
+        if analyzer.tokeniser.has_pairs:  # far more tokens than the text's length suggested
+            analyzer.counter.expect(min(analyzer.tokeniser.n_tokens, <Py_ssize_t>MOST_EXPECTED))
+        count_tokens(analyzer, analyzer.tokeniser.text, analyzer.tokeniser.spans,
+                     analyzer.tokeniser.n_tokens)
+        return stop
+    stop = piece_end(document, start)
+    check(analyzer.normaliser.normalise(document, start, stop), number)
+    if analyzer.kind == WORD:
+        count_words(analyzer)
+    elif analyzer.normaliser.has_surrogate:
+        refuse(number, b"surrogate")
+    elif analyzer.kind == CHAR:
+        count_characters(analyzer, stop == document.length)
+    else:
+        count_within_words(analyzer)
+    return stop
+
+
 @cython.final
 cdef class Analyzer:
-    """One thread's. The counts of a text are left in `counter`."""
+    """One thread's. The counts of a text are left in `counter`.
 
-    def __init__(self, Normaliser normaliser not None, str kind, Py_ssize_t min_n, Py_ssize_t max_n,
+    `reader` is a Tokeniser for the kind "unicode", and a Normaliser for the others.
+    """
+
+    def __init__(self, reader not None, str kind, Py_ssize_t min_n, Py_ssize_t max_n,
                  StopWords stop_words, uint64_t n_features, bint alternate_sign):
-        self.normaliser, self.kind, self.stop_words = normaliser, ANALYZERS.index(kind), stop_words
+        self.kind, self.stop_words = ANALYZERS.index(kind), stop_words
+        if self.kind == UNICODE:
+            self.tokeniser = reader
+        else:
+            self.normaliser = reader
         self.min_n, self.max_n, self.alternate_sign = min_n, max_n, alternate_sign
         self.n_features, self.reciprocal = n_features, UINT64_MAX // n_features + 1
         self.counter = Counter()
@@ -264,28 +306,14 @@ cdef class Analyzer:
     cdef int count_text(self, Documents documents, Py_ssize_t number) except -1 nogil:
         cdef const Document *document = documents.items + number
         cdef Py_ssize_t stop, start = 0
-        cdef int outcome
         self.n_units = self.n_counted = self.n_queued = self.n_grams = 0
         self.ends_in_space = False
         self.counter.drain()
         # A fair guess at the features saves growing the table step by step.
-        self.counter.expect(min(document.length // (8 if self.kind == WORD else 2), 2048)
-                            * min(self.max_n - self.min_n + 1, 4))
+        self.counter.expect(min(document.length // (2 if self.kind >= CHAR else 8),
+                                <Py_ssize_t>MOST_EXPECTED) * min(self.max_n - self.min_n + 1, 4))
         while start < document.length:
-            stop = piece_end(document, start)
-            outcome = self.normaliser.normalise(document, start, stop)
-            if outcome == NOT_UTF8:
-                refuse(number, b"utf-8")
-            elif outcome != FINE:
-                refuse(number, b"length")
-            if self.kind == WORD:
-                count_words(self)
-            elif self.normaliser.has_surrogate:
-                refuse(number, b"surrogate")
-            elif self.kind == CHAR:
-                count_characters(self, stop == document.length)
-            else:
-                count_within_words(self)
+            stop = count_piece(self, document, start, number)
             if self.n_grams > INT32_MAX or (
                     self.n_units and (<uint32_t *>self.starts.start)[self.n_units] > MOST_JOINED):
                 refuse(number, b"length")

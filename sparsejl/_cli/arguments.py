@@ -153,7 +153,7 @@ def _add_text(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("text").add_argument
     flag: dict[str, Any] = {"action": "store_true", "default": None}
     add("--idf", **flag, help="weight by inverse document frequency, counted in a first pass")
-    add("--analyzer", choices=ANALYZERS, help="word by default")
+    add("--analyzer", choices=ANALYZERS, help="unicode suits any language (default: word)")
     add("--ngram-range", type=int, nargs=2, metavar=("LOW", "HIGH"), help="1 1 by default")
     add("--no-lowercase", dest="lowercase", action="store_false", default=None, help="keep case")
     add("--strip-accents", choices=("ascii", "unicode"))

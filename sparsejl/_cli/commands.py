@@ -26,6 +26,7 @@ from .._streaming.embedders import Embedder, embedder_for, vectorized
 from .._streaming.readers.options import ReadOptions
 from .._streaming.readers.reader import Reader
 from .._streaming.sample import sample_rows
+from .._streaming.text_doubts import noting_scripts
 from .._text.text_projection import TextProjection
 from . import new_seeds, seed_files
 
@@ -123,7 +124,7 @@ def check_input(arguments: Namespace) -> None:
         batches = reader.batches(pipeline)
         if isinstance(text := embedder, TextProjection):
             embedder = text.projection
-            batches = (vectorized(text, batch, threads) for batch in batches)
+            batches = (vectorized(text, batch, threads) for batch in noting_scripts(text, batches))
         X, n_rows = sample_rows(batches, most_rows)
     Y = embedder.transform(X, n_jobs=threads)
     report = distortion(X, Y, arguments.beyond, n_pairs=min(10_000, 2 * len(Y)))

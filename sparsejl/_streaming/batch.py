@@ -50,9 +50,8 @@ class Batch(NamedTuple):
     def texts(self) -> Texts:
         documents = self.content
         assert isinstance(documents, Documents)
-        return Texts(
-            partial(in_batches, documents), self.n_rows, lambda row: f"{self.place(row)}: the text"
-        )
+        batches = partial(in_batches, documents)
+        return Texts(batches, self.n_rows, lambda row: f"{self.place(row)}: the text", True)
 
     def split(self, most_rows: int) -> Iterator["Batch"]:
         """Parts of equal height."""

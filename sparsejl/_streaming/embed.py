@@ -4,7 +4,7 @@ import contextlib
 import os
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -17,11 +17,13 @@ from .._base.pipeline import Pipeline
 from .._base.progress import Progress
 from .._base.threads import check_n_jobs, thread_count
 from .._base.whole_files import PathLike, atomic_write, check_destinations, sync
+from .._text.text_projection import TextProjection
 from .batch import Batch
-from .embedders import Embedder, embedder_for, noting_accents, seed_line_of, vectors_of
+from .embedders import Embedder, embedder_for, seed_line_of, vectors_of
 from .readers.one_pass import Wanted
 from .readers.options import ReadOptions
 from .readers.reader import Reader
+from .text_doubts import noting_scripts, report_tokenless
 from .writers.labels import LabelWriter
 from .writers.npy import NpyWriter
 
@@ -104,7 +106,7 @@ def embed(
     check_n_jobs(n_jobs)
     dtype = check_float_dtype(dtype)
     check_destinations([output] if labels is None else [output, labels], reader.paths)
-    name, k, n_rows = os.fspath(output), embedder.n_components, 0
+    name, k, n_rows, n_tokenless = os.fspath(output), embedder.n_components, 0, 0
     suffix = os.path.splitext(name)[1].lower()
     is_table = suffix == ".parquet"
     if suffix in _NOT_NPY:
@@ -129,17 +131,17 @@ def embed(
             writers.append(NpyWriter(files[0], (k,), dtype))
         pipeline = stack.enter_context(Pipeline(thread_count(n_jobs)))
         bar = stack.enter_context(Progress("embed", reader.total_bytes, "MB", progress))
-        pieces = _pieces(
-            noting_accents(embedder, reader.batches(pipeline, wanted)), k * dtype.itemsize
-        )
+        batches = reader.batches(pipeline, wanted)
+        if isinstance(embedder, TextProjection):
+            batches = noting_scripts(embedder, batches)
+        pieces = _pieces(batches, k * dtype.itemsize)
         blocks = pipeline.map(partial(_project, embedder, dtype), pieces, Batch.bytes_held)
         # One thread writes, in order, while this one reads.
         writing = stack.enter_context(Pipeline(1, ahead=_BLOCKS_WAITING))
-        for batch in writing.map(
-            partial(_write, writers), blocks, lambda done: done[1].bytes_held()
-        ):
-            n_rows += batch.n_rows
+        for batch, n_more in writing.map(partial(_write, writers), blocks, _Block.bytes_held):
+            n_rows, n_tokenless = n_rows + batch.n_rows, n_tokenless + n_more
             bar.advance(batch.n_bytes)
+        report_tokenless(n_tokenless, n_rows)
         for writer in writers:
             writer.finish()
         # A full disk must show before any earlier file is replaced.
@@ -157,11 +159,20 @@ def _pieces(batches: Iterator[Batch], row_bytes: int) -> Iterator[Batch]:
         yield from batch.split(height)
 
 
-def _project(embedder: Embedder, dtype: np.dtype, batch: Batch) -> tuple[np.ndarray, Batch]:
-    return vectors_of(embedder, batch, dtype), batch
+class _Block(NamedTuple):
+    batch: Batch
+    vectors: np.ndarray
+    n_tokenless: int
+
+    def bytes_held(self) -> int:
+        return self.batch.bytes_held()
 
 
-def _write(writers: list[Any], done: tuple[np.ndarray, Batch]) -> Batch:
+def _project(embedder: Embedder, dtype: np.dtype, batch: Batch) -> _Block:
+    return _Block(batch, *vectors_of(embedder, batch, dtype))
+
+
+def _write(writers: list[Any], block: _Block) -> tuple[Batch, int]:
     for writer in writers:
-        writer.write(*done)
-    return done[1]
+        writer.write(block.vectors, block.batch)
+    return block.batch, block.n_tokenless

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._arrays.bands import Csr
-from .._base.notices import warn
 from .._base.pipeline import Pipeline
 from .._base.threads import thread_count
 from .._derandomize.stored import DerandomizedProjection
 from .._maps.projection import Projection
 from .._native.text.documents import Documents
 from .._text.columns import Texts
+from .._text.embedding import Embedding
 from .._text.text_projection import TextProjection
 from .batch import Batch
 from .readers.options import ReadOptions
@@ -35,29 +35,13 @@ def embedder_for(projection: Embedder, options: ReadOptions) -> Embedder:
     return TextProjection(projection) if is_bare else projection  # type: ignore[arg-type]
 
 
-def noting_accents(embedder: Embedder, batches: Iterator[Batch]) -> Iterator[Batch]:
-    """Tokens are scikit-learn's, so the two ways to store an accent give different ones."""
-    matters = (
-        isinstance(embedder, TextProjection) and embedder._vectorizer.options.strip_accents is None
-    )
-    for batch in batches:
-        texts = batch.content
-        if (
-            matters
-            and isinstance(texts, Documents)
-            and (row := texts.first_decomposed()) is not None
-        ):
-            matters = False
-            warn(
-                f"{batch.place(row)}: accents are stored apart from their letters (NFD), and "
-                "split words. Convert the text to NFC, or give --strip-accents unicode"
-            )
-        yield batch
-
-
-def vectors_of(embedder: Embedder, batch: Batch, dtype: np.dtype) -> np.ndarray:
-    given = batch.texts() if isinstance(embedder, TextProjection) else batch.rows()
-    return embedder.transform(given, dtype=dtype, n_jobs=1)
+def vectors_of(embedder: Embedder, batch: Batch, dtype: np.dtype) -> tuple[np.ndarray, int]:
+    """And the number of texts that are not empty, and yet gave no token."""
+    if not isinstance(embedder, TextProjection):
+        return embedder.transform(batch.rows(), dtype=dtype, n_jobs=1), 0
+    assert isinstance(batch.content, Documents)
+    embedding = Embedding(embedder.projection._engine, embedder._vectorizer, dtype, 1)
+    return embedding.to_new_array(batch.texts()), embedding.n_empty_rows - batch.content.n_empty
 
 
 def vectorized(projection: TextProjection, batch: Batch, n_jobs: int | None) -> Batch:

@@ -18,6 +18,7 @@ class Texts(NamedTuple):
     batches: Callable[[int], Iterator[Documents]]
     n_texts: int | None  # None for an iterator, which is read only once
     place: Callable[[int], str] = "row {} of texts".format  # for messages
+    is_quiet: bool = False  # they belong to a larger call, which gives the warnings
 
 
 class NotText(BadText):
@@ -106,6 +107,7 @@ def explain(fault: BadText, row: str) -> Exception:
         "surrogate": "holds a lone surrogate, which has no UTF-8 to hash: replace it first, as "
         "with text.encode(errors='replace')",
         "overflow": "gives a result that overflows float16: ask for float32, or set norm",
-        "length": "is too long: the limits are 2**31 n-grams, and 512 MiB with no white space",
+        "length": "is too long: the limits are 2**31 n-grams, and 512 MiB with no white space "
+        '(for analyzer="unicode", in one word)',
     }
     return ValueError(f"{row} {causes[fault.args[1]]}")

@@ -18,13 +18,19 @@ _DISTINCT_SHARE = 1 / 2  # of a text's n-grams, roughly
 
 
 class Embedding:
-    """One call's."""
+    """Embeds the texts of one call, a batch at a time."""
 
     def __init__(
         self, engine: Engine, vectorizer: Vectorizer, dtype: np.dtype, n_jobs: int | None
     ) -> None:
         self._engine, self._vectorizer = engine, vectorizer
         self._dtype, self._n_jobs = dtype, n_jobs
+        self._empty_rows: list[int] = []  # a count from each part, since threads add to it
+
+    @property
+    def n_empty_rows(self) -> int:
+        """Of the texts so far, those that gave no n-gram."""
+        return sum(self._empty_rows)
 
     def to_new_array(self, texts: Texts) -> np.ndarray:
         out = np.empty((0, self._engine.k), self._dtype)
@@ -46,7 +52,8 @@ class Embedding:
     def into(self, texts: Texts, out: np.ndarray) -> None:
         """Texts that can be read twice are tried first, so that bad ones leave `out` untouched."""
         if texts.n_texts is not None:
-            self._vectorizer.for_each_batch(texts, lambda _, documents: self._rehearse(documents))
+            quiet = texts._replace(is_quiet=True)
+            self._vectorizer.for_each_batch(quiet, lambda _, documents: self._rehearse(documents))
 
         def fill(start: int, documents: Documents) -> None:
             if start + documents.count > len(out):
@@ -68,6 +75,8 @@ class Embedding:
 
         def project(start: int, band: Csr, n_jobs: int | None = 1) -> None:
             target = None if out is None else out[first_row + start :][: band.shape[0]]
+            if target is not None:
+                self._empty_rows.append(int((band.indptr[1:] == band.indptr[:-1]).sum()))
             try:
                 if target is not None and kernels_can_write(target):
                     engine.project(band, 0, target, n_jobs)
@@ -78,7 +87,7 @@ class Embedding:
             except NotFinite as fault:
                 raise BadText(start + fault.args[0], "overflow") from None
 
-        n_values = int(_DISTINCT_SHARE * vectorizer.ngrams_a_character * documents.total_length)
+        n_values = int(_DISTINCT_SHARE * vectorizer.expected_ngrams(documents))
         if engine.expect(width, n_values, self._n_jobs):
             per_row = _WORK_AN_OUTPUT_BYTE * engine.k * dtype.itemsize
             vectorizer.for_each_part(documents, itemsize, False, project, per_row, self._n_jobs)

@@ -8,10 +8,12 @@ import numpy as np
 from .._base.arguments import check_choice, check_int
 from .._base.notices import warn
 from .._native.text.ngrams import ANALYZERS
+from . import unicode_tables
 from .english import ENGLISH
 
 MAX_FEATURES = 2**31 - 1
 LONGEST_NGRAM = 1000
+WORD_ANALYZERS = ("word", "unicode")
 
 
 class TextOptions(NamedTuple):
@@ -28,6 +30,13 @@ class TextOptions(NamedTuple):
     def stop_list(self) -> tuple[str, ...]:
         return ENGLISH if isinstance(self.stop_words, str) else self.stop_words or ()
 
+    def stop_tokens(self) -> tuple[str, ...]:
+        """The stop words, spelled as the analyzer's tokens are."""
+        if self.analyzer != "unicode" or not isinstance(self.stop_words, tuple):
+            return self.stop_list()
+        folding = self.lowercase, self.strip_accents is not None
+        return tuple({unicode_tables.normalised(word, *folding): 0 for word in self.stop_words})
+
 
 def check_options(
     analyzer: Any,
@@ -43,7 +52,7 @@ def check_options(
     if not isinstance(ngram_range, tuple | list) or len(ngram_range) != 2:
         raise TypeError(f"ngram_range must be a pair such as (1, 2), got {ngram_range!r}")
     shortest = check_int("ngram_range[0]", ngram_range[0], 1, LONGEST_NGRAM)
-    return TextOptions(
+    options = TextOptions(
         check_choice("analyzer", analyzer, ANALYZERS),
         (shortest, check_int("ngram_range[1]", ngram_range[1], shortest, LONGEST_NGRAM)),
         _check_flag("lowercase", lowercase),
@@ -54,13 +63,24 @@ def check_options(
         _check_optional("norm", norm, ("l1", "l2")),
         check_int("n_features", n_features, 1, MAX_FEATURES),
     )
+    if options.analyzer == "unicode" and options.strip_accents == "ascii":
+        raise ValueError(
+            "strip_accents='ascii' deletes every script but Latin, so it does not go with "
+            "analyzer='unicode'. Give strip_accents='unicode'"
+        )
+    return options
 
 
 def without_idle_stop_words(options: TextOptions) -> TextOptions:
     """Warns of stop words that can never match."""
-    if options.stop_words and options.analyzer != "word":
+    if options.stop_words and options.analyzer not in WORD_ANALYZERS:
         warn(f"stop_words is ignored, since analyzer is {options.analyzer!r} and not 'word'")
         return options._replace(stop_words=None)
+    if options.analyzer == "unicode":
+        words = sorted(word for word in options.stop_tokens() if not word.isascii())
+        if long := next(filter(unicode_tables.is_longer_than_a_pair, words), None):
+            warn(f"stop words such as {long!r} never match, since their script is cut into pairs")
+        return options
     capitalised = [word for word in options.stop_list() if word != word.lower()]
     if capitalised and options.lowercase:
         warn(

@@ -4,11 +4,13 @@ import re
 
 from .._maps.projection import Projection
 from .._matrix import seed
+from . import unicode_tables
 from .options import TextOptions, check_options
 
 FORMAT_VERSION = 1
 _FIELDS = re.compile(
-    r"sparsejl-text:1:(?P<analyzer>[a-z_]+):n=(?P<low>[0-9]{1,9})-(?P<high>[0-9]{1,9})"
+    r"sparsejl-text:1:(?:(?P<analyzer>word|char|char_wb)|unicode-(?P<unicode>[0-9.]{1,12}))"
+    r":n=(?P<low>[0-9]{1,9})-(?P<high>[0-9]{1,9})"
     r":lowercase=(?P<lowercase>[01]):accents=(?P<accents>[a-z]+):stop=(?P<stop>[a-z]+)"
     r":binary=(?P<binary>[01]):sublinear=(?P<sublinear>[01]):norm=(?P<norm>[a-z0-9]+)"
     r":features=(?P<features>[0-9]{1,10}):data=(?P<data>none|[0-9a-f]{16})"
@@ -20,8 +22,9 @@ _N_COLONS = 20
 def encode(projection: Projection, options: TextOptions, digest: str | None) -> str:
     """`digest` is that of the stop words and the counts, if there are any."""
     stop = "list" if isinstance(options.stop_words, tuple) else options.stop_words
+    version = f"-{unicode_tables.VERSION}" if options.analyzer == "unicode" else ""
     body = (
-        f"{seed.TEXT_MAGIC}{FORMAT_VERSION}:{options.analyzer}"
+        f"{seed.TEXT_MAGIC}{FORMAT_VERSION}:{options.analyzer}{version}"
         f":n={options.ngram_range[0]}-{options.ngram_range[1]}:lowercase={options.lowercase:d}"
         f":accents={options.strip_accents or 'none'}:stop={stop or 'none'}"
         f":binary={options.binary:d}:sublinear={options.sublinear_tf:d}"
@@ -47,6 +50,11 @@ def decode(
     found = _FIELDS.fullmatch(text)
     if found is None or (found["stop"] == "list" and found["data"] == "none"):
         raise ValueError("the seed is invalid: its options are malformed")
+    if found["unicode"] not in (None, unicode_tables.VERSION):
+        raise ValueError(
+            f"the seed needs the tables of Unicode {found['unicode']}, and this release of "
+            f"sparsejl has those of {unicode_tables.VERSION}: upgrade it"
+        )
     if found["data"] != "none" and stop_list is None:
         raise ValueError(
             "this line only names a TextProjection that has IDF or a list of stop words: load the "
@@ -57,7 +65,7 @@ def decode(
     )
     try:
         options = check_options(
-            found["analyzer"],
+            found["analyzer"] or "unicode",
             (int(found["low"]), int(found["high"])),
             found["lowercase"] == "1",
             accents,

@@ -18,6 +18,7 @@ from .._maps.projection import Projection
 from .._matrix.seed import MAX_TEXT_BYTES
 from .._native.text.documents import BadText, Documents
 from . import seed_line
+from .broken_words import BrokenWords
 from .columns import as_texts
 from .embedding import Embedding
 from .frequencies import Frequencies
@@ -37,10 +38,13 @@ class TextProjection(Archived):
     Parameters
     ----------
     projection : Projection
-    analyzer : {"word", "char", "char_wb"}
+    analyzer : {"word", "unicode", "char", "char_wb"}
+        "unicode" is right for any mix of languages, and is the same on every Python. On ASCII it
+        equals "word". The others are scikit-learn's.
     ngram_range : (int, int)
     lowercase : bool
     strip_accents : {"ascii", "unicode"}, optional
+        The analyzer "unicode" takes only "unicode", and keeps the vowels of Indic scripts.
     stop_words : "english" or list of str, optional
     binary, sublinear_tf : bool
         Replace a count by 1, or by 1 + ln(count).
@@ -142,12 +146,16 @@ class TextProjection(Archived):
         if not (is_one or (type(texts) is list and len(texts) <= _FEW_TEXTS)):
             return None
         try:
-            rows = self._vectorizer.small_rows(
-                Documents((texts,) if is_one else tuple(texts)), 4, False
-            )
+            documents = Documents((texts,) if is_one else tuple(texts))
+            rows = self._vectorizer.small_rows(documents, 4, False)
         except BadText:
             return None
-        return None if rows is None else self._projection._engine.project_small(rows)
+        result = None if rows is None else self._projection._engine.project_small(rows)
+        if result is not None and not documents.is_plain:
+            broken_words = BrokenWords(self._vectorizer.options)
+            broken_words.look_at(documents)
+            broken_words.report()
+        return result
 
     def vectorize(self, texts: Any, *, n_jobs: int | None = None) -> sp.csr_array:
         """The weighted rows that are projected: sorted float64 CSR, `n_features` wide."""

@@ -1,57 +1,119 @@
-"""What each code point becomes, asked of the running Python a page of 256 at a time.
+"""The shipped Unicode tables in the form that the compiled code reads, 256 code points a page."""
 
-A page is an array of entries: one for each code point, and then the parts of those that become
-several characters. csrc/text/characters.pyx reads them.
-"""
-
-import struct
-import unicodedata
 from functools import cache
 
 import numpy as np
 
-# UTF-8, each byte's class, length, number of parts, casing, is a surrogate, first part's entry.
-_ENTRY = struct.Struct("<4s4sBBBBHxx")
-_WORD, _NOT_SPACE, _FIRST_BYTE = 1, 2, 4
-_UNCASED, _CASED, _IGNORABLE = range(3)
-_SIGMA, _FINAL_SIGMA = "\u03a3", "\u03c2"
+from . import unicode_tables
+from .unicode_tables import DOT_ABOVE, DOTLESS_I, MARKS, Runs, combining_class, tables
+
+# The struct Entry of csrc/text/unicode_tokens.pyx, which says what the fields mean.
+_ENTRY = np.dtype(
+    [
+        ("text", "S8"),
+        ("length", "u1"),
+        ("first_class", "u1"),
+        ("first_rank", "u1"),
+        ("last_rank", "u1"),
+        ("next_part", "u2"),
+        ("is_mark", "u1"),
+        ("is_word", "u1"),
+    ]
+)
+_WORD, _FIRST_BYTE, _CJK, _UNSPACED = 1, 4, 8, 16
+_CLASSES = {
+    "separator": _FIRST_BYTE,
+    "word": _FIRST_BYTE | _WORD,
+    "cjk": _FIRST_BYTE | _CJK,
+    "unspaced": _FIRST_BYTE | _UNSPACED,
+}
+_FOLLOWS_ANY, _FOLLOWS_NONE, _PRECEDES_NO_MARK = 255, 0, 254
+# What these become depends on what stands before them: Hangul's vowels and final consonants.
+_JOINING = {DOT_ABOVE, *map(chr, [*range(0x1161, 0x1176), *range(0x11A8, 0x11C3)])}
 
 
 @cache
-def page(lowercase: bool, strip_accents: str | None, number: int) -> np.ndarray:
-    entries: list[bytes] = []
-    parts: list[bytes] = []
-    for character in map(chr, range(256 * number, 256 * number + 256)):
-        result = _stripped(character.lower() if lowercase else character, strip_accents)
-        facts = _casing(character), "\ud800" <= result <= "\udfff"
-        if len(result) == 1:
-            entries.append(_ENTRY.pack(*_encoded(result), 1, *facts, 0))
+def page(lowercase: bool, strips_accents: bool, number: int) -> np.ndarray:
+    """An entry for each code point, and then the further parts of those that have several."""
+    entries = _unchanged(number)
+    further: list[tuple] = []
+    for character in _changing(number):
+        plain = unicode_tables.decomposed(character)
+        parts = _parts(unicode_tables.normalised(character, lowercase, strips_accents))
+        links = [*range(256 + len(further), 256 + len(further) + len(parts) - 1), 0]
+        first, *others = (_entry(*pair, *_ranks(plain)) for pair in zip(parts, links, strict=True))
+        entries[ord(character) % 256] = first
+        further += others
+    return np.concatenate([entries, np.array(further, _ENTRY)]).view(np.uint8)
+
+
+@cache
+def decomposed_page(number: int) -> np.ndarray:
+    """257 places, between which lie each code point's parts: a combining class, and 24 bits."""
+    parts = [[point] for point in _points(number)]
+    for character in _changing(number):
+        plain = unicode_tables.decomposed(character)
+        parts[ord(character) % 256] = [combining_class(part) << 24 | ord(part) for part in plain]
+    places = np.cumsum([257, *map(len, parts)])
+    return np.array([*places, *(part for each in parts for part in each)], np.uint32)
+
+
+def _points(number: int) -> range:
+    return range(256 * number, 256 * number + 256)
+
+
+def _values(runs: Runs, number: int) -> list[str]:
+    places = np.searchsorted(runs.starts, _points(number), "right") - 1
+    return [runs.values[place] for place in places.tolist()]
+
+
+def _changing(number: int) -> list[str]:
+    """All that are not a cluster by themselves, spelled as they are."""
+    kind, _, decompositions, folds = tables()
+    return [
+        chr(point)
+        for point, name in zip(_points(number), _values(kind, number), strict=True)
+        if name not in _CLASSES
+        or point in decompositions
+        or point in folds
+        or chr(point) in _JOINING
+        or chr(point) == DOTLESS_I
+    ]
+
+
+def _unchanged(number: int) -> np.ndarray:
+    entries = np.zeros(256, _ENTRY)
+    entries["text"] = utf8 = [chr(p).encode(errors="surrogatepass") for p in _points(number)]
+    entries["length"] = list(map(len, utf8))
+    entries["first_class"] = [_CLASSES.get(kind, 0) for kind in _values(tables().kind, number)]
+    entries["is_word"] = entries["first_class"] & _WORD
+    entries["first_rank"], entries["last_rank"] = _ranks("a")
+    return entries
+
+
+def _parts(text: str) -> list[str]:
+    """Each has at most 8 bytes, and only marks after its first character."""
+    parts = [text[:1]]
+    for character in text[1:]:
+        if tables().kind.of(character) in MARKS and len((parts[-1] + character).encode()) <= 8:
+            parts[-1] += character
         else:
-            entries.append(_ENTRY.pack(b"", b"", 0, len(result), *facts, 256 + len(parts)))
-            parts += (_ENTRY.pack(*_encoded(part), 1, 0, 0, 0) for part in result)
-    return np.frombuffer(b"".join(entries + parts), np.uint8)
+            parts.append(character)
+    return parts
 
 
-def _stripped(text: str, strip_accents: str | None) -> str:
-    # Decomposing a whole text would also reorder its combining marks, but both ways drop those.
-    if strip_accents is None:
-        return text
-    decomposed = unicodedata.normalize("NFKD", text)
-    if strip_accents == "ascii":
-        return "".join(filter(str.isascii, decomposed))
-    return "".join(part for part in decomposed if not unicodedata.combining(part))
-
-
-def _encoded(character: str) -> tuple[bytes, bytes, int]:
-    utf8 = character.encode("utf-8", "surrogatepass")
-    kind = _WORD * (character.isalnum() or character == "_") | _NOT_SPACE * (
-        not character.isspace()
+def _ranks(plain: str) -> tuple[int, int]:
+    """After an ignored character or a dotted I, a mark may belong further back."""
+    if not plain:
+        return _FOLLOWS_ANY, _PRECEDES_NO_MARK
+    first, last = combining_class(plain[0]), combining_class(plain[-1])
+    return (
+        _FOLLOWS_NONE if plain[0] in _JOINING else first + 1 if first else _FOLLOWS_ANY,
+        _PRECEDES_NO_MARK if plain == "I" + DOT_ABOVE else last + 1,
     )
-    return utf8, bytes([kind | _FIRST_BYTE, kind, kind, kind]), len(utf8)
 
 
-def _casing(character: str) -> int:
-    """Python does not give these properties, but its rule for a final sigma shows them."""
-    if f"{character}{_SIGMA}".lower()[-1] == _FINAL_SIGMA:
-        return _CASED
-    return _IGNORABLE if f"a{character}{_SIGMA}".lower()[-1] == _FINAL_SIGMA else _UNCASED
+def _entry(part: str, next_part: int, first_rank: int, last_rank: int) -> tuple:
+    utf8, first_class = part.encode(), _CLASSES.get(tables().kind.of(part[0]), 0) if part else 0
+    is_mark, is_word = not first_class, first_class & _WORD
+    return utf8, len(utf8), first_class, first_rank, last_rank, next_part, is_mark, is_word

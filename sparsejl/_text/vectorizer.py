@@ -2,7 +2,7 @@
 
 import itertools
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -13,15 +13,19 @@ from .._native.text.characters import Normaliser
 from .._native.text.documents import BadText, Documents
 from .._native.text.ngrams import Analyzer, StopWords
 from .._native.text.rows import RowMaker
-from . import unicode_pages
+from .._native.text.scripts import bytes_by_script
+from .._native.text.unicode_tokens import Tokeniser
+from . import python_pages, unicode_pages
+from .broken_words import BrokenWords
 from .columns import Texts, explain
 from .frequencies import Frequencies, added
-from .options import TextOptions
+from .options import WORD_ANALYZERS, TextOptions
 
 _WORK_A_TEXT = 300
 _WORK_A_CHARACTER = 2
 _WORK_AN_NGRAM = 20
 _CHARACTERS_A_WORD = 6
+_TOKENS_AN_UNSPACED_BYTE = 2 / 3
 _LARGEST_TASK = 4_000_000  # its rows are still in the cache when they are projected
 _MOST_THREADS = 32
 _NGRAMS_IN_A_BATCH = 2**23
@@ -41,21 +45,31 @@ class Vectorizer:
     ) -> None:
         self.options, self._alternate_sign = options, alternate_sign
         self._weights = None if frequencies is None else frequencies.weights()
-        words = [word.encode("utf-8", "surrogatepass") for word in options.stop_list()]
+        words = [word.encode("utf-8", "surrogatepass") for word in options.stop_tokens()]
         self._stop_words = StopWords(words) if words else None
         self._spare: list[RowMaker] = []
         shortest, longest = options.ngram_range
-        step = _CHARACTERS_A_WORD if options.analyzer == "word" else 1
-        self.ngrams_a_character = (longest - shortest + 1) / step
-        self.batch_length = int(_NGRAMS_IN_A_BATCH / self.ngrams_a_character)
+        self._n_lengths = longest - shortest + 1
+        self._step = _CHARACTERS_A_WORD if options.analyzer in WORD_ANALYZERS else 1
+        self.batch_length = _NGRAMS_IN_A_BATCH * self._step // self._n_lengths
+
+    def expected_ngrams(self, documents: Documents) -> float:
+        n_tokens = documents.total_length / self._step
+        if self.options.analyzer == "unicode":
+            n_tokens += _TOKENS_AN_UNSPACED_BYTE * bytes_by_script(documents)[1]
+        return n_tokens * self._n_lengths
+
+    def _reader(self) -> Normaliser | Tokeniser:
+        lowercase, strip_accents = self.options.lowercase, self.options.strip_accents
+        if self.options.analyzer != "unicode":
+            return Normaliser(lowercase, partial(python_pages.page, lowercase, strip_accents))
+        make_page = partial(unicode_pages.page, lowercase, strip_accents is not None)
+        return Tokeniser(lowercase, make_page, unicode_pages.decomposed_page)
 
     def _maker(self) -> RowMaker:
         o = self.options
-        normaliser = Normaliser(
-            o.lowercase, partial(unicode_pages.page, o.lowercase, o.strip_accents)
-        )
         analyzer = Analyzer(
-            normaliser,
+            self._reader(),
             o.analyzer,
             *o.ngram_range,
             self._stop_words,
@@ -79,7 +93,8 @@ class Vectorizer:
     def _tasks(
         self, documents: Documents, more_a_text: float, n_jobs: int | None
     ) -> tuple[list[int], int]:
-        per_unit = _WORK_A_CHARACTER + _WORK_AN_NGRAM * self.ngrams_a_character
+        ngrams_a_unit = self.expected_ngrams(documents) / max(1, documents.total_length)
+        per_unit = _WORK_A_CHARACTER + _WORK_AN_NGRAM * ngrams_a_unit
         per_text = _WORK_A_TEXT + more_a_text
         work = documents.total_length * per_unit + documents.count * per_text
         threads = thread_count(n_jobs, work, _MOST_THREADS)
@@ -158,11 +173,23 @@ class Vectorizer:
 
     def for_each_batch(self, texts: Texts, action: Callable[[int, Documents], object]) -> int:
         """Calls `action` with each batch and its first row's number. Returns the number of rows."""
-        start = 0
+        start, broken_words = 0, BrokenWords(self.options)
         try:
-            for documents in texts.batches(self.batch_length):
-                action(start, documents)
-                start += documents.count
+            for batch in texts.batches(self.batch_length):
+                if not texts.is_quiet:
+                    broken_words.look_at(batch)
+                for documents in self._bounded(batch):
+                    action(start, documents)
+                    start += documents.count
         except BadText as fault:
             raise explain(fault, texts.place(start + fault.args[0])) from None
+        broken_words.report()
         return start
+
+    def _bounded(self, documents: Documents) -> Iterator[Documents]:
+        """A batch is sized for words, and Chinese gives twelve times the tokens."""
+        if documents.count < 2 or self.expected_ngrams(documents) < 1.5 * _NGRAMS_IN_A_BATCH:
+            yield documents
+            return
+        yield from self._bounded(documents.part(0, documents.count // 2))
+        yield from self._bounded(documents.part(documents.count // 2, documents.count))

@@ -140,6 +140,7 @@ class HashingVectorizer(_Original, auto_wrap_output_keys=None):  # type: ignore[
         has_words = isinstance(self.analyzer, str) and self.analyzer == "word"
         if (
             self.preprocessor is not None
+            or (isinstance(self.analyzer, str) and self.analyzer == "unicode")  # not scikit-learn's
             or (has_words and (self.tokenizer is not None or self.token_pattern != _TOKEN_PATTERN))
             or any(map(self._overrides, _STEPS))
         ):

@@ -1,4 +1,5 @@
 from .characters import Normaliser
+from .unicode_tokens import Tokeniser
 
 ANALYZERS: tuple[str, ...]
 
@@ -8,7 +9,7 @@ class StopWords:
 class Analyzer:
     def __init__(
         self,
-        normaliser: Normaliser,
+        reader: Normaliser | Tokeniser,
         kind: str,
         min_n: int,
         max_n: int,

@@ -1,0 +1,3 @@
+from .documents import Documents
+
+def bytes_by_script(documents: Documents) -> tuple[float, float, float, float]: ...

@@ -1,0 +1,30 @@
+"""Noticing when the default analyzer is given scripts whose words it breaks."""
+
+from .._base.notices import warn
+from .._native.text.documents import Documents
+from .._native.text.scripts import bytes_by_script
+from .options import TextOptions
+
+_REAL_SHARE = 0.05  # of the bytes, as UTF-8
+# It never varies, so that Python and the shell show it once.
+_ADVICE = (
+    'the analyzer "word" breaks the words of scripts in this text, such as Chinese, Japanese, '
+    'Korean, Thai or Hindi. Give analyzer="unicode", or in the shell --analyzer unicode'
+)
+
+
+class BrokenWords:
+    """Looks at the batches of one call, and reports at its end."""
+
+    def __init__(self, options: TextOptions) -> None:
+        self._options, self._n_bytes, self._n_broken = options, 0.0, 0.0
+
+    def look_at(self, documents: Documents) -> None:
+        if self._options.analyzer == "word":
+            others, unspaced, with_signs, points = bytes_by_script(documents)
+            self._n_bytes += others + unspaced + with_signs + points
+            self._n_broken += unspaced + with_signs + (0 if self._options.strip_accents else points)
+
+    def report(self) -> None:
+        if self._n_broken > _REAL_SHARE * self._n_bytes:
+            warn(_ADVICE)

@@ -1,0 +1,58 @@
+"""The tokens of analyzer="unicode", step by step as docs/reference/format.md defines them.
+
+It shares no code and no table with the package.
+"""
+
+import regex
+import unicodedata2
+from regex import _regex
+
+IGNORED = regex.compile(r"[\p{Default_Ignorable_Code_Point}\u0640]")
+JAMO = regex.compile("[\u1100-\u1112][\u1161-\u1175][\u11a8-\u11c2]?")
+ACCENT = regex.compile(
+    r"(?V1)[[\p{sc=Zinh}\p{sc=Cyrl}\p{sc=Hebr}\p{sc=Arab}\p{sc=Syrc}]"
+    r"--[\p{ccc=0}\p{ccc=7}\p{ccc=8}]]"
+)
+LETTER = r"[\p{L}\p{N}_]"
+CJK = (
+    rf"[{LETTER}&&[\p{{Ideographic}}\p{{sc=Hani}}\p{{sc=Hira}}\p{{sc=Kana}}\p{{sc=Hang}}"
+    r"\p{sc=Bopo}\p{sc=Yiii}\u3031-\u3035\u303c\u30fc]]"
+)
+UNSPACED = r"[\p{L}&&[\p{Line_Break=SA}\p{sc=Bali}\p{sc=Bugi}\p{sc=Java}]]"
+WORD = f"[{LETTER}--{CJK}--{UNSPACED}]"
+RUN = regex.compile(
+    rf"(?V1)({WORD}[{WORD}\p{{M}}]+)|({CJK}[{CJK}\p{{M}}]*)|({UNSPACED}[{UNSPACED}\p{{M}}]*)"
+)
+CLUSTER = regex.compile(r"\P{M}\p{M}*")
+DOTTED_I = regex.compile("i\u0307+")
+
+
+def normalised(text, lowercase=True, strip_accents=None):
+    text = unicodedata2.normalize("NFD", IGNORED.sub("", unicodedata2.normalize("NFKD", text)))
+    text = JAMO.sub(lambda found: unicodedata2.normalize("NFC", found[0]), text)
+    if lowercase:
+        text = _regex.fold_case(regex.UNICODE | regex.IGNORECASE | regex.FULLCASE, text)
+        text = DOTTED_I.sub("i", text.replace("I", "i").replace("\u0131", "i"))  # regex keeps I
+    return ACCENT.sub("", text) if strip_accents else text
+
+
+def tokens(text, lowercase=True, strip_accents=None):
+    found = []
+    for word, cjk, unspaced in RUN.findall(normalised(text, lowercase, strip_accents)):
+        if word:
+            found.append(word)
+            continue
+        clusters = CLUSTER.findall(cjk or unspaced)
+        for place, cluster in enumerate(clusters):
+            if cjk or len(clusters) == 1:
+                found.append(cluster)
+            if place + 1 < len(clusters):
+                found.append(cluster + clusters[place + 1])
+    return found
+
+
+def ngrams(text, ngram_range=(1, 1), stop_words=None, **folding):
+    stopped = {normalised(word, **folding) for word in stop_words or ()}
+    kept = [token for token in tokens(text, **folding) if token not in stopped]
+    lengths = range(ngram_range[0], ngram_range[1] + 1)
+    return [" ".join(kept[i : i + n]) for n in lengths for i in range(len(kept) - n + 1)]
