@@ -1,6 +1,7 @@
 """How well and how fast analyzer="unicode" embeds each language of XQuAD."""
 
 import statistics
+import warnings
 
 import numpy as np
 from sklearn.feature_extraction.text import HashingVectorizer
@@ -9,7 +10,7 @@ from sparsejl import Projection, TextProjection
 from tests.unicode_reference import tokens
 
 from .corpora import Corpora
-from .report import Report, at_least, ms
+from .report import Report, at_least, figures, ms
 from .timing import race
 
 K, N_SEEDS, N_BYTES = 1024, 20, 30 * 10**6
@@ -19,16 +20,13 @@ NAMES = {
     **{"tr": "Turkish", "vi": "Vietnamese"},
 }
 HEADINGS = [
-    "Language",
-    '`"word"` finds',
-    '`"unicode"` finds',
-    "ms",
-    "scikit-learn, ms",
-    "Faster by",
+    *("Language", '`"word"` finds', '`"unicode"` finds', "ms"),
+    *("Faster than the reference by", "Than scikit-learn's own by"),
 ]
 
 
 def run(corpora: Corpora, report: Report) -> None:
+    warnings.filterwarnings("ignore", 'the analyzer "word" breaks')
     if paragraphs := corpora.paragraphs():
         report.table("languages", HEADINGS, (row(code, paragraphs[code]) for code in NAMES))
 
@@ -37,9 +35,15 @@ def row(code: str, paragraphs: list[dict]) -> list[str]:
     word, unicode = found(paragraphs, "word"), found(paragraphs, "unicode")
     target = 0.8 if code in ("zh", "hi", "th") else word - 0.01
     verdict = f"({'met' if unicode >= target else '**missed**'}: {unicode:.3f} for {target:.3f})"
-    ours, theirs = times([paragraph["text"] for paragraph in paragraphs])
+    ours, reference, theirs = times([paragraph["text"] for paragraph in paragraphs])
     shares = f"{word:.2f}", f"{unicode:.2f} {verdict}"
-    return [NAMES[code], *shares, ms(ours), ms(theirs), at_least(theirs / ours, 30)]
+    return [
+        NAMES[code],
+        *shares,
+        ms(ours),
+        at_least(reference / ours, 30),
+        f"{figures(theirs / ours)}x",
+    ]
 
 
 def _projection(texts: list[str], analyzer: str, seed: int) -> TextProjection:
@@ -69,6 +73,7 @@ def times(texts: list[str]) -> list[float]:
     hasher = HashingVectorizer(analyzer=tokens, dtype=np.float32)
     calls = {
         "ours": lambda: _projection(texts, "unicode", 0).transform(many),
-        "theirs": lambda: hasher.transform(many),
+        "reference": lambda: hasher.transform(many),
+        "theirs": lambda: HashingVectorizer(dtype=np.float32).transform(many),
     }
-    return list(race(calls, 9, 12).values())
+    return list(race(calls, 9, 6).values())

@@ -164,6 +164,19 @@ def test_a_worker_killed_mid_run_changes_no_bit(client, tmp_path):
     assert os.path.exists(marker)
 
 
+def test_other_languages_and_the_workers_advice(client):
+    import dask.bag as db
+
+    texts = [f"渡轮{i}点出发 पानी दो" for i in range(20)]
+    bag, plain = db.from_sequence(texts, npartitions=4), TextProjection(P, analyzer="unicode")
+    weighted = sparsejl.dask.with_idf(plain, bag)
+    assert weighted == plain.with_idf(texts)
+    assert_same_bits(sparsejl.dask.transform(weighted, bag).compute(), weighted.transform(texts))
+    with pytest.warns(UserWarning, match='analyzer="unicode"') as caught:
+        sparsejl.dask.with_idf(TextProjection(P), bag)
+    assert len(caught) == 1
+
+
 def test_bags_and_series_of_texts(client):
     import dask.bag as db
 

@@ -5,13 +5,13 @@ sparsejl/_text/python_pages.py makes from the running Python, and whose layout i
 """
 
 cimport cython
-from libc.stdint cimport int32_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from ..runtime cimport reserve, simd, spend
 from ..simd.kernels cimport SJL_TEXT_SLACK
 from .code_points cimport (
-    BLOCK, FINE, LONGEST_PIECE, MARGIN, MOST_PARTS, NOT_UTF8, PIECE, TOO_LONG, ascii_block, page_of,
+    BLOCK, FINE, LONGEST_PIECE, MARGIN, MOST_PARTS, NOT_UTF8, PIECE, TOO_LONG, page_of,
     read_code_point, unit_at,
 )
 from .documents cimport FOUR_BYTES, TWO_BYTES, UTF8
@@ -47,6 +47,24 @@ cdef Py_ssize_t piece_end(const Document *document, Py_ssize_t start) noexcept n
             break
         stop += 1
     return stop
+
+
+cdef inline const unsigned char *ascii_block(const Document *document, Py_ssize_t start,
+                                             Py_ssize_t n, unsigned char *spare) noexcept nogil:
+    """The units as bytes, or NULL if any is too large to be ASCII."""
+    cdef uint32_t any = 0
+    cdef Py_ssize_t i
+    if document.storage == TWO_BYTES:
+        for i in range(n):
+            any |= (<const uint16_t *>document.start)[start + i]
+            spare[i] = <unsigned char>(<const uint16_t *>document.start)[start + i]
+    elif document.storage == FOUR_BYTES:
+        for i in range(n):
+            any |= (<const uint32_t *>document.start)[start + i]
+            spare[i] = <unsigned char>(<const uint32_t *>document.start)[start + i]
+    else:
+        return document.start + start
+    return spare if any < 0x80 else NULL
 
 
 cdef inline Py_ssize_t add_block(Normaliser normaliser, Document document, Py_ssize_t start,

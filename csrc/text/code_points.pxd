@@ -26,10 +26,15 @@ cdef class Pages:
     cdef const char *load(self, Py_ssize_t number) except NULL with gil
 
 
+cdef inline const char **page_starts(Pages pages) except NULL nogil:
+    """A page that has not been loaded starts at NULL."""
+    if pages.starts is None:
+        pages.load(0)
+    return <const char **>pages.starts.start
+
+
 cdef inline const char *page_of(Pages pages, int32_t point) except NULL nogil:
-    cdef const char *page = NULL
-    if pages.starts is not None:
-        page = (<const char **>pages.starts.start)[point >> 8]
+    cdef const char *page = page_starts(pages)[point >> 8]
     return page if page else pages.load(point >> 8)
 
 
@@ -57,41 +62,33 @@ cdef inline uint32_t unit_at(const Document *document, Py_ssize_t place) noexcep
     return document.start[place]
 
 
+cdef inline int32_t read_utf8(const unsigned char *text, Py_ssize_t *place,
+                              Py_ssize_t length) noexcept nogil:
+    cdef const unsigned char *at = text + place[0]
+    cdef Py_ssize_t left = length - place[0]
+    cdef uint32_t point = at[0], second, third, fourth  # flipped, so 6 bits if they are sound
+    if point < 0x80:
+        place[0] += 1
+        return point
+    if point < 0xE0 and left >= 2:
+        second, place[0] = at[1] ^ 0x80, place[0] + 2
+        return <int32_t>((point & 31) << 6 | second) if point >= 0xC2 and second < 64 else -1
+    if 0xE0 <= point < 0xF0 and left >= 3:
+        second, third, place[0] = at[1] ^ 0x80, at[2] ^ 0x80, place[0] + 3
+        point = (point & 15) << 12 | second << 6 | third
+        if second | third < 64 and point >= 0x800 and point >> 11 != 0xD800 >> 11:
+            return point
+    elif point >= 0xF0 and left >= 4:
+        second, third, fourth, place[0] = at[1] ^ 0x80, at[2] ^ 0x80, at[3] ^ 0x80, place[0] + 4
+        point = (point & 15) << 18 | second << 12 | third << 6 | fourth
+        if second | third | fourth < 64 and 0x10000 <= point <= 0x10FFFF:
+            return point
+    return -1
+
+
 cdef inline int32_t read_code_point(const Document *document, Py_ssize_t *place) noexcept nogil:
     """Moves past one. Gives -1 for what Python's UTF-8 decoder refuses."""
-    cdef uint32_t point = unit_at(document, place[0]), least
-    cdef Py_ssize_t i, more
+    if document.storage == UTF8:
+        return read_utf8(document.start, place, document.length)
     place[0] += 1
-    if document.storage != UTF8 or point < 0x80:
-        return point
-    if not 0xC2 <= point <= 0xF4:
-        return -1
-    more = 1 + (point >= 0xE0) + (point >= 0xF0)
-    if place[0] + more > document.length:
-        return -1
-    point &= 0x3F >> more
-    for i in range(place[0], place[0] + more):
-        if document.start[i] & 0xC0 != 0x80:
-            return -1
-        point = point << 6 | document.start[i] & 0x3F
-    place[0] += more
-    least = 0x80 if more == 1 else 0x800 if more == 2 else 0x10000
-    return point if least <= point <= 0x10FFFF and point >> 11 != 0xD800 >> 11 else -1
-
-
-cdef inline const unsigned char *ascii_block(const Document *document, Py_ssize_t start,
-                                             Py_ssize_t n, unsigned char *spare) noexcept nogil:
-    """The units as bytes, or NULL if any is too large to be ASCII."""
-    cdef uint32_t any = 0
-    cdef Py_ssize_t i
-    if document.storage == TWO_BYTES:
-        for i in range(n):
-            any |= (<const uint16_t *>document.start)[start + i]
-            spare[i] = <unsigned char>(<const uint16_t *>document.start)[start + i]
-    elif document.storage == FOUR_BYTES:
-        for i in range(n):
-            any |= (<const uint32_t *>document.start)[start + i]
-            spare[i] = <unsigned char>(<const uint32_t *>document.start)[start + i]
-    else:
-        return document.start + start
-    return spare if any < 0x80 else NULL
+    return unit_at(document, place[0] - 1)

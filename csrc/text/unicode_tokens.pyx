@@ -8,14 +8,14 @@ kernel. Where that is not enough, as with marks out of order, the Orderer prepar
 """
 
 cimport cython
-from libc.stdint cimport int32_t, uint16_t, uint64_t
+from libc.stdint cimport int32_t, uint8_t, uint16_t, uint64_t
 from libc.string cimport memcpy, memmove, memset
 
 from ..runtime cimport reserve, simd, spend
 from ..simd.kernels cimport SJL_COMPRESS_SLACK, SJL_FIRST_BYTE, SJL_TEXT_SLACK, SJL_WORD
 from .code_points cimport (
-    BLOCK, FINE, LONGEST_PIECE, MARGIN, MOST_PARTS, NOT_UTF8, PIECE, TOO_LONG, ascii_block,
-    character_bytes, drop_single_characters, page_of, read_code_point, unit_at,
+    BLOCK, FINE, LONGEST_PIECE, MARGIN, MOST_PARTS, NOT_UTF8, PIECE, TOO_LONG, character_bytes,
+    drop_single_characters, page_of, page_starts, read_code_point, read_utf8, unit_at,
 )
 from .documents cimport FOUR_BYTES, TWO_BYTES, UTF8
 
@@ -26,8 +26,13 @@ cdef enum:
     PAIRED = 24
 
 cdef enum:
-    NOT_DECODED = -2
+    SHORTEST_STRETCH = 8  # of ASCII that is worth the vector kernel
     RANK_OF_A_LETTER = 1
+
+ctypedef fused unit:
+    uint8_t
+    uint16_t
+    uint32_t
 
 # What a code point becomes, or a part of that. sparsejl/_text/unicode_pages.py makes these.
 cdef struct Entry:
@@ -38,8 +43,7 @@ cdef struct Entry:
     unsigned char first_rank
     unsigned char last_rank
     uint16_t next_part  # its place in the page, or 0
-    unsigned char is_mark  # or nothing. It is in a word if the byte before is
-    unsigned char is_word
+    uint16_t is_mark  # or nothing. It is in a word if the byte before is
 
 
 cdef inline bint starts_afresh(Pages pages, int32_t point) except -1 nogil:
@@ -47,7 +51,7 @@ cdef inline bint starts_afresh(Pages pages, int32_t point) except -1 nogil:
     if point < 0x80:
         return not (c'a' <= point | 0x20 <= c'z' or c'0' <= point <= c'9' or point == c'_')
     cdef const Entry *entry = <const Entry *>page_of(pages, point) + (point & 255)
-    return entry.first_rank != 0 and not (entry.is_mark or entry.is_word)
+    return entry.first_rank != 0 and not (entry.is_mark or entry.first_class & SJL_WORD)
 
 
 cdef int make_room(Tokeniser tokeniser, Py_ssize_t more) except -1 nogil:
@@ -57,87 +61,146 @@ cdef int make_room(Tokeniser tokeniser, Py_ssize_t more) except -1 nogil:
     return 0
 
 
-cdef inline bint add_ascii(Tokeniser tokeniser, const unsigned char *ascii,
-                           Py_ssize_t n) noexcept nogil:
-    """Appends the bytes, if they are all ASCII."""
-    if not simd.classify_ascii(ascii, n, tokeniser.lowercase, tokeniser.text + tokeniser.size,
-                               tokeniser.classes + tokeniser.size):
-        return False
+cdef inline void add_ascii(Tokeniser tokeniser, Py_ssize_t n) noexcept nogil:
+    """Accepts bytes that `classify_ascii` has written."""
     tokeniser.size, tokeniser.last_rank = tokeniser.size + n, RANK_OF_A_LETTER
-    return True
 
 
-cdef inline Py_ssize_t add_block(Tokeniser tokeniser, Document document, Py_ssize_t start,
-                                 Py_ssize_t n) except -1 nogil:
-    """Appends the code points that start in n units, and returns where they end."""
+cdef inline void narrow(const unit *units, Py_ssize_t n, unsigned char *ascii,
+                        unsigned char *is_other) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        ascii[i], is_other[i] = units[i] & 0x7F, units[i] > 0x7F
+
+
+cdef inline Py_ssize_t add_stretch(Tokeniser tokeniser, const Document *document,
+                                   Py_ssize_t start) noexcept nogil:
+    """Appends the ASCII that a whole block starts with, if it is long. Returns its length."""
+    cdef unsigned char ascii[BLOCK]
+    cdef unsigned char is_other[BLOCK]
+    cdef uint64_t eight
+    cdef Py_ssize_t n = 0
+    if document.storage == TWO_BYTES:
+        narrow(<const uint16_t *>document.start + start, BLOCK, ascii, is_other)
+    elif document.storage == FOUR_BYTES:
+        narrow(<const uint32_t *>document.start + start, BLOCK, ascii, is_other)
+    else:
+        narrow(document.start + start, BLOCK, ascii, is_other)
+    while n < BLOCK:
+        memcpy(&eight, is_other + n, 8)
+        if eight:
+            break
+        n += 8
+    if n < SHORTEST_STRETCH:
+        return 0
+    while n < BLOCK and not is_other[n]:
+        n += 1
+    simd.classify_ascii(ascii, BLOCK, tokeniser.lowercase, tokeniser.text + tokeniser.size,
+                        tokeniser.classes + tokeniser.size)
+    add_ascii(tokeniser, n)
+    return n
+
+
+cdef inline Py_ssize_t widen(const unit *units, Py_ssize_t n, int32_t *points) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        points[i] = units[i]
+    return n
+
+
+cdef inline Py_ssize_t read_points(const Document *document, Py_ssize_t *start, Py_ssize_t n,
+                                   int32_t *points) noexcept nogil:
+    """Moves past those that start in n units. Returns their number, or -1 for bad UTF-8."""
+    cdef Py_ssize_t count = 0, place = start[0], length = document.length
+    cdef const unsigned char *text = document.start
+    start[0] += n
+    if document.storage == TWO_BYTES:
+        return widen(<const uint16_t *>text + place, n, points)
+    if document.storage == FOUR_BYTES:
+        return widen(<const uint32_t *>text + place, n, points)
+    if document.storage != UTF8:
+        return widen(text + place, n, points)
+    n += place
+    while place < n:
+        points[count] = read_utf8(text, &place, length)
+        if points[count] < 0:
+            return -1
+        count += 1
+    start[0] = place
+    return count
+
+
+cdef int add_points(Tokeniser tokeniser, const int32_t *points, Py_ssize_t n) except -1 nogil:
+    """Looking up comes first and storing second, so that no lookup waits for a store."""
     cdef const Entry *found[BLOCK * MOST_PARTS]
-    cdef uint32_t places[BLOCK * MOST_PARTS]
     cdef const Entry *page
     cdef const Entry *entry
+    cdef const char **pages = page_starts(tokeniser.pages)
+    cdef Py_ssize_t i, count = 0
+    cdef int rises = 0, last_rank = tokeniser.last_rank
+    for i in range(n):
+        page = <const Entry *>pages[points[i] >> 8]
+        if not page:
+            page = <const Entry *>tokeniser.pages.load(points[i] >> 8)
+        entry = found[count] = page + (points[i] & 255)
+        rises, last_rank = rises | (entry.first_rank - last_rank), entry.last_rank
+        count += 1
+        while entry.next_part:
+            entry = found[count] = page + entry.next_part
+            count += 1
+    tokeniser.last_rank = <unsigned char>last_rank
+    tokeniser.is_in_order &= rises >= 0
+    add_entries(tokeniser, found, count)
+    return 0
+
+
+cdef inline void add_entries(Tokeniser tokeniser, const Entry **found, Py_ssize_t n) noexcept nogil:
     cdef unsigned char *text = tokeniser.text
     cdef unsigned char *classes = tokeniser.classes
-    cdef Py_ssize_t i, count = 0, end = start + n, size = tokeniser.size
-    cdef uint64_t in_word = classes[size - 1] & SJL_WORD, eight_classes
-    cdef int seen = 0, rises = 0, last_rank = tokeniser.last_rank
-    cdef int32_t point
-    # Looking up comes first and storing second, so that no lookup waits for a store.
-    while start < end:
-        point = read_code_point(&document, &start)
-        if point < 0:
-            return NOT_DECODED
-        page = <const Entry *>page_of(tokeniser.pages, point)
-        entry = page + (point & 255)
-        rises, last_rank = rises | (entry.first_rank - last_rank), entry.last_rank
-        while True:
-            found[count], places[count] = entry, <uint32_t>size
-            count, size = count + 1, size + entry.length
-            if not entry.next_part:
-                break
-            entry = page + entry.next_part
-    for i in range(count):
-        entry = found[i]
-        in_word, seen = in_word & entry.is_mark | entry.is_word, seen | entry.first_class
-        eight_classes = in_word * 0x0101010101010101ULL
-        memcpy(text + places[i], entry.text, 8)
-        memcpy(classes + places[i], &eight_classes, 8)
-        classes[places[i]] = <unsigned char>(entry.first_class | in_word)
-    tokeniser.size, tokeniser.last_rank = size, <unsigned char>last_rank
-    tokeniser.is_in_order &= rises >= 0
+    cdef Py_ssize_t i, length, size = tokeniser.size
+    cdef uint64_t eight_classes, first_class, seen = 0, last_class = classes[size - 1]
+    for i in range(n):
+        first_class, length = found[i].first_class, found[i].length
+        last_class = last_class & found[i].is_mark | first_class
+        eight_classes = (last_class & SJL_WORD) * 0x0101010101010101ULL
+        memcpy(text + size, found[i].text, 8)
+        memcpy(classes + size + 1, &eight_classes, 8)
+        classes[size] = <unsigned char>last_class
+        size, seen = size + length, seen | first_class
+    tokeniser.size = size
     tokeniser.has_pairs |= seen & PAIRED != 0
-    return start
 
 
 cdef int normalise(Tokeniser tokeniser, const Document *document, Py_ssize_t start,
                    Py_ssize_t stop, bint stops_at_disorder) except -1 nogil:
     """Writes after the cluster that waits. Returns an Outcome."""
-    cdef unsigned char spare[BLOCK]
-    cdef const unsigned char *ascii
-    cdef Py_ssize_t n
+    cdef int32_t points[BLOCK]
+    cdef Py_ssize_t n, n_singly = 1
     tokeniser.size, tokeniser.has_pairs = tokeniser.n_waiting, tokeniser.n_waiting > 0
     tokeniser.is_ascii, tokeniser.is_in_order, tokeniser.last_rank = True, True, RANK_OF_A_LETTER
     make_room(tokeniser, stop - start)
     memset(tokeniser.classes - MARGIN, 0, MARGIN)
-    if (document.storage != TWO_BYTES and document.storage != FOUR_BYTES
-            and add_ascii(tokeniser, document.start + start, stop - start)):
+    if document.storage != TWO_BYTES and document.storage != FOUR_BYTES and simd.classify_ascii(
+            document.start + start, stop - start, tokeniser.lowercase,
+            tokeniser.text + tokeniser.size, tokeniser.classes + tokeniser.size):
+        add_ascii(tokeniser, stop - start)
         start = stop
     while start < stop and (tokeniser.is_in_order or not stops_at_disorder):
-        n = min(<Py_ssize_t>BLOCK, stop - start)
         make_room(tokeniser, BLOCK * MOST_PARTS * 8)
         if tokeniser.size > LONGEST_PIECE:
             return TOO_LONG
-        spend(&tokeniser.work, 4 * BLOCK)
-        ascii = ascii_block(document, start, n, spare)
-        if ascii and add_ascii(tokeniser, ascii, n):
-            start += n
+        spend(&tokeniser.work, 2 * BLOCK)
+        n = add_stretch(tokeniser, document, start) if stop - start >= BLOCK else 0
+        start += n
+        if n == BLOCK:
             continue
-        tokeniser.is_ascii = False
-        if document.storage == TWO_BYTES:  # a constant, so that the loop does not test it
-            start = add_block(tokeniser, Document(document.start, document.length, TWO_BYTES),
-                              start, n)
-        else:
-            start = add_block(tokeniser, document[0], start, n)
-        if start == NOT_DECODED:
+        # The longer ago the last stretch was, the more units are looked up before the next try.
+        n_singly = 1 if n else min(4 * n_singly, <Py_ssize_t>BLOCK)
+        n = read_points(document, &start, min(n_singly, stop - start), points)
+        if n < 0:
             return NOT_UTF8
+        add_points(tokeniser, points, n)
+        tokeniser.is_ascii = False
     memset(tokeniser.classes + tokeniser.size, 0, MARGIN)
     memset(tokeniser.text + tokeniser.size, 0, SJL_TEXT_SLACK)
     return FINE
@@ -160,9 +223,10 @@ cdef Py_ssize_t find_starts(Tokeniser tokeniser) except -1 nogil:
     cdef unsigned char *flags = <unsigned char *>reserve(tokeniser.flag_memory, size + 64)
     cdef uint32_t *starts = <uint32_t *>reserve(
         tokeniser.start_memory, (size + 2 + SJL_COMPRESS_SLACK) * sizeof(uint32_t))
+    cdef unsigned char starts_cluster, goes_on  # as bytes, so that the loop is vectorised
     for i in range(size):
-        flags[i] = ((classes[i] & SJL_FIRST_BYTE != 0)
-                    & (classes[i] & classes[i - 1] & SJL_WORD == 0))
+        starts_cluster, goes_on = classes[i] // SJL_FIRST_BYTE, classes[i] & classes[i - 1]
+        flags[i] = starts_cluster & ~goes_on & SJL_WORD
     memset(flags + size, 0, 64)
     n = simd.places_of_ones(flags, size, 0, starts)
     starts[n] = starts[n + 1] = <uint32_t>size

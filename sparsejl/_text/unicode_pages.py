@@ -1,5 +1,6 @@
 """The shipped Unicode tables in the form that the compiled code reads, 256 code points a page."""
 
+from bisect import bisect_right
 from functools import cache
 
 import numpy as np
@@ -16,8 +17,7 @@ _ENTRY = np.dtype(
         ("first_rank", "u1"),
         ("last_rank", "u1"),
         ("next_part", "u2"),
-        ("is_mark", "u1"),
-        ("is_word", "u1"),
+        ("is_mark", "u2"),
     ]
 )
 _WORD, _FIRST_BYTE, _CJK, _UNSPACED = 1, 4, 8, 16
@@ -30,6 +30,7 @@ _CLASSES = {
 _FOLLOWS_ANY, _FOLLOWS_NONE, _PRECEDES_NO_MARK = 255, 0, 254
 # What these become depends on what stands before them: Hangul's vowels and final consonants.
 _JOINING = {DOT_ABOVE, *map(chr, [*range(0x1161, 0x1176), *range(0x11A8, 0x11C3)])}
+_SPECIAL = set(map(ord, [*_JOINING, DOTLESS_I]))
 
 
 @cache
@@ -63,8 +64,10 @@ def _points(number: int) -> range:
 
 
 def _values(runs: Runs, number: int) -> list[str]:
-    places = np.searchsorted(runs.starts, _points(number), "right") - 1
-    return [runs.values[place] for place in places.tolist()]
+    points = _points(number)
+    if bisect_right(runs.starts, points[0]) == bisect_right(runs.starts, points[-1]):
+        return [runs.of(chr(points[0]))] * len(points)
+    return [runs.of(chr(point)) for point in points]
 
 
 def _changing(number: int) -> list[str]:
@@ -73,21 +76,16 @@ def _changing(number: int) -> list[str]:
     return [
         chr(point)
         for point, name in zip(_points(number), _values(kind, number), strict=True)
-        if name not in _CLASSES
-        or point in decompositions
-        or point in folds
-        or chr(point) in _JOINING
-        or chr(point) == DOTLESS_I
+        if name not in _CLASSES or point in decompositions or point in folds or point in _SPECIAL
     ]
 
 
 def _unchanged(number: int) -> np.ndarray:
     entries = np.zeros(256, _ENTRY)
-    entries["text"] = utf8 = [chr(p).encode(errors="surrogatepass") for p in _points(number)]
+    entries["text"] = utf8 = [chr(p).encode("utf-8", "surrogatepass") for p in _points(number)]
     entries["length"] = list(map(len, utf8))
     entries["first_class"] = [_CLASSES.get(kind, 0) for kind in _values(tables().kind, number)]
-    entries["is_word"] = entries["first_class"] & _WORD
-    entries["first_rank"], entries["last_rank"] = _ranks("a")
+    entries["first_rank"], entries["last_rank"] = _FOLLOWS_ANY, 1
     return entries
 
 
@@ -115,5 +113,4 @@ def _ranks(plain: str) -> tuple[int, int]:
 
 def _entry(part: str, next_part: int, first_rank: int, last_rank: int) -> tuple:
     utf8, first_class = part.encode(), _CLASSES.get(tables().kind.of(part[0]), 0) if part else 0
-    is_mark, is_word = not first_class, first_class & _WORD
-    return utf8, len(utf8), first_class, first_rank, last_rank, next_part, is_mark, is_word
+    return utf8, len(utf8), first_class, first_rank, last_rank, next_part, not first_class

@@ -38,19 +38,18 @@ class Tables(NamedTuple):
 def tables() -> Tables:
     path = os.path.join(os.path.dirname(__file__), f"unicode-{VERSION}.txt")
     with open(path, encoding="ascii") as file:
-        _, *sections = re.split(r"\n\[\w+\]\n", file.read())
-    kinds, combining, decompositions, folds = (
-        [line.split() for line in section.splitlines()] for section in sections
-    )
+        _, kinds, combining, decompositions, folds = re.split(r"\n\[\w+\]\n", file.read().strip())
     return Tables(_runs(kinds), _runs(combining), _mapping(decompositions), _mapping(folds))
 
 
-def _runs(lines: list[list[str]]) -> Runs:
-    return Runs([int(start, 16) for start, _ in lines], [value for _, value in lines])
+def _runs(section: str) -> Runs:
+    words = section.split()
+    return Runs([int(start, 16) for start in words[::2]], words[1::2])
 
 
-def _mapping(lines: list[list[str]]) -> dict[int, str]:
-    return {int(line[0], 16): "".join([chr(int(p, 16)) for p in line[1:]]) for line in lines}
+def _mapping(section: str) -> dict[int, str]:
+    text = "".join([chr(int(point, 16)) for point in section.replace("\n", " 000A ").split()])
+    return {ord(line[0]): line[1:] for line in text.split("\n")}
 
 
 def combining_class(character: str) -> int:

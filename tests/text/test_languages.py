@@ -1,0 +1,186 @@
+"""What analyzer="unicode" stores and refuses, and the advice to use it. It needs no extras."""
+
+import hashlib
+import pickle
+import tracemalloc
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import FROZEN, assert_same_bits, python_output
+from numpy.testing import assert_allclose
+
+from sparsejl import Projection, TextProjection
+from sparsejl._cli.main import main
+from sparsejl._matrix.seed import checksum
+from sparsejl._text import unicode_tables, vectorizer
+
+P = Projection(12, 3, independence=4, seed=0)
+# The last has letters that came with Unicode 15.1, 16 and 18.
+TEXTS = [
+    "मेरी बेटी को पानी दो",
+    "渡轮中午出发。ｶﾞｲﾄﾞです 물을 줘",
+    "น้ำเย็น ទឹកត្រជាក់ ရေအေး",
+    "DIE STRAẞE, İzmir, \ufb01n de l'e\u0301té, مَاءٌ",
+    "\U0002ebf0\U0002ebf1 \ua7cbx \ua7ddx",
+]
+PLAIN = TextProjection(P, analyzer="unicode")
+FULL = TextProjection(
+    P, analyzer="unicode", ngram_range=(1, 2), strip_accents="unicode", stop_words=["को", "Die"]
+).with_idf(TEXTS)
+ENGLISH = "The ferry leaves at noon, and the café opens at nine. "
+
+
+def test_frozen_samples():
+    pickled = pickle.loads((FROZEN / "unicode_projections.pickle").read_bytes())
+    vectors = np.loadtxt(FROZEN / "unicode_vectors.txt").reshape(2, len(TEXTS), 12)
+    names = ("unicode.seed", "unicode_idf.seed")
+    for T, name, frozen, expected in zip((PLAIN, FULL), names, pickled, vectors, strict=True):
+        assert TextProjection.load(FROZEN / name) == frozen == T
+        assert_allclose(frozen.transform(TEXTS, dtype=float), expected, rtol=0, atol=1e-15)
+
+
+def test_the_tables_and_the_tokens_of_every_code_point_are_frozen():
+    tables = Path(unicode_tables.__file__).with_name("unicode-18.0.0.txt").read_bytes()
+    assert hashlib.sha256(tables).hexdigest()[:16] == "661e75e133f9080d"
+    pages = [map(chr, range(start, start + 256)) for start in range(0, 0x110000, 256)]
+    texts = ["".join(f"{c}{c} a{c}b " for c in page) for page in pages]
+    X = TextProjection(P, analyzer="unicode", norm=None, n_features=2**31 - 1).vectorize(texts)
+    counts = np.concatenate([X.indptr, X.indices, X.data]).astype("<i8")
+    assert hashlib.sha256(counts).hexdigest()[:16] == "1bb527a0ce3bb046"
+
+
+def test_the_seed_names_its_version_of_unicode():
+    line = PLAIN.to_seed()
+    assert line.startswith("sparsejl-text:1:unicode-18.0.0:n=1-1:")
+    assert TextProjection.from_seed(line) == PLAIN != TextProjection(P)
+    for old, new, words in [
+        ("18.0.0", "19.0.0", "Unicode 19.0.0.*upgrade"),
+        ("-18.0.0", "", "malformed"),
+        ("accents=none", "accents=ascii", "deletes every script"),
+    ]:
+        body = line[:-16].replace(old, new)
+        with pytest.raises(ValueError, match=words):
+            TextProjection.from_seed(body + checksum(body))
+
+
+def test_strip_accents_keeps_vowels_and_voicing():
+    stripping = TextProjection(P, analyzer="unicode", strip_accents="unicode")
+    kept = ["मेरी बेटी ज़रा क्या", "น้ำเย็น ที่นี่", "がぎパン", "한국어"]
+    assert_same_bits(stripping.transform(kept), PLAIN.transform(kept))
+    assert_same_bits(stripping.transform("Việt ёж שָׁלוֹם كَتَبَ"), PLAIN.transform("viet еж שלום كتب"))
+
+
+def test_stop_words_are_spelled_as_texts_are():
+    T = TextProjection(P, analyzer="unicode", stop_words=["Daß", "été", "的", "我们"])
+    assert_same_bits(T.transform("DASS e\u0301te\u0301 的 bleibt"), PLAIN.transform("bleibt"))
+    assert T.vectorize(["我们"]).nnz == 2
+    with pytest.warns(UserWarning, match="'について' never match"):
+        TextProjection(P, analyzer="unicode", stop_words=["について"])
+
+
+def test_bits_do_not_depend_on_the_batch_the_threads_or_the_storage(tiny_tasks, monkeypatch):
+    texts = [text * n for n in range(1, 60) for text in TEXTS]
+    expected = np.stack([FULL.transform(text) for text in texts])
+    monkeypatch.setattr(vectorizer, "_NGRAMS_IN_A_BATCH", 500)
+    for given in (texts, [text.encode() for text in texts]):
+        assert_same_bits(FULL.transform(given, n_jobs=2), expected)
+
+
+@pytest.mark.parametrize("bad", [b"\xe4\xb8", b"\x80", b"\xed\xa0\x80", b"\xf4\x90\x80\x80"])
+@pytest.mark.parametrize("before", ["", "中" * 5461, "a" * 16_383, "\u1161" + "a" * 100])
+def test_bad_utf8_names_its_row(bad, before):
+    for after in (b"", b" ab"):
+        with pytest.raises(ValueError, match="row 1 of texts is not valid UTF-8"):
+            PLAIN.transform([b"fine", before.encode() + bad + after])
+
+
+def test_a_batch_of_chinese_holds_no_more_ngrams_than_one_of_english(monkeypatch):
+    monkeypatch.setattr(vectorizer, "_NGRAMS_IN_A_BATCH", 2**16)
+    T = TextProjection(P, analyzer="unicode", n_features=2**31 - 1)
+    texts = ["".join(map(chr, range(0x4E00, 0x4F00)))] * 4000
+    T.transform(texts[:1])
+    tracemalloc.start()
+    T.transform(texts, n_jobs=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 4 * 2**20
+
+
+@pytest.mark.skipif(not Path("/proc/self/clear_refs").exists(), reason="needs Linux's /proc")
+@pytest.mark.parametrize("unit", ["渡轮中午出发", "น้ำเย็น", "ab,cd;", "\u1100\u1161"])
+def test_text_with_no_spaces_streams(unit):
+    code = f"""
+        import re, sparsejl
+        peak = lambda: int(re.search(r"VmHWM:\\s+(\\d+)", open("/proc/self/status").read())[1])
+        T = sparsejl.TextProjection(sparsejl.Projection(4, 1), analyzer="unicode", n_features=64)
+        text = {unit!a} * 2_000_000
+        T.transform(text[:100_000])
+        before = peak()
+        T.transform(text)
+        print(peak() - before)
+    """
+    assert int(python_output(code)) < 8 * 1024
+
+
+def advice(call, *arguments):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        call(*arguments)
+    assert all('analyzer="unicode"' in str(w.message) and w.filename == __file__ for w in caught)
+    return len(caught)
+
+
+@pytest.mark.parametrize(
+    "text", [*TEXTS[:3], "আমি ভাত খাই", "물을 줘", "தண்ணீர்", "ひらがな", "כָּתַב שָׁלוֹם"]
+)
+def test_word_warns_once_a_call_of_scripts_that_it_breaks(text, tiny_tasks, monkeypatch):
+    monkeypatch.setattr(vectorizer, "_NGRAMS_IN_A_BATCH", 500)
+    T, many = TextProjection(P), [ENGLISH, text * 3] * 500
+    for texts in (text, [text], many, [text.encode() for text in many]):
+        assert [advice(call, texts) for call in (T.transform, T.vectorize, T.with_idf)] == [1, 1, 1]
+    assert advice(T.transform, many, np.empty((1000, 12))) == advice(T.transform, iter(many)) == 1
+    for other in ("unicode", "char", "char_wb"):
+        assert advice(TextProjection(P, analyzer=other).transform, many) == 0
+
+
+def test_word_is_silent_where_it_works():
+    texts = ["Паром уходит в полдень", "Το πλοίο", "كتب الولد", "Tiếng Việt \U0001f600", ENGLISH]  # noqa: RUF001
+    for given in (
+        texts,
+        texts * 500,
+        ["渡轮中午出发", *[ENGLISH] * 100],
+        ENGLISH * 20 + "東京",
+        [],
+    ):
+        assert advice(TextProjection(P).transform, given) == 0
+
+
+def test_hashing_vectorizer_is_silent_and_has_no_such_analyzer():
+    pytest.importorskip("sklearn")
+    from sparsejl.feature_extraction.text import HashingVectorizer
+
+    assert advice(HashingVectorizer().transform, TEXTS) == 0
+    with pytest.raises(ValueError, match="unicode"):
+        HashingVectorizer(analyzer="unicode").transform(TEXTS)
+
+
+def test_the_shell(tmp_path, monkeypatch, capsys, tiny_chunks):
+    monkeypatch.chdir(tmp_path)
+    lines = [*TEXTS, "", "?!", "a"] * 20
+    Path("in.txt").write_text("\n".join(lines), "utf-8")
+    options = ["in.txt", "--format", "lines", "-k", "16", "--seed", "1", "--idf"]
+    for command in (["check"], ["new", "-o", "a.seed"], ["embed", "-o", "a.npy"]):
+        assert main([*command, *options]) == 0
+        errors = capsys.readouterr().err
+        assert errors.count("breaks the words") == 1
+    assert "(NFD), and split words. Give --analyzer unicode" in errors
+
+    assert main(["embed", *options, "--analyzer", "unicode", "-o", "b.npy"]) == 0
+    errors = capsys.readouterr().err
+    assert "20 of 160 texts are empty" in errors
+    assert "40 of 160 texts are not empty" in errors
+    assert "--analyzer" not in errors
+    T = TextProjection(Projection(16, seed=1), analyzer="unicode").with_idf(lines)
+    assert_same_bits(np.load("b.npy"), T.transform(lines))
