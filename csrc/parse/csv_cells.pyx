@@ -130,9 +130,9 @@ cdef Outcome take_quoted(Scan *scan, Text opening) noexcept nogil:
     return first
 
 
-cdef inline Outcome take_cell(Scan *scan, unsigned char *is_filled) noexcept nogil:
+cdef inline Outcome take_cell(Scan *scan, unsigned char *is_filled, bint may_pad) noexcept nogil:
     """A cell that is not filled is null, where "" is an empty text."""
-    cdef Text opening = skip_spaces(scan, scan.at)
+    cdef Text opening = skip_spaces(scan, scan.at) if may_pad else scan.at
     cdef Text start = opening if scan.is_padded else scan.at
     cdef Text searched_from = start
     cdef Outcome outcome
@@ -153,11 +153,13 @@ cdef inline Outcome take_cell(Scan *scan, unsigned char *is_filled) noexcept nog
 cdef Outcome take_record(Scan *scan, unsigned char *data, int32_t *offsets,
                          unsigned char *is_filled, Py_ssize_t *n_cells,
                          Py_ssize_t most_cells) noexcept nogil:
+    cdef bint may_pad = scan.delimiter == c' '  # padding follows a delimiter
     while True:
         if n_cells[0] == most_cells:
             return FULL
-        if take_cell(scan, is_filled + n_cells[0]) != DONE:
+        if take_cell(scan, is_filled + n_cells[0], may_pad) != DONE:
             return CUT_OFF
+        may_pad = True
         n_cells[0] += 1
         offsets[n_cells[0]] = scan.out - data
         if scan.at == scan.end or scan.at[0] != scan.delimiter:

@@ -200,3 +200,26 @@ def test_control_characters_do_not_reach_the_terminal(tmp_path, capsys):
     main(["info", str(tmp_path / "odd.parquet")])
     printed = "".join(capsys.readouterr())
     assert "\\x1b[2J" in printed and "\x1b" not in printed
+
+
+def test_notes_are_skipped_in_silence_and_what_may_be_data_is_not(tmp_path):
+    (folder := tmp_path / "in").mkdir()
+    for name in ("README.zh.md", "README_en.md", "LICENSE-APACHE", "README.html", "_metadata"):
+        (folder / name).write_text("Some notes")
+    for name in ("LICENSE.csv", "license_plates.txt"):
+        (folder / name).write_text("text\nwarm bread\n")
+    assert embed_files(P, folder, tmp_path / "out", text_column="text") == 2
+    (folder / "_b.csv").write_text("text\ncold ferry\n")
+    with pytest.warns(UserWarning, match=r"skipped _b\.csv"):
+        assert embed_files(P, folder, tmp_path / "out", text_column="text") == 2
+
+
+@pytest.mark.parametrize("name", ["./b.csv", "_b.csv"])
+def test_a_member_with_an_odd_name_is_data(name, tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "in.zip", "w") as archive:
+        archive.writestr(name, "text\nwarm bread\n")
+    assert embed_files(P, path, tmp_path / "out", text_column="text") == 1
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.writestr("a.csv", "text\ncold ferry\n")
+    with pytest.raises(ValueError, match="single data file"):
+        embed_files(P, path, tmp_path / "out", text_column="text")

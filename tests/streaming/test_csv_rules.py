@@ -55,6 +55,40 @@ CASES = [
     ("a.csv", "id,text\n1,a\nid,text\n2,b\n", TEXT, ["a", "text", "b"], ["stands again"]),
     ("a.csv", f"{LONG},1\nb,2\n", numbered(1, False), [LONG, "b"], []),
     ("a.csv", "id,text\n1,a\0\0\0\0b\n", TEXT, ["a\0\0\0\0b"], []),
+    ("a.csv", ",\n0,one\n1,two\n", numbered(2, True), ["one", "two"], []),
+    ("a.csv", ",\nn,t\n1,one\n2,two\n", numbered(2), ["one", "two"], ["1 empty rows above"]),
+    ("a.csv", ',""\n', {**numbered(2, False), "delimiter": ","}, [""], [EMPTY]),
+    (
+        "a.csv",
+        "text,note\nx,one,\ny,two,\n",
+        TEXT,
+        ["x", "y"],
+        ["not that the first is a row name"],
+    ),
+    ("a.csv", "id,text\n1,a, b\n2,c, d\n", {**TEXT, "drop": "1"}, [" b", " d"], ["row name"]),
+    ("a.csv", "text,note\nx,one,\ny,two,\n", numbered(2, True), ["one", "two"], []),
+    ("a.csv", "text\nx,one\ny,two\n", TEXT, ["x,one", "y,two"], ["could be read with ','"]),
+    ("a.csv", '"text"\n"x","one"\n', {**TEXT, "delimiter": ","}, ["one"], ["row name"]),
+    ("a.tsv", 'id\ttext\n1\t"a\n\n2\tb"\n3\tc\n', TEXT, ["a\n\n2\tb", "c"], ["join 1 lines"]),
+    ("a.tsv", 'id\ttext\r1\t"a\r2\tb"\r3\tc\r', TEXT, ["a\n2\tb", "c"], ["join 1 lines"]),
+    ("a.tsv", 'id\ttext\n1\t"a\nb"\n2\t"c\n3\td"\n', TEXT, ["a\nb", "c\n3\td"], ["join 1 lines"]),
+    ("a.tsv", 'text\n"a\nb\tc"\nd\n', TEXT, ["a\nb\tc", "d"], ["join 1 lines"]),
+    (
+        "a.csv",
+        'id,text\n1,"5\\"\nb, c"\n2,d\n',
+        TEXT,
+        ['5"\nb, c', "d"],
+        ["could also end", "join"],
+    ),
+    ("a.csv", 'id,text\n1,"a\\","\n', TEXT, ['a",'], ["could also end"]),
+    (
+        "a.csv",
+        "n,text\n" + '1,"\\\\,"\n' * 300 + '2,"5\\", c"\n',
+        TEXT,
+        ["\\\\,"] * 300 + ['5", c'],
+        ["left as two backslashes"],
+    ),
+    ("a.csv", 'text, id\n a, 1\n "b", 2\n', TEXT, [" a", ' "b"'], []),
     ("a.csv", "#tag,1\n#more,2\n", numbered(1, False), ["#tag", "#more"], []),
     ("a.csv", "[1] note,1\n{x},2\n", numbered(1, False), ["[1] note", "{x}"], []),
 ]
@@ -79,6 +113,28 @@ def test_texts_and_warnings(name, content, options, texts, notes, is_cut, tmp_pa
 def test_a_late_value_after_the_last_separator_is_not_dropped(embedded):
     with pytest.raises(ValueError, match="row 301, column '3': it is filled"):
         embedded("a,b,\n" + "0.5,2,\n" * 300 + "0.5,2,3\n")
+
+
+def test_a_late_text_after_the_last_separator_is_not_dropped(embedded):
+    with pytest.raises(ValueError, match="row 301, column '3': it is filled"):
+        embedded("id,text\n" + "1,aa,\n" * 300 + "2,bb, cc\n", **TEXT)
+
+
+def test_a_row_of_missing_numbers_is_not_taken_for_the_header(embedded):
+    with pytest.raises(ValueError, match="row 1, column 'a': the number is missing"):
+        embedded("id,a,b\nr1,,\nr2,4,5\nr3,1,2\n", header=True, drop="1")
+
+
+def test_a_given_decimal_comma_is_no_separator(embedded):
+    expected = T.projection.transform(np.array([[1.5], [2.5], [3.25]]))
+    assert_same_bits(embedded("x\n1,5\n2,5\n3,25\n", header=True, decimal=","), expected)
+
+
+@pytest.mark.parametrize("options", [{"text_column": "2", "keep": "1,y"}, {"drop": "y"}])
+def test_a_partition_is_no_sign_of_a_header(options, tmp_path):
+    (tmp_path / "y=1").mkdir()
+    (tmp_path / "y=1" / "a.csv").write_text("1,2.5\n3,4.5\n7,8.5\n")
+    assert embed_files(T.projection, tmp_path / "y=1", tmp_path / "out.parquet", **options) == 3
 
 
 def test_the_widest_table(embedded):

@@ -77,6 +77,9 @@ LITERALS = [
     ([1, 2.5], [1, 2.5]),
     ([1, 10**30], ["1", str(10**30)]),
     ([0.5, "0.12345678901234567890123"], ["0.5", "0.12345678901234567890123"]),
+    ([0.5, "90071992547409.93"], ["0.5", "90071992547409.93"]),
+    ([0.5, "1e-400"], ["0.5", "1e-400"]),
+    ([0.5, 0.1 + 0.2], [0.5, 0.1 + 0.2]),
     (["null", 7], [None, 7]),
     (['"a"', '"\\ud83d"', '"\\udce9"', '"\\ud83d\\ude00"'], ["a", "\\ud83d", "\\udce9", "😀"]),
     (['"a"', '[1, {"b": 0.10000000000000000001}]'], ["a", '[1, {"b": 0.10000000000000000001}]']),
@@ -118,6 +121,28 @@ def test_nanoseconds_reach_a_file_of_labels(tmp_path):
     )
     kept(tmp_path / "in", tmp_path, labels=tmp_path / "ids")
     assert (tmp_path / "ids").read_text().split() == ["00:00:00.000000001", "00:00:00.000000002"]
+
+
+def test_ids_that_an_encoding_cannot_decode_stay_apart(tmp_path):
+    (tmp_path / "in.csv").write_bytes(b"id,t\n\xe9\x81,aa\x81bb\n\xe9\x8d\x81,cc\n")
+    table, _ = kept(tmp_path / "in.csv", tmp_path, encoding="cp1252", decode_errors="replace")
+    assert table["id"].to_pylist() == ["\xe9\\x81", "\xe9\\x8d\\x81"]
+    assert table["embedding"][0].as_py() == T.transform("aa bb").tolist()
+
+
+@pytest.mark.parametrize("layout", ["category", "struct", "list", "list of categories", "array"])
+def test_the_views_that_polars_writes(layout, tmp_path):
+    pl = pytest.importorskip("polars")
+    value, kind = {
+        "category": ("x", pl.Categorical),
+        "struct": ({"s": "x", "l": ["y"]}, None),
+        "list": (["x", None], None),
+        "list of categories": (["x"], pl.List(pl.Categorical)),
+        "array": (["x", "y"], pl.Array(pl.String, 2)),
+    }[layout]
+    ids = [value, None] * 4500
+    pl.DataFrame({"id": pl.Series(ids, dtype=kind), "t": "aa"}).write_ipc(tmp_path / "in")
+    assert kept(tmp_path / "in", tmp_path)[0]["id"].to_pylist() == ids
 
 
 def test_documents_that_share_an_id(tmp_path):

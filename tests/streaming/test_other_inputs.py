@@ -3,6 +3,7 @@
 import gzip
 import io
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -38,7 +39,11 @@ def test_a_stray_cr_does_not_shift_rows(embedded):
 @pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32-le"])
 @pytest.mark.parametrize("lines", [["Тёплый хлеб", "Холодный паром"], ["温かいパン", "冷たい船"]])
 def test_wide_encodings_with_no_bom(encoding, lines, embedded, tiny_chunks):
-    assert_same_bits(embedded("\n".join(lines).encode(encoding), format="lines"), of_texts(lines))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", 'the analyzer "word" breaks')
+        assert_same_bits(
+            embedded("\n".join(lines).encode(encoding), format="lines"), of_texts(lines)
+        )
 
 
 @pytest.mark.parametrize("word", ["cafe\u0301", "мои\u0306"])

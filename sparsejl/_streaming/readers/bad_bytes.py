@@ -1,11 +1,13 @@
 """Rows that hold bytes which are not UTF-8: replacing those, or naming the row."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
 from ..._base.notices import warn
 from ..._native.text.documents import Documents
 from ..batch import Batch
+from .text import SPOILED
 
 
 def replacing_bad_bytes(name: str, batches: Iterator[Batch]) -> Iterator[Batch]:
@@ -74,5 +76,11 @@ def _is_utf8(value: bytes) -> bool:
 
 def _repaired(values: list[Any], rows: list[int], errors: str) -> list[Any]:
     for row in rows:
-        values[row] = values[row].decode(errors=errors).encode()
+        value = SPOILED.sub(b"\xff" if errors == "replace" else _escaped, values[row])
+        values[row] = value.decode(errors=errors).encode()
     return values
+
+
+def _escaped(spoiled: re.Match[bytes]) -> bytes:
+    digits = zip(spoiled[1][::2], spoiled[1][1::2], strict=False)
+    return b"".join(b"\\x%x%x" % (high & 15, low & 15) for high, low in digits)

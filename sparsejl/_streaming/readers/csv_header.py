@@ -28,15 +28,18 @@ def find_top(records: list[Record], options: ReadOptions) -> Top:
         fitting = (n for n in named if _can_head(records[n], usual))
         n_titles = named[0] if records[named[0]].width > 1 else next(fitting, named[0])
         header = records[n_titles]
-        return Top(n_titles, usual if _can_head(header, usual) else header.width, True)
+        has_row_names = {record.width for record in records[n_titles + 1 :]} == {header.width + 1}
+        fits = _can_head(header, usual) or (has_row_names and usual == header.width + 1)
+        return Top(n_titles, usual if fits else header.width, True)
     width, top = _usual_width(records), records[:_MOST_TITLES]
     n_titles = next((n for n in range(len(top)) if not _is_title(top[n:], width, options)), 0)
     if options.embeds_numbers:
         # Of the lines of words above the numbers, only the last can be the header.
         has_value = [any(map(_is_value, record.cells)) for record in top]
-        if True in has_value[n_titles:] and all(
-            has_value[(row := has_value.index(True, n_titles)) :]
-        ):
+        row = has_value.index(True, n_titles) if True in has_value[n_titles:] else n_titles
+        # Below a fuller line, one with empty cells is a row whose numbers are missing.
+        n_filled = [sum(map(bool, record.cells)) for record in top[n_titles:row]]
+        if n_filled and n_filled[-1] == max(n_filled) and all(has_value[row:]):
             n_titles = max(n_titles, row - (options.header is not False))
     return Top(n_titles, width, False)
 

@@ -10,13 +10,16 @@ among those readings, and docs/reference/files.md states them for users.
 3. A kept value comes out as it went in. No cell is converted here.
 """
 
+import dataclasses
 import enum
 import re
 from typing import NamedTuple
 
 from ..._base.notices import warn
+from .column_names import folded
 from .csv_header import Top, find_top, guess_header, share_of_columns
-from .csv_records import MOST_COLUMNS, Dialect, Record, Sample, sample_of
+from .csv_records import MOST_COLUMNS, Dialect, Record, Sample, sample_of, split
+from .folders import partitions_of
 from .numbers import is_number
 from .options import ReadOptions, as_names
 from .text import TextStream, count_lines
@@ -39,6 +42,7 @@ class Layout(NamedTuple):
     first_rows: list[Record]
     header: bytes = b""  # as it was saved
     ends_bare: bool = False  # each line ends with a separator, which gives a last, empty column
+    is_header_short: bool = False  # and the header has no cell for that column
 
 
 class _Fit(enum.IntEnum):
@@ -79,6 +83,7 @@ def looks_like_a_table(stream: TextStream) -> bool:
 def find_layout(stream: TextStream, options: ReadOptions) -> Layout | None:
     """None if there is no table in the file."""
     name, head = stream.name, stream.first(_SHORT_FILE)
+    options = _without_partitions(options, name)
     start, given = _past_hint(head, options.separator())
     separators = (given or _DELIMITERS).encode()
     if len(head) < _SHORT_FILE and not head[start:].strip(b" \t\r\n" + separators):
@@ -99,12 +104,28 @@ def find_layout(stream: TextStream, options: ReadOptions) -> Layout | None:
         lines = [str(count_lines(text[: title.start]) + 1) for title in above]
         which = f"line {lines[0]} was" if len(lines) == 1 else f"lines {', '.join(lines)} were"
         warn(f"{name}: {which} skipped, as a title above the table")
+    if best.sample.has_doubtful_escapes:
+        warn(f'{name}: \\" was taken as a quote within a cell, though it could also end the cell')
     rows_end_bare = best.top.width > 1 and all(row.ends_bare for row in best.table[1:])
     if _has_header(name, best, options):
+        if nameless := _under_an_empty_header(name, best, text, start, options):
+            return nameless
         return _headed(name, best, text[first.start :], rows_end_bare, options)
     numbers = [str(number + 1) for number in range(best.top.width)]
     start, ends_bare = above[-1].end if above else start, rows_end_bare and first.ends_bare
     return Layout(best.sample.dialect, start, numbers, best.table, b"", ends_bare)
+
+
+def _without_partitions(options: ReadOptions, path: str) -> ReadOptions:
+    """A column that a folder such as year=2026 gives says nothing of the file's header."""
+    partitions = set(map(folded, partitions_of(path)))
+
+    def own(entries: list[str]) -> list[str]:
+        parts = ([p for p in entry.split(",") if folded(p) not in partitions] for entry in entries)
+        return [",".join(kept) for kept in parts if kept]
+
+    keep, drop = own(as_names(options.keep)), own(as_names(options.drop))
+    return dataclasses.replace(options, keep=keep, drop=drop)
 
 
 def _past_hint(head: bytes, given: str | None) -> tuple[int, str | None]:
@@ -165,6 +186,10 @@ def _fit(sample: Sample, top: Top, by_name: str | None, options: ReadOptions) ->
     if top.width == 1:
         can_be_embedded = not options.embeds_numbers or is_number(table[-1].cells[0])
         return _Fit.ONE_COLUMN if can_be_embedded else _Fit.NONE
+    if table[0].width == 1 and top.is_named:  # one column, or row names beside one
+        return _Fit.DOUBTFUL if delimiter in (by_name or ",\t") else _Fit.NONE
+    if delimiter == options.decimal == "," and options.embeds_numbers:
+        return _Fit.DOUBTFUL
     rows = table[1:] or table
     n_even = sum(row.width == top.width for row in rows)
     if n_even < len(rows) / 2:
@@ -212,24 +237,50 @@ def _has_header(name: str, reading: _Reading, options: ReadOptions) -> bool:
     return has_header
 
 
+def _under_an_empty_header(
+    name: str, reading: _Reading, text: bytes, start: int, options: ReadOptions
+) -> Layout | None:
+    """A line of nothing but separators is the header if the user says that there is one, and the
+    next line can be a row. `text` ends with that next line."""
+    first, dialect, width = reading.table[0], reading.sample.dialect, reading.top.width
+    if reading.top.is_named or reading.top.n_titles or width == 1:
+        return None
+    above = split(text[: first.start], start, True, dialect, first.start)
+    ends = above.starts[1:][above.widths == width].tolist()
+    can_be_a_row = not options.embeds_numbers or any(map(is_number, first.cells))
+    if ends and options.header and can_be_a_row:
+        return Layout(dialect, ends[0], [""] * width, reading.table)
+    if ends:
+        warn(f"{name}: skipped {len(ends):,} empty rows above the header")
+    return None
+
+
 def _headed(
     name: str, reading: _Reading, line: bytes, rows_end_bare: bool, options: ReadOptions
 ) -> Layout:
     header, width = reading.table[0], reading.top.width
     names = [cell.strip().strip('"') for cell in header.all_cells(len(line))]
+    is_short = len(names) == width - 1
     if len(names) == width + 1 and not names[-1]:
         names.pop()
-    elif len(names) == width - 1 and rows_end_bare:
-        names.append("")
-    elif len(names) == width - 1:
-        names.insert(0, "")
-        is_confirmed = "1" in (*as_names(options.keep), *as_names(options.drop))
-        if not options.embeds_numbers and not is_confirmed:
-            warn(
-                f"{name}: the rows have one cell more than the header, so their first was taken as "
-                "a row name, as R writes them. Give --keep 1 or --drop 1 to confirm"
-            )
+    elif is_short:
+        names.insert(len(names) if rows_end_bare else 0, "")
+        _warn_of_a_short_header(name, rows_end_bare, options)
     dialect = reading.sample.dialect._replace(is_padded=_is_padded(header))
+    ends_bare = rows_end_bare and not names[-1]
     return Layout(
-        dialect, header.end, names, reading.table[1:], line, rows_end_bare and not names[-1]
+        dialect, header.end, names, reading.table[1:], line, ends_bare, ends_bare and is_short
+    )
+
+
+def _warn_of_a_short_header(name: str, rows_end_bare: bool, options: ReadOptions) -> None:
+    """Every name may then be off by one. In a table of numbers, that would fail or not matter."""
+    given = [*as_names(options.text_column), *as_names(options.vector_column)]
+    if all(part.isdecimal() for entry in given for part in entry.split(",")):
+        return
+    first, last = "the first is a row name, as R writes", "the last is spare"
+    taken, other = (last, first) if rows_end_bare else (first, last)
+    warn(
+        f"{name}: the rows have one cell more than the header. It was taken that {taken}, and not "
+        f"that {other}. To settle it, give the columns by their numbers"
     )

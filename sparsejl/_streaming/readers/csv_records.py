@@ -45,6 +45,13 @@ class Records(NamedTuple):
     def is_too_wide(self) -> bool:
         return self.is_full and len(self.starts) == 1
 
+    @property
+    def has_a_cell(self) -> np.ndarray:
+        """For each record, whether any is filled."""
+        if not len(self.is_filled):
+            return self.is_filled
+        return np.logical_or.reduceat(self.is_filled, self.first_cells[:-1])
+
     def cells(self, first: int, stop: int, most_bytes: int = LONGEST_RECORD) -> list[str]:
         edges, data = self.offsets[first : stop + 1].tolist(), self.data.data
         return [
@@ -89,6 +96,7 @@ class Sample(NamedTuple):
     records: list[Record]  # but for empty ones
     n_stray_quotes: int
     is_too_wide: bool  # the record after these
+    has_doubtful_escapes: bool = False  # without backslashes, it has other rows that fit as well
 
     @property
     def n_widths(self) -> int:
@@ -104,10 +112,24 @@ def sample_of(stream: TextStream, start: int, delimiter: str, quotes: bool) -> S
         sample = sample._replace(dialect=by_lf)
     elif b"\n" in ends:
         sample = min(_sampled(stream, start, by_lf), sample, key=lambda s: s.n_widths)
-    if quotes and sample.n_widths > 1 and b'\\"' in stream.first(sample.records[-1].end):
+    end = sample.records[-1].end if sample.records else start
+    if quotes and b'\\"' in (text := stream.first(max(end, _FIRST_BYTES))):
         escaped = _sampled(stream, start, sample.dialect._replace(backslashes=True))
-        sample = min(sample, escaped, key=lambda s: (not s.records, s.n_widths, s.n_stray_quotes))
+        return _with_the_likelier_escapes(sample, escaped, text)
     return sample
+
+
+def _with_the_likelier_escapes(doubled: Sample, escaped: Sample, text: bytes) -> Sample:
+    faults = [(not s.records, s.n_widths, s.n_stray_quotes) for s in (doubled, escaped)]
+    if faults[0] != faults[1]:
+        return escaped if faults[1] < faults[0] and doubled.n_widths != 1 else doubled
+    # A writer that doubles quotes leaves an even number of them in every record.
+    is_whole = len(text) < _FIRST_BYTES and len(doubled.records) < _MOST_SAMPLED
+    ends = [[record.end for record in s.records] for s in (doubled, escaped)]
+    edges = [0, *ends[0], *[len(text)] * is_whole]
+    is_odd = any(text.count(b'"', *span) % 2 for span in itertools.pairwise(edges))
+    differ = ends[1] != ends[0][: len(ends[1])]
+    return escaped._replace(has_doubtful_escapes=True) if is_odd and differ else doubled
 
 
 def _sampled(stream: TextStream, start: int, dialect: Dialect) -> Sample:
@@ -118,9 +140,12 @@ def _sampled(stream: TextStream, start: int, dialect: Dialect) -> Sample:
         most = _MOST_SAMPLED - len(found) if found else _MOST_SAMPLED + start // 8
         records = split(text, start, is_last, dialect, most)
         firsts, starts = records.first_cells.tolist(), records.starts.tolist()
+        numbers = with_content(records)
+        if is_last and not (found or numbers):  # only empty texts, if anything
+            numbers = np.flatnonzero(records.has_a_cell).tolist()
         found += [
             Record(records, firsts[number : number + 2], starts[number : number + 2], text)
-            for number in with_content(records)[:_MOST_SAMPLED]
+            for number in numbers[:_MOST_SAMPLED]
         ]
         start, n_stray_quotes = starts[-1], n_stray_quotes + records.n_stray_quotes
         dialect = dialect._replace(backslashes=records.backslashes)

@@ -10,7 +10,10 @@ from ..._base.notices import warn
 from ..._base.whole_files import PathLike
 
 _MARKERS = {"_SUCCESS", "__MACOSX", "Thumbs.db", "desktop.ini"}
-_NOTES = re.compile(r"(readme|licen[cs]e)(\.(md|markdown|rst|txt))?", re.IGNORECASE)
+_NOTES = re.compile(
+    r"((?i:readme|licen[cs]e)|(README|LICEN[CS]E)([_-][\w-]+|\.[\w-]+(?=\.)))"
+    r"(?i:\.(md|markdown|rst|txt|html|pdf))?"
+)
 # Hugging Face keeps these beside a data set. Its cache files repeat the rows.
 _DATA_SET_NOTES = {"dataset_info.json", "dataset_infos.json", "dataset_dict.json"}
 _DATA_SET_STATE = re.compile(r"state\.json|cache-.*\.arrow|.*\.lock")
@@ -26,14 +29,22 @@ def files_in(folder: PathLike, format: str | None) -> list[str]:
     paths = sorted(_walk(Path(folder), "", are_shards, set()))
     if not are_shards:
         return paths
-    if format == "lines" and (notes := [path for path in paths if not is_data(path)]):
-        warn(f"{folder}: skipped {', '.join(notes[:5])}. To read such a file, name it as an input")
-    return [path for path in paths if is_data(path) and not _is_data_set_state(Path(folder, path))]
+    doubtful = [p for p in paths if _is_underscored(p) or (format == "lines" and not is_data(p))]
+    if doubtful:
+        listed = ", ".join(doubtful[:5])
+        warn(f"{folder}: skipped {listed}. To read such a file, name it as an input")
+    data = (path for path in paths if is_data(path) and not _is_underscored(path))
+    return [path for path in data if not _is_data_set_state(Path(folder, path))]
+
+
+def _is_underscored(path: str) -> bool:
+    """Spark would skip it, though with an extension it is none of Spark's own markers."""
+    return path.rpartition("/")[2].startswith("_")
 
 
 def is_data(path: str) -> bool:
     """The path is relative, with / between its parts."""
-    *folders, name = path.split("/")
+    *folders, name = path.removeprefix("./").split("/")
     if any(_is_hidden(part, is_folder=True, is_shard=True) for part in folders):
         return False
     return not (_is_hidden(name, False, True) or _NOTES.fullmatch(name) or name in _DATA_SET_NOTES)
@@ -47,7 +58,7 @@ def _is_data_set_state(path: Path) -> bool:
 
 def _is_hidden(name: str, is_folder: bool, is_shard: bool) -> bool:
     # Spark and Hadoop start all their markers with an underscore. So may a document or a column.
-    is_marker = is_shard and name.startswith("_") and not (is_folder and "=" in name)
+    is_marker = is_shard and name.startswith("_") and ("=" if is_folder else ".") not in name
     return is_marker or name.startswith(".") or name in _MARKERS
 
 

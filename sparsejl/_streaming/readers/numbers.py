@@ -18,7 +18,9 @@ def is_number(cell: str) -> bool:
 
 def survives_float64(token: str) -> bool:
     """Whether the nearest float64 gives back every digit of a NUMBER."""
-    value, digits = float(token), token.lower().partition("e")[0].lstrip("+-0.").replace(".", "")
+    if repr(value := float(token)) == token:
+        return True
+    digits = token.lower().partition("e")[0].lstrip("+-0.").replace(".", "")
     if not value or not math.isfinite(value):
         return not digits
     if token.lstrip("+-").isdigit():

@@ -2,8 +2,10 @@
 
 import codecs
 import itertools
+import re
 from collections import deque
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -20,8 +22,17 @@ NOT_UTF8 = (
 )
 _END_MARK = b"\x1a"  # DOS tools end a file with it
 
-# What cannot be decoded becomes a byte that is never UTF-8, which is then reported on its line.
-codecs.register_error("sparsejl.spoil", lambda error: ("\udcff", error.end))
+# Bytes that an encoding cannot decode pass on as a mark, and then a byte for each hex digit. None
+# of that is ever UTF-8, so it is reported on its line, or replaced.
+SPOILED = re.compile(rb"\xff\xfe\xfd([\x80-\x8f]{2,})")
+
+
+def _spoil(error: Any) -> tuple[str, int]:
+    digits = error.object[error.start : error.end].hex()
+    return "\udcff\udcfe\udcfd" + "".join(chr(0xDC80 + int(d, 16)) for d in digits), error.end
+
+
+codecs.register_error("sparsejl.spoil", _spoil)
 
 
 class TextStream:

@@ -9,16 +9,36 @@ import pyarrow as pa
 from .spelling import spelled
 
 _TEXT = (pa.string(), pa.large_string())
+_VIEWS = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
 
 
 def plain(column: Any) -> Any:
     """Without the layouts that differ between chunks, or that Parquet cannot store."""
     if isinstance(column, list):
         return pa.array(column, pa.string())
-    if pa.types.is_dictionary(column.type):
+    if pa.types.is_dictionary(column.type) and column.type.value_type not in _VIEWS:
         column = column.dictionary_decode()
-    views = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
-    return next((column.cast(kind) for view, kind in views.items() if column.type == view), column)
+    kind = _without_views(column.type)
+    if kind == column.type:
+        return column
+    # Arrow cannot cast a dictionary of views, which is how polars stores categories.
+    return (
+        pa.array(column.to_pylist(), kind)
+        if "dictionary" in str(column.type)
+        else column.cast(kind)
+    )
+
+
+def _without_views(kind: Any) -> Any:
+    if pa.types.is_dictionary(kind):
+        return _VIEWS.get(kind.value_type, kind)
+    if not kind.num_fields:
+        return next((plain for view, plain in _VIEWS.items() if kind == view), kind)
+    fields = [kind.field(number) for number in range(kind.num_fields)]
+    changed = [field.with_type(_without_views(field.type)) for field in fields]
+    if changed == fields:
+        return kind
+    return pa.struct(changed) if pa.types.is_struct(kind) else pa.large_list(changed[0])
 
 
 def always_fits(column: Any, kind: Any) -> bool:

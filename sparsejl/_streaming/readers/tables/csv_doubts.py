@@ -1,6 +1,7 @@
 """What is legal CSV, but may have lost, shifted or added rows."""
 
 import codecs
+import re
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ...._base.notices import warn
 from ..csv_layout import Layout, separator_by_name
 from ..csv_records import Records
 
+_BREAKS = re.compile(rb"[\r\n]+")
 _NO_QUOTES = "If quotes are plain text here, give --no-quotes"
 
 
@@ -21,6 +23,7 @@ class Doubts:
         self._n_empty = self._n_blank_at_end = self._n_stray_quotes = self._n_rows = 0
         self._sums = self._last_row = np.zeros(1)
         self._n_joined = 0
+        self._has_late_backslashes = self._has_double_backslash = False
         # One column in a .csv is quoted as a matter of course.
         self._may_join = self._width > 1 or separator_by_name(name) != ","
 
@@ -36,6 +39,9 @@ class Doubts:
             self._look_for_header(text, records)
         if self._may_join and self._layout.dialect.quotes:
             self._count_joined(records)
+        if not self._layout.dialect.backslashes:
+            self._has_late_backslashes |= records.backslashes
+            self._has_double_backslash |= b"\\" in text and b"\\\\" in text
 
     def _count_empty(self, records: Records, is_row: np.ndarray) -> None:
         """Blank lines above the first row or below the last could not have been rows."""
@@ -65,21 +71,27 @@ class Doubts:
             )
 
     def _count_joined(self, records: Records) -> None:
-        """A cell looks like joined rows if it has a row's separators for each of its line breaks.
-        One cell that does not shows that the quotes are meant."""
-        breaks = np.flatnonzero(records.data == ord("\n"))
-        if not len(breaks):
-            return
-        cells, n_breaks = np.unique(
-            np.searchsorted(records.offsets, breaks, "right"), return_counts=True
-        )
-        mark = self._layout.dialect.delimiter.encode() or b"\t"
-        for cell, count in zip(cells.tolist(), n_breaks.tolist(), strict=True):
+        """Among commas, that happens by chance, and one cell that does not look so shows that the
+        quotes are meant. Tabs are seldom in a text."""
+        is_break = records.data == ord("\n")
+        if self._layout.dialect.cr_ends_lines:
+            is_break |= records.data == ord("\r")
+        cells = np.unique(np.searchsorted(records.offsets, np.flatnonzero(is_break), "right"))
+        for cell in cells.tolist():
             content = records.data[records.offsets[cell - 1] : records.offsets[cell]].tobytes()
-            if content.count(mark) != count * (self._width - 1):
+            if self._looks_like_rows(content):
+                self._n_joined += len(_BREAKS.findall(content))
+            elif self._layout.dialect.delimiter != "\t":
                 self._may_join = False
                 return
-        self._n_joined += len(breaks)
+
+    def _looks_like_rows(self, cell: bytes) -> bool:
+        """Each line has a row's separators, and so have the first and the last together."""
+        mark, n_marks = self._layout.dialect.delimiter.encode(), self._width - 1
+        if not n_marks or mark not in cell:
+            return not n_marks
+        first, *between, last = _BREAKS.split(cell)
+        return all(line.count(mark) == n_marks for line in [first + last, *between])
 
     def report(self) -> None:
         name, last = self._name, self._last_row
@@ -97,6 +109,11 @@ class Doubts:
             warn(
                 f"{name}: quotes join {self._n_joined:,} lines to those above, though each looks "
                 f"like a row. {_NO_QUOTES}"
+            )
+        if self._has_late_backslashes and self._has_double_backslash:
+            warn(
+                f'{name}: \\" stands for a quote, which its first rows did not show. Above the '
+                "first row that did, \\\\ was left as two backslashes"
             )
         if self._n_stray_quotes:
             warn(

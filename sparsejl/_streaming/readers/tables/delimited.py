@@ -34,13 +34,14 @@ def read_delimited(stream: TextStream, options: ReadOptions, shards: Shards) -> 
     last = len(columns) - 1
     if ignores_last := table.is_numeric and layout.ends_bare and last in table.content:
         table.content.remove(last)
+    ignores_last |= layout.is_header_short and last not in {*table.needed, *table.dropped}
     spelling.settle(row.cells[p] for row in rows for p in table.content if p < len(row.cells))
     doubts, done = Doubts(name, layout), 0
     # In a single column of texts, a blank line is how a null is written.
     keeps_blanks = not last and options.gives_text
     try:
         for text, records in _even_records(stream, layout):
-            is_row = (records.widths == len(columns)) & (keeps_blanks | _has_a_cell(records))
+            is_row = (records.widths == len(columns)) & (keeps_blanks | records.has_a_cell)
             doubts.look_at(text, records, is_row)
             firsts = records.first_cells[:-1][is_row]
             if ignores_last and (is_filled := _has_content(records, firsts + last)).any():
@@ -122,12 +123,6 @@ def _ragged(n_cells: object, layout: Layout) -> str:
         f"its cells number {n_cells}, and not {len(layout.names)}, with "
         f"{layout.dialect.delimiter!r} taken as the separator (--delimiter names another)"
     )
-
-
-def _has_a_cell(records: Records) -> np.ndarray:
-    if not len(records.is_filled):
-        return records.is_filled
-    return np.logical_or.reduceat(records.is_filled, records.first_cells[:-1])
 
 
 def _has_content(records: Records, cells: np.ndarray) -> np.ndarray:

@@ -175,7 +175,8 @@ class _Parser:
             return False
         key = self._paths[place][-1]
         after = re.escape(json.dumps(key)[1:]) if key.isascii() and "/" not in key else '"'
-        long = rf"{after}\s*:\s*(?=[0-9.eE+-]{{{LONG_NUMBER}}})([0-9.eE+-]+)".encode()
+        long_or_tiny = rf"[0-9.eE+-]{{{LONG_NUMBER}}}|[0-9.-]+[eE]-[0-9]{{3}}"
+        long = rf"{after}\s*:\s*(?={long_or_tiny})([0-9.eE+-]+)".encode()
         return all(survives_float64(found.decode()) for found in re.findall(long, chunk.text))
 
     def by_python(self, chunk: Chunk) -> Iterator[Part]:

@@ -13,8 +13,9 @@ from ..compression import BadStream
 from ..numbers import survives_float64
 
 MOST_DEPTH = 200
-LONG_NUMBER = 20  # characters. A shorter one with a fraction has no more digits than a float64
+LONG_NUMBER = 17  # characters. A shorter one with a point has at most the 15 digits that survive
 EXACT_INTEGERS = 2**53
+_SMALLEST_FULL = 1e-307  # a smaller float64 has fewer digits
 _LONGEST_ITEM = 2**28
 _TOO_DEEP = f"its brackets are nested more than {MOST_DEPTH} deep"
 _SPACES = " \t\r\n\f\v\ufeff"  # files that were joined with cat may each have a BOM
@@ -77,7 +78,7 @@ def _cause(error: Exception) -> str:
 
 def _exact_float(literal: str) -> float:
     value = float(literal)
-    is_ordinary = len(literal) < LONG_NUMBER and abs(value) < EXACT_INTEGERS
+    is_ordinary = len(literal) < LONG_NUMBER and _SMALLEST_FULL <= abs(value) < EXACT_INTEGERS
     if is_ordinary or (math.isfinite(value) and survives_float64(literal)):
         return value
     number = LongNumber(value)

@@ -23,7 +23,7 @@ _HARMLESS_BYTES = 64 * limits.MIB
 _MOST_ROWS = 2**13
 _FEWEST_ROWS_OF_NUMBERS = 64
 _FEW_ROWS = 16
-_MOST_REPEATED = 16 * limits.MIB
+_MOST_REPEATED = 4 * limits.MIB
 _LONGEST_PREFIX = 2**18
 
 
@@ -121,6 +121,7 @@ class _RowGroups:
             may_repeat = column.physical_type == "BYTE_ARRAY" and not is_costly
             if may_repeat and height * sizes[leaf] > _HARMLESS_BYTES:
                 longest = self._longest_repeated(number, self._varying[leaf], column)
+                longest *= -(-column.num_values // group.num_rows)  # a list has several a row
                 height = min(height, max(1, _MOST_REPEATED // max(1, longest)))
         return height
 
@@ -128,16 +129,22 @@ class _RowGroups:
         """The longest value that may be stored once and stand in any number of rows."""
         if "DELTA_BYTE_ARRAY" in column.encodings:
             return min(_LONGEST_PREFIX, column.total_uncompressed_size)
-        if leaf.max_repetition_level or not any("DICTIONARY" in e for e in column.encodings):
+        if not any("DICTIONARY" in e for e in column.encodings):
             return 0
         with self._opening(read_dictionary=[leaf.path]) as file:
             first = next(file.iter_batches(1, [number], [leaf.path], use_threads=False), None)
         found = [] if first is None else first.columns
-        while any(pa.types.is_struct(array.type) for array in found):
-            found = [array for a in found if pa.types.is_struct(a.type) for array in a.flatten()]
-        entries = [array.dictionary for array in found if pa.types.is_dictionary(array.type)]
-        lengths = (text_spans(array).lengths.max(initial=0) for array in entries)
+        lengths = (text_spans(array).lengths.max(initial=0) for array in _dictionaries(found))
         return int(max(lengths, default=0))
+
+
+def _dictionaries(arrays: list[Any]) -> Iterator[Any]:
+    for array in arrays:
+        if pa.types.is_dictionary(array.type):
+            yield array.dictionary
+        elif array.type.num_fields:
+            is_struct = pa.types.is_struct(array.type)
+            yield from _dictionaries(array.flatten() if is_struct else [array.values])
 
 
 def _type_at(schema: Any, path: Path) -> Any:

@@ -155,7 +155,7 @@ class Table:
     def _leave_out_indexes(self, indexes: Sequence[str]) -> None:
         for place in list(self.content):
             name = self.names[place]
-            if name in indexes and not name.startswith("__"):
+            if name in indexes and not name.startswith("__index_level_"):
                 why, handle = f"column {name!r} is pandas' index, so it was", name
             elif (place == 0 or name.startswith("__")) and _WRITTEN_INDEX.fullmatch(folded(name)):
                 handle = str(place + 1)
