@@ -8,6 +8,11 @@ import unicodedata2
 from regex import _regex
 
 IGNORED = regex.compile(r"[\p{Default_Ignorable_Code_Point}\u0640]")
+VARIANTS = {
+    **{"\u0326": "\u0327", "\u06a9": "\u0643", "\u06cc": "\u064a", "\u09ce": "\u09a4\u09cd"},
+    **{"\u0d7a": "\u0d23\u0d4d", "\u0d7b": "\u0d28\u0d4d", "\u0d7c": "\u0d30\u0d4d"},
+    **{"\u0d7d": "\u0d32\u0d4d", "\u0d7e": "\u0d33\u0d4d", "\u0d7f": "\u0d15\u0d4d"},
+}
 JAMO = regex.compile("[\u1100-\u1112][\u1161-\u1175][\u11a8-\u11c2]?")
 ACCENT = regex.compile(
     r"(?V1)[[\p{sc=Zinh}\p{sc=Cyrl}\p{sc=Hebr}\p{sc=Arab}\p{sc=Syrc}]"
@@ -20,15 +25,19 @@ CJK = (
 )
 UNSPACED = r"[\p{L}&&[\p{Line_Break=SA}\p{sc=Bali}\p{sc=Bugi}\p{sc=Java}]]"
 WORD = f"[{LETTER}--{CJK}--{UNSPACED}]"
-RUN = regex.compile(
-    rf"(?V1)({WORD}[{WORD}\p{{M}}]+)|({CJK}[{CJK}\p{{M}}]*)|({UNSPACED}[{UNSPACED}\p{{M}}]*)"
+TOKEN_WORD = (
+    rf"{WORD}[{WORD}\p{{M}}]+|{WORD}(?:(?<![\0-\u07ff])|(?={CJK})|(?<={CJK}\p{{M}}*{WORD}))"
 )
+RUN = regex.compile(rf"(?V1)({TOKEN_WORD})|({CJK}[{CJK}\p{{M}}]*)|({UNSPACED}[{UNSPACED}\p{{M}}]*)")
 CLUSTER = regex.compile(r"\P{M}\p{M}*")
 DOTTED_I = regex.compile("i\u0307+")
 
 
 def normalised(text, lowercase=True, strip_accents=None):
-    text = unicodedata2.normalize("NFD", IGNORED.sub("", unicodedata2.normalize("NFKD", text)))
+    text = IGNORED.sub("", unicodedata2.normalize("NFKD", text))
+    for variant, replacement in VARIANTS.items():
+        text = text.replace(variant, replacement)
+    text = unicodedata2.normalize("NFD", text)
     text = JAMO.sub(lambda found: unicodedata2.normalize("NFC", found[0]), text)
     if lowercase:
         text = _regex.fold_case(regex.UNICODE | regex.IGNORECASE | regex.FULLCASE, text)

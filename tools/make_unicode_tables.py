@@ -20,7 +20,7 @@ HEADING = f"""\
 # Copyright (c) 1991-2026 Unicode, Inc. Used under the Unicode License v3: see LICENSE-UNICODE.
 # docs/reference/format.md says how these tables give tokens.
 # Under [kinds] and [combining], a value holds from its line's code point up to the next line's.
-# Under [decompositions] (NFKD) and [folds], a code point with no line stays as it is."""
+# Under [decompositions] (NFKD, then variants) and [folds], a code point with no line is unchanged."""
 CHARACTERS = [chr(point) for point in range(0x110000)]
 # The first that matches is the kind.
 KINDS = {
@@ -34,6 +34,19 @@ KINDS = {
     "unspaced": r"(?=\p{L})[\p{Line_Break=SA}\p{sc=Balinese}\p{sc=Buginese}\p{sc=Javanese}]",
     "word": r".",
 }
+# Two spellings of one letter that are both in common use, though Unicode keeps them apart.
+VARIANTS = str.maketrans(
+    {
+        "\u0326": "\u0327",  # Romanian's comma below, and the cedilla
+        "\u06a9": "\u0643",  # kaf and yeh from a Persian keyboard, and from an Arabic one
+        "\u06cc": "\u064a",
+        "\u09ce": "\u09a4\u09cd",  # the dead consonants of Bengali and Malayalam, as once spelled
+        **{
+            chr(0xD7A + n): f"{old}\u0d4d"
+            for n, old in enumerate("\u0d23\u0d28\u0d30\u0d32\u0d33\u0d15")
+        },
+    }
+)
 _KIND = regex.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in KINDS.items()))
 
 
@@ -42,8 +55,9 @@ def kind(character: str) -> str:
 
 
 def decomposed(character: str) -> str:
-    is_hangul_syllable = "\uac00" <= character <= "\ud7a3"
-    return character if is_hangul_syllable else unicodedata2.normalize("NFKD", character)
+    if "\uac00" <= character <= "\ud7a3":  # Hangul syllables would only be composed again
+        return character
+    return unicodedata2.normalize("NFKD", character).translate(VARIANTS)
 
 
 def folded(character: str) -> str:

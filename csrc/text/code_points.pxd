@@ -43,14 +43,14 @@ cdef inline uint32_t character_bytes(unsigned char first) noexcept nogil:
 
 
 cdef inline Py_ssize_t drop_single_characters(const unsigned char *text, uint32_t *spans,
-                                              Py_ssize_t n) noexcept nogil:
-    """A word has at least two characters, not two bytes. Returns how many spans are left."""
+                                              Py_ssize_t n, uint32_t most_bytes) noexcept nogil:
+    """Drops the spans that are one character of up to `most_bytes`. Returns how many are left."""
     cdef Py_ssize_t i, kept = 0
     cdef uint32_t start, end
     for i in range(n):
         start, end = spans[2 * i], spans[2 * i + 1]
         spans[2 * kept], spans[2 * kept + 1] = start, end
-        kept += end - start > character_bytes(text[start])
+        kept += end - start > min(character_bytes(text[start]), most_bytes)
     return kept
 
 

@@ -151,8 +151,8 @@ cdef Py_ssize_t find_runs(Analyzer analyzer, int bit, bint singles) except -1 no
 cdef int count_words(Analyzer analyzer) except -1 nogil:
     cdef Py_ssize_t n = find_runs(analyzer, SJL_WORD, False)
     cdef uint32_t *spans = <uint32_t *>analyzer.spans.start
-    if not analyzer.normaliser.is_ascii:
-        n = drop_single_characters(analyzer.normaliser.text, spans, n)
+    if not analyzer.normaliser.is_ascii:  # a word has at least two characters, not two bytes
+        n = drop_single_characters(analyzer.normaliser.text, spans, n, 4)
     return count_tokens(analyzer, analyzer.normaliser.text, spans, n)
 
 

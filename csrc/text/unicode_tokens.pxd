@@ -22,7 +22,7 @@ cdef class Tokeniser:
 
     # A piece's last cluster waits for the next piece, with which it may form a pair.
     cdef Py_ssize_t n_waiting
-    cdef unsigned char class_before
+    cdef unsigned char class_before, class_after  # of the clusters on either side of the piece
 
     cdef bint lowercase
     cdef Pages pages

@@ -28,6 +28,7 @@ cdef enum:
 cdef enum:
     SHORTEST_STRETCH = 8  # of ASCII that is worth the vector kernel
     RANK_OF_A_LETTER = 1
+    ALPHABET_BYTES = 2  # a letter with more is often a whole syllable, and is a word by itself
 
 ctypedef fused unit:
     uint8_t
@@ -52,6 +53,14 @@ cdef inline bint starts_afresh(Pages pages, int32_t point) except -1 nogil:
         return not (c'a' <= point | 0x20 <= c'z' or c'0' <= point <= c'9' or point == c'_')
     cdef const Entry *entry = <const Entry *>page_of(pages, point) + (point & 255)
     return entry.first_rank != 0 and not (entry.is_mark or entry.first_class & SJL_WORD)
+
+
+cdef int class_at(Pages pages, const Document *document, Py_ssize_t place) except -1 nogil:
+    """Of the code point there, unless it is ASCII or the text has ended."""
+    cdef int32_t point = read_code_point(document, &place) if place < document.length else 0
+    if point < 0x80:
+        return 0
+    return (<const Entry *>page_of(pages, point))[point & 255].first_class
 
 
 cdef int make_room(Tokeniser tokeniser, Py_ssize_t more) except -1 nogil:
@@ -211,7 +220,7 @@ cdef int find_words(Tokeniser tokeniser) except -1 nogil:
         tokeniser.span_memory, (tokeniser.size + 2 + SJL_COMPRESS_SLACK) * sizeof(uint32_t))
     cdef Py_ssize_t n = simd.find_runs(tokeniser.classes, tokeniser.size, SJL_WORD, False, spans)
     if not tokeniser.is_ascii:
-        n = drop_single_characters(tokeniser.text, spans, n)
+        n = drop_single_characters(tokeniser.text, spans, n, ALPHABET_BYTES)
     tokeniser.spans, tokeniser.n_tokens, tokeniser.class_before = spans, n, 0
     return 0
 
@@ -237,11 +246,12 @@ cdef int find_words_and_pairs(Tokeniser tokeniser, bint is_last) except -1 nogil
     cdef Py_ssize_t i, count = 0, n = find_starts(tokeniser)
     cdef const uint32_t *starts = <uint32_t *>tokeniser.start_memory.start
     cdef const unsigned char *classes = tokeniser.classes
-    cdef uint32_t *spans = <uint32_t *>reserve(tokeniser.span_memory, 4 * n * sizeof(uint32_t))
-    cdef uint32_t start, end
-    cdef unsigned char kind, before = tokeniser.class_before
+    cdef uint32_t *spans = <uint32_t *>reserve(tokeniser.span_memory,
+                                               (4 * n + 1) * sizeof(uint32_t))
+    cdef uint32_t start, end, single
+    cdef unsigned char kind, after, before = tokeniser.class_before
     cdef bint has_next
-    if not is_last and classes[starts[n - 1]] & PAIRED:
+    if n and not is_last and classes[starts[n - 1]] & PAIRED:
         n -= 1
     for i in range(n):
         start, end = starts[i], starts[i + 1]
@@ -252,8 +262,10 @@ cdef int find_words_and_pairs(Tokeniser tokeniser, bint is_last) except -1 nogil
             count += (kind & CJK != 0) | (not has_next) & (before != kind)
             spans[2 * count], spans[2 * count + 1] = start, starts[i + 2]
             count += has_next
-        else:
-            count += kind & SJL_WORD & (end - start > character_bytes(tokeniser.text[start]))
+        elif kind & SJL_WORD:
+            after = classes[end] if end < tokeniser.size else tokeniser.class_after
+            single = min(character_bytes(tokeniser.text[start]), <uint32_t>ALPHABET_BYTES)
+            count += (end - start > single) | ((before | after) & CJK != 0)
         before = kind
     tokeniser.spans, tokeniser.n_tokens = spans, count
     tokeniser.n_waiting, tokeniser.class_before = tokeniser.size - starts[n], before
@@ -302,7 +314,8 @@ cdef class Tokeniser:
             outcome = self.orderer.put_in_order(document, start, stop)
             if outcome == FINE:
                 outcome = normalise(self, ordered, 0, ordered.length, False)
-        if outcome == FINE and self.has_pairs:
+        self.class_after = <unsigned char>class_at(self.pages, document, stop)
+        if outcome == FINE and (self.has_pairs or self.class_after & CJK):
             find_words_and_pairs(self, stop == document.length)
         elif outcome == FINE:
             find_words(self)

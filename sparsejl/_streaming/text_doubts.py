@@ -20,9 +20,9 @@ def noting_scripts(projection: TextProjection, batches: Iterator[Batch]) -> Iter
         if accents_matter and (row := batch.content.first_decomposed()) is not None:
             accents_matter = False
             warn(
-                f"{batch.place(row)}: accents are stored apart from their letters (NFD), and "
-                "split words. Give --analyzer unicode or --strip-accents unicode, or convert the "
-                "text to NFC"
+                f"{batch.place(row)}: accents are stored apart from their letters (NFD), which "
+                "changes the tokens. Give --analyzer unicode or --strip-accents unicode, or "
+                "convert the text to NFC"
             )
         yield batch
     broken_words.report()

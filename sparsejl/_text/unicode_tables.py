@@ -57,7 +57,7 @@ def combining_class(character: str) -> int:
 
 
 def decomposed(text: str) -> str:
-    """NFKD without what is ignored, and with Hangul in syllables."""
+    """NFKD without variants and what is ignored, and with Hangul in syllables."""
     kept = (c for c in text.translate(tables().decompositions) if tables().kind.of(c) != "ignored")
     runs = itertools.groupby(kept, lambda character: combining_class(character) > 0)
     text = "".join(character for _, run in runs for character in sorted(run, key=combining_class))

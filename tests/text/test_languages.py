@@ -20,7 +20,7 @@ P = Projection(12, 3, independence=4, seed=0)
 # The last has letters that came with Unicode 15.1, 16 and 18.
 TEXTS = [
     "मेरी बेटी को पानी दो",
-    "渡轮中午出发。ｶﾞｲﾄﾞです 물을 줘",
+    "渡轮3点出发。ｶﾞｲﾄﾞです 물을 줘",
     "น้ำเย็น ទឹកត្រជាក់ ရေအေး",
     "DIE STRAẞE, İzmir, \ufb01n de l'e\u0301té, مَاءٌ",
     "\U0002ebf0\U0002ebf1 \ua7cbx \ua7ddx",
@@ -43,12 +43,12 @@ def test_frozen_samples():
 
 def test_the_tables_and_the_tokens_of_every_code_point_are_frozen():
     tables = Path(unicode_tables.__file__).with_name("unicode-18.0.0.txt").read_bytes()
-    assert hashlib.sha256(tables).hexdigest()[:16] == "661e75e133f9080d"
+    assert hashlib.sha256(tables).hexdigest()[:16] == "2210624f37443a2d"
     pages = [map(chr, range(start, start + 256)) for start in range(0, 0x110000, 256)]
     texts = ["".join(f"{c}{c} a{c}b " for c in page) for page in pages]
     X = TextProjection(P, analyzer="unicode", norm=None, n_features=2**31 - 1).vectorize(texts)
     counts = np.concatenate([X.indptr, X.indices, X.data]).astype("<i8")
-    assert hashlib.sha256(counts).hexdigest()[:16] == "1bb527a0ce3bb046"
+    assert hashlib.sha256(counts).hexdigest()[:16] == "574a7b8b50569062"
 
 
 def test_the_seed_names_its_version_of_unicode():
@@ -70,6 +70,16 @@ def test_strip_accents_keeps_vowels_and_voicing():
     kept = ["मेरी बेटी ज़रा क्या", "น้ำเย็น ที่นี่", "がぎパン", "한국어"]
     assert_same_bits(stripping.transform(kept), PLAIN.transform(kept))
     assert_same_bits(stripping.transform("Việt ёж שָׁלוֹם كَتَبَ"), PLAIN.transform("viet еж שלום كتب"))
+
+
+def test_common_variants_are_one_spelling():
+    pairs = [
+        "\u0219i \u015fi",
+        "\u06a9\u06cc \u0643\u064a",
+        "\u09b8\u09ce \u09b8\u09a4\u09cd\u200d",
+    ]
+    for one, other in map(str.split, [*pairs, "\u0d35\u0d7b \u0d35\u0d28\u0d4d\u200d"]):
+        assert_same_bits(PLAIN.transform(one), PLAIN.transform(other))
 
 
 def test_stop_words_are_spelled_as_texts_are():
@@ -175,7 +185,7 @@ def test_the_shell(tmp_path, monkeypatch, capsys, tiny_chunks):
         assert main([*command, *options]) == 0
         errors = capsys.readouterr().err
         assert errors.count("breaks the words") == 1
-    assert "(NFD), and split words. Give --analyzer unicode" in errors
+    assert "(NFD), which changes the tokens. Give --analyzer unicode" in errors
 
     assert main(["embed", *options, "--analyzer", "unicode", "-o", "b.npy"]) == 0
     errors = capsys.readouterr().err

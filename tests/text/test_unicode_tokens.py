@@ -38,6 +38,8 @@ def rows(texts, **options):
         ("मेरी बेटी को पानी दो", "मेरी बेटी को पानी दो"),
         ("আমি ভাত খাই", "আমি ভাত খাই"),
         ("東京へ、iPhone 15を", "東 東京 京 京へ へ iphone 15 を"),
+        ("3月 x 型B 5", "3 月 型 b"),
+        ("ཨ་མ я", "ཨ མ"),
         ("물을 줘", "물 물을 을 줘"),
         ("ที่นี่ดี ก", "ที่นี่ นี่ดี ก"),
         ("STRAẞE, İzmir, IŞIK ılık", "strasse izmir is\u0327ik ilik"),  # noqa: RUF001
@@ -104,7 +106,7 @@ def test_random_strings_and_options(instruction_set, seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_a_piece_may_end_anywhere(seed):
     rng = random.Random(seed)
-    alphabet = [AWKWARD_SCRIPTS, "\u0e01\u0e01\u0e48a ", "\u4e2d\u1100\u1161\u11a8\u200d,"][
+    alphabet = [AWKWARD_SCRIPTS, "\u0e01\u0e01\u0e48a ", "\u4e2d\u1100\u1161\u11a8\u200d,1"][
         seed % 3
     ]
     texts = [
