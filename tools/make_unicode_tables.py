@@ -20,7 +20,8 @@ HEADING = f"""\
 # Copyright (c) 1991-2026 Unicode, Inc. Used under the Unicode License v3: see LICENSE-UNICODE.
 # docs/reference/format.md says how these tables give tokens.
 # Under [kinds] and [combining], a value holds from its line's code point up to the next line's.
-# Under [decompositions] (NFKD, then variants) and [folds], a code point with no line is unchanged."""
+# Under [decompositions] (NFKD, then variants) and [folds], a code point with no line is unchanged.\
+"""
 CHARACTERS = [chr(point) for point in range(0x110000)]
 # The first that matches is the kind.
 KINDS = {
