@@ -69,6 +69,12 @@ class _Reading(NamedTuple):
     def table(self) -> list[Record]:
         return self.sample.records[self.top.n_titles :]
 
+    @property
+    def is_beyond_doubt(self) -> bool:
+        """Its first line has every column that the user named, and even rows follow."""
+        is_headed = self.top.is_named and not self.top.n_titles and self.share_of_columns == 1
+        return is_headed and self.fit == _Fit.EVEN and not self.sample.n_stray_quotes
+
 
 def separator_by_name(name: str) -> str | None:
     found = _TABLE_NAME.search(name)
@@ -160,13 +166,16 @@ def _readings(
             continue
         sample = sample_of(stream, start, delimiter, options.quotes)
         is_too_wide |= sample.is_too_wide and (delimiter != " " or options.embeds_numbers)
-        if not sample.records:
+        is_absent = all(record.width == 1 for record in sample.records)
+        if not sample.records or (is_absent and delimiter and not given):
             continue
         top = find_top(sample.records, options)
         is_of_numbers = all(map(is_number, sample.records[-1].cells))
         if given or not delimiter or (top.width > 1 and (delimiter != " " or is_of_numbers)):
             share = share_of_columns(sample.records[top.n_titles], top.width, options)
             readings.append(_Reading(sample, top, share, _fit(sample, top, by_name, options)))
+            if readings[-1].is_beyond_doubt:
+                return readings[-1:]
     if is_too_wide and not any(reading.fit == _Fit.EVEN for reading in readings):
         raise ValueError(f"{stream.name}: {TOO_WIDE}")
     return sorted(
