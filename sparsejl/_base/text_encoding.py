@@ -7,6 +7,8 @@ HEAD_BYTES = 2**12  # all that is looked at
 # Bytes that text in UTF-8 or a code page hardly ever holds, and UTF-16 and UTF-32 are full of.
 _CONTROL_BYTES = bytes([*range(0x09), *range(0x0E, 0x1A), *range(0x1C, 0x20)])
 _NOT_TEXT = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f\ufffd]")
+# Rare in text, and common where 16-bit numbers such as sound are read as characters.
+_UNUSED = re.compile("[\x80-\x9f\ue000-\uf8ff\ufff0-\ufffc\ufffe\uffff]")
 _ALPHABETIC = re.compile("[\0-\u1fff]")  # every alphabet's letters, whose high byte is below 0x20
 _ASCII = re.compile("[\0-\x7f]")
 
@@ -40,6 +42,8 @@ def _is_plausible(head: bytes, text: str) -> bool:
     """Almost any bytes decode as UTF-16, to Chinese characters, so more evidence is needed."""
     ends_in_a_narrow_break = len(head) < HEAD_BYTES and head.endswith(b"\n") and text[-1] != "\n"
     if ends_in_a_narrow_break or len(_NOT_TEXT.findall(text)) > len(text) / 10:
+        return False
+    if len(_UNUSED.findall(text)) > 4 + len(text) / 100:
         return False
     has_wide_breaks = text.count("\n") > head.count(b"\n") / 2
     is_alphabetic = (

@@ -11,7 +11,7 @@ from .._maps.projection import Projection
 from .._maps.sketch import Sketch
 from .._matrix import seed
 from .._streaming.embedders import DERANDOMIZED_MAGIC, Embedder, seed_line_of
-from .._streaming.readers.formats import binary_format
+from .._streaming.readers.signatures import binary_format
 from .._text import seed_line
 from .._text.text_projection import TextProjection
 

@@ -8,6 +8,7 @@ import os
 import sys
 import tarfile
 import tracemalloc
+import wave
 import zipfile
 
 import numpy as np
@@ -153,14 +154,35 @@ def archives():
     yield zipped.getvalue(), "a ZIP archive of a.svm, b.svm. Only one"
     yield tarred.getvalue(), "a tar archive: unpack"
     yield gzip.compress(tarred.getvalue()), "a tar archive: unpack"
-    yield gzip.compress(gzip.compress(A)), "compressed twice"
+    yield gzip.compress(gzip.compress(A, mtime=0)), "compressed twice"
+    # With this time stamp, the inner bytes could pass for UTF-16.
+    yield gzip.compress(gzip.compress(A, mtime=0x6B29571A)), "compressed twice"
     yield P.to_seed(), "a seed file"
 
 
-@pytest.mark.parametrize("content, words", list(archives()), ids=range(5))
+@pytest.mark.parametrize("content, words", list(archives()), ids=range(6))
 def test_intact_files_of_other_kinds_are_named(embedded, content, words):
     with pytest.raises(ValueError, match=words):
         embedded(content)
+
+
+@pytest.mark.parametrize("dtype", ["<i2", ">i2", "<i4"])
+@pytest.mark.parametrize("format", [None, "lines", "documents"])
+def test_an_array_of_small_integers_is_not_taken_for_wide_text(tmp_path, dtype, format):
+    saved = io.BytesIO()
+    np.save(saved, np.arange(32, 3000, dtype=dtype))
+    (tmp_path / "in").write_bytes(gzip.compress(saved.getvalue(), mtime=0))
+    with pytest.raises(ValueError, match=r"a compressed \.npy|a binary file"):
+        embed_files(P, tmp_path / "in", tmp_path / "out.npy", format=format)
+
+
+@pytest.mark.parametrize("loudness", [20, 300, 3000, 20000])
+def test_sound_among_documents_is_not_taken_for_wide_text(tmp_path, loudness):
+    with wave.open(str(tmp_path / "in"), "wb") as sound:
+        sound.setparams((1, 2, 8000, 0, "NONE", ""))
+        sound.writeframes((loudness * np.sin(np.arange(9000) / 9)).astype("<i2").tobytes())
+    with pytest.raises(ValueError, match="a binary file"):
+        embed_files(P, tmp_path / "in", tmp_path / "out.npy", format="documents")
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS")

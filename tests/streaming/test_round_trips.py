@@ -131,6 +131,7 @@ def test_typed_formats(writer, tmp_path):
         assert all("texts are empty" in message for message in messages)
 
 
+@pytest.mark.filterwarnings("ignore:invalid value:RuntimeWarning:pandas")  # pandas 2, on a null
 @pytest.mark.parametrize("writer", DELIMITED)
 @pytest.mark.parametrize("said", ["names", "the header", "everything"])
 def test_delimited_formats(writer, said, tmp_path):

@@ -16,11 +16,12 @@ from ..batch import Batch, batches_of
 from .archives import data_member, open_member
 from .bad_bytes import refusing_bad_bytes
 from .compression import Counted
-from .formats import KNOWN, binary_format, refuse_other_files, text_format
+from .formats import KNOWN, text_format
 from .matrix_market import read_matrix_market
 from .options import MATRICES, TABLES, ReadOptions, as_names
 from .plain_text import read_lines
 from .saved_arrays import load_array
+from .signatures import binary_format, refuse_other_files
 from .svmlight import read_svmlight
 from .svmlight_survey import Survey
 from .text import TextStream

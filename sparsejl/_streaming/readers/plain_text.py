@@ -12,8 +12,8 @@ from ..._text.columns import MOST_TEXTS
 from ..batch import Batch
 from . import text
 from .compression import BadStream, Counted, decompressed, open_input
-from .formats import refuse_binary
 from .options import ReadOptions
+from .signatures import refuse_binary
 
 _LF, _CR = b"\n\r"
 

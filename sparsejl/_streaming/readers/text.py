@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._base.text_encoding import HEAD_BYTES, marked_encoding, wide_encoding
 from .compression import BadStream, Counted, decompressed
+from .signatures import is_known_binary
 
 CHUNK_BYTES = 2**21
 SAMPLE_BYTES = 2**21  # what a file's format, line ends and JSON keys are told from
@@ -170,6 +171,8 @@ def _codec(head: bytes, encoding: str | None) -> str | None:
     """None for UTF-8. A BOM comes first, and UTF-16 is recognised even where a code page is given,
     so that one --encoding serves a mixed folder."""
     if head.startswith(codecs.BOM_UTF8):
+        return None
+    if is_known_binary(head):  # small integers can pass for UTF-16, which would hide what it is
         return None
     given = encoding and codecs.lookup(encoding).name
     if given in ("utf-8", "utf-8-sig"):
