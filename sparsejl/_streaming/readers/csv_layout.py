@@ -166,22 +166,30 @@ def _readings(
             continue
         sample = sample_of(stream, start, delimiter, options.quotes)
         is_too_wide |= sample.is_too_wide and (delimiter != " " or options.embeds_numbers)
-        is_absent = all(record.width == 1 for record in sample.records)
-        if not sample.records or (is_absent and delimiter and not given):
+        is_guessed = bool(delimiter) and not given
+        if not sample.records or (is_guessed and not _may_separate(delimiter, sample.records)):
             continue
         top = find_top(sample.records, options)
-        is_of_numbers = all(map(is_number, sample.records[-1].cells))
-        if given or not delimiter or (top.width > 1 and (delimiter != " " or is_of_numbers)):
-            share = share_of_columns(sample.records[top.n_titles], top.width, options)
-            readings.append(_Reading(sample, top, share, _fit(sample, top, by_name, options)))
-            if readings[-1].is_beyond_doubt:
-                return readings[-1:]
+        if is_guessed and top.width == 1:
+            continue
+        share = share_of_columns(sample.records[top.n_titles], top.width, options)
+        reading = _Reading(sample, top, share, _fit(sample, top, by_name, options))
+        if reading.is_beyond_doubt:
+            return [reading]
+        readings.append(reading)
     if is_too_wide and not any(reading.fit == _Fit.EVEN for reading in readings):
         raise ValueError(f"{stream.name}: {TOO_WIDE}")
     return sorted(
         readings,
         key=lambda r: (-r.share_of_columns, -r.fit, r.sample.n_stray_quotes, _order(r, by_name)),
     )
+
+
+def _may_separate(delimiter: str, records: list[Record]) -> bool:
+    """It must split some record, and spaces separate only numbers."""
+    if delimiter == " " and not all(map(is_number, records[-1].cells)):
+        return False
+    return any(record.width > 1 for record in records)
 
 
 def _order(reading: _Reading, by_name: str | None) -> bool:
