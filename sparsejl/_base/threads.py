@@ -11,6 +11,7 @@ from functools import partial
 from numbers import Integral
 
 from .._native import runtime
+from .._native.helpers import Flag, Helpers
 from .._native.runtime import Fault
 from .machine import usable_cores
 
@@ -18,8 +19,6 @@ from .machine import usable_cores
 _WORK_WORTH_A_THREAD = 400_000
 _SMALLEST_TASK = 200_000
 _LARGEST_TASK = 30_000_000
-
-SECONDS_BETWEEN_POLLS = 0.1
 
 
 def check_n_jobs(n_jobs: int | None) -> None:
@@ -64,21 +63,6 @@ def tapered(cuts: list[int], threads: int) -> list[int]:
     return kept
 
 
-def start_helper(work: Callable[[], object], cancelled: threading.Event) -> threading.Thread | None:
-    """A thread whose kernels stop once `cancelled` is set, or None if the system gives none."""
-
-    def run() -> None:
-        runtime.worker_state.cancelled = cancelled
-        work()
-
-    helper = threading.Thread(target=run, name="sparsejl")
-    try:
-        helper.start()
-    except RuntimeError:  # out of threads, or shutting down: fewer will do
-        return None
-    return helper
-
-
 def run_tasks(
     make_worker: Callable[[], Callable[[int, int], object]], cuts: list[int], threads: int
 ) -> None:
@@ -97,7 +81,7 @@ def run_tasks(
         return
 
     lock = threading.Lock()
-    cancelled = [threading.Event() for _ in range(threads)]
+    cancelled = [Flag() for _ in range(threads)]
     running = [-1] * threads
     errors: dict[int, BaseException] = {}
 
@@ -123,21 +107,12 @@ def run_tasks(
             ordered = isinstance(error, Fault) or (thread > 0 and cancelled[thread].is_set())
             fail(running[thread] if ordered else -1, error)
 
-    helpers = []
-    try:
+    with Helpers() as helpers:
         for thread in range(1, threads):
-            if helper := start_helper(partial(work, thread), cancelled[thread]):
-                helpers.append(helper)
+            helpers.start(partial(work, thread), cancelled[thread])
         work(0)
-        for helper in helpers:
-            while helper.is_alive():
-                helper.join(SECONDS_BETWEEN_POLLS)
-                runtime.poll()
-    except BaseException as error:
-        fail(-1, error)
-        for helper in helpers:
-            helper.join()
-        raise
+        if -1 not in errors:  # otherwise they are stopping, and the block waits for that
+            helpers.wait()
     if errors:
         raise errors[min(errors)]
 
@@ -146,23 +121,21 @@ class Turns:
     """Lets tasks act in the order of their first rows."""
 
     def __init__(self) -> None:
-        self._changed = threading.Condition()
-        self._row = 0
+        self._reached: dict[int, Flag] = {}
         self._abandoned = False
+        self.pass_to(0)
 
     def wait_for(self, row: int) -> bool:
-        with self._changed:
-            while self._row != row and not self._abandoned:
-                self._changed.wait(SECONDS_BETWEEN_POLLS)
-                runtime.poll()  # Ctrl-C can strike a task before it is able to say so
-            return not self._abandoned
+        reached = self._reached.setdefault(row, Flag())
+        if not self._abandoned:
+            reached.wait()
+        del self._reached[row]
+        return not self._abandoned
 
     def pass_to(self, row: int) -> None:
-        with self._changed:
-            self._row = row
-            self._changed.notify_all()
+        self._reached.setdefault(row, Flag()).set()
 
     def abandon(self) -> None:
-        with self._changed:
-            self._abandoned = True
-            self._changed.notify_all()
+        self._abandoned = True
+        for reached in self._reached.copy().values():
+            reached.set()

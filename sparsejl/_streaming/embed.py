@@ -129,18 +129,17 @@ def embed(
             stack.callback(writers[-1].abandon)
         else:
             writers.append(NpyWriter(files[0], (k,), dtype))
-        pipeline = stack.enter_context(Pipeline(thread_count(n_jobs)))
         bar = stack.enter_context(Progress("embed", reader.total_bytes, "MB", progress))
-        batches = reader.batches(pipeline, wanted)
-        if isinstance(embedder, TextProjection):
-            batches = noting_scripts(embedder, batches)
-        pieces = _pieces(batches, k * dtype.itemsize)
-        blocks = pipeline.map(partial(_project, embedder, dtype), pieces, Batch.bytes_held)
         # One thread writes, in order, while this one reads.
-        writing = stack.enter_context(Pipeline(1, ahead=_BLOCKS_WAITING))
-        for batch, n_more in writing.map(partial(_write, writers), blocks, _Block.bytes_held):
-            n_rows, n_tokenless = n_rows + batch.n_rows, n_tokenless + n_more
-            bar.advance(batch.n_bytes)
+        with Pipeline(thread_count(n_jobs)) as pipeline, Pipeline(1, _BLOCKS_WAITING) as writing:
+            batches = reader.batches(pipeline, wanted)
+            if isinstance(embedder, TextProjection):
+                batches = noting_scripts(embedder, batches)
+            pieces = _pieces(batches, k * dtype.itemsize)
+            blocks = pipeline.map(partial(_project, embedder, dtype), pieces, Batch.bytes_held)
+            for batch, n_more in writing.map(partial(_write, writers), blocks, _Block.bytes_held):
+                n_rows, n_tokenless = n_rows + batch.n_rows, n_tokenless + n_more
+                bar.advance(batch.n_bytes)
         report_tokenless(n_tokenless, n_rows)
         for writer in writers:
             writer.finish()

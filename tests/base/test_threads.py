@@ -1,8 +1,5 @@
+import _thread
 import os
-import signal
-import subprocess
-import sys
-import textwrap
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -12,6 +9,7 @@ from helpers import assert_same_bits, python_output, ragged_csr
 
 from sparsejl import Projection
 from sparsejl._base import machine, threads
+from sparsejl._base.pipeline import Pipeline
 from sparsejl._native.runtime import NotFinite
 
 
@@ -36,6 +34,18 @@ def test_the_earliest_error_wins_even_if_it_comes_last():
 
     with pytest.raises(NotFinite, match="task 0"):
         threads.run_tasks(lambda: work, [0, 1, 2], 2)
+
+
+def test_the_caller_does_the_work_if_the_system_gives_no_thread(monkeypatch):
+    def refuse(*_):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(_thread, "start_new_thread", refuse)
+    starts = []
+    threads.run_tasks(lambda: lambda start, _: starts.append(start), [0, 1, 2, 3], 3)
+    assert starts == [0, 1, 2]
+    with Pipeline(2) as pipeline:
+        assert list(pipeline.map(abs, [-1, -2], lambda _: 0)) == [1, 2]
 
 
 def test_threads_share_one_projection(tiny_tasks):
@@ -64,50 +74,6 @@ def test_threads_work_after_fork():
         print(os.waitstatus_to_exitcode(os.wait()[1]))
     """
     assert python_output(code) == "7"
-
-
-# Each call would run for many minutes, so it ends only if the signal gets through.
-ENDLESS_CALLS = {
-    "two long rows": "P.transform(np.broadcast_to(1.0, (2, 2**38)), n_jobs=2)",
-    "tiles": "P.transform(np.broadcast_to(1.0, (64, 2**36)), n_jobs=2)",
-    "sparse output": "Projection(2**16, 2**16, 'dks', 1024).transform("
-    "sp.csr_array((np.ones(10**5), np.arange(10**5), [0, 10**5 - 9, 10**5])),"
-    " dense_output=False, n_jobs=2)",
-    "derandomize": "derandomize(sp.eye_array(3 * 10**5), n_components=64, mask='universal')",
-    "gaussian": "Projection(64, None, 'gaussian').transform(np.broadcast_to(1.0, (2, 2**36)))",
-    "text": "TextProjection(P, analyzer='char', ngram_range=(900, 1000)).transform("
-    "['ab ' * 10**6] * 99, n_jobs=2)",
-    "embed": "np.lib.format.open_memmap('x.npy', 'w+', 'u1', (32, 10**7));"
-    " embed_files(Projection(2**14, None, 'gaussian'), 'x.npy', 'y.npy')",
-}
-
-
-@pytest.mark.parametrize("call", ENDLESS_CALLS.values(), ids=ENDLESS_CALLS)
-@pytest.mark.parametrize("error", ["KeyboardInterrupt", "TimeoutError"])
-def test_a_signal_stops_a_call_that_has_released_the_gil(call, error, tmp_path):
-    code = f"""
-        import signal, threading, numpy as np, scipy.sparse as sp
-        from sparsejl import Projection, TextProjection, derandomize, embed_files
-        def stop(*_):
-            raise {error}
-        signal.signal(signal.SIGINT, stop)
-        P = Projection(256)
-        announcer = threading.Timer(0.3, print, ["running"], {{"flush": True}})
-        try:
-            announcer.start()
-            {call}
-        except {error}:
-            announcer.join()
-            print("threads:", threading.active_count())
-    """
-    command = [sys.executable, "-c", textwrap.dedent(code)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=tmp_path) as process:
-        try:
-            assert process.stdout.readline() == "running\n"
-            process.send_signal(signal.SIGINT)
-            assert process.communicate(timeout=60)[0] == "threads: 1\n"
-        finally:
-            process.kill()
 
 
 @pytest.mark.parametrize("text", ["0:1", "%%MatrixMarket matrix array real general\n1 1\n1"])

@@ -1,0 +1,113 @@
+"""Starting threads and waiting for them, in steps that a signal cannot split.
+
+Python runs a signal's handler between any two steps of Python code, and `threading` is such code.
+An exception there can hide a thread that has started, mark a running one as ended, or leave an
+Event locked. Compiled code meets a handler only where it polls or waits.
+"""
+
+cimport cython
+
+from .runtime cimport poll
+
+import _thread
+from time import monotonic
+
+from .runtime import worker_state
+
+cdef double SECONDS_BETWEEN_POLLS = 0.1
+# Cancelled helpers end in well under this, unless they are stuck, as on a stalled disk.
+cdef double SECONDS_OF_PATIENCE = 5
+
+
+@cython.final
+cdef class Flag:
+    """Set once, and never cleared. One thread at a time may wait for it."""
+
+    cdef bint was_set
+    cdef object held_until_set
+
+    def __cinit__(self):
+        self.held_until_set = _thread.allocate_lock()
+        self.held_until_set.acquire()
+
+    cpdef bint is_set(self):
+        return self.was_set
+
+    cpdef set(self):
+        if not self.was_set:
+            self.was_set = True
+            self.held_until_set.release()
+
+    cpdef wait(self):
+        """Raises if a signal's handler does, or if the waiting thread is cancelled."""
+        while not self.was_set and not self.held_until_set.acquire(True, SECONDS_BETWEEN_POLLS):
+            poll()
+
+
+@cython.final
+cdef class _Helper:
+    cdef object work
+    cdef Flag cancelled, ended
+
+    def run(self):
+        try:
+            worker_state.cancelled = self.cancelled
+            self.work()
+        finally:
+            self.work = None  # what it held is freed while the caller still waits
+            self.ended.set()
+
+
+cdef class Helpers:
+    """The threads of one call. Leaving the `with` block cancels them, and waits until they end.
+
+    `wake` is then called once for each, to rouse those that are idle. It must be compiled code too.
+    """
+
+    cdef list started
+    cdef object wake
+
+    def __init__(self, wake=None):
+        self.started, self.wake = [], wake
+
+    @property
+    def n_started(self):
+        return len(self.started)
+
+    def start(self, work, Flag cancelled not None):
+        """Calls `work` on a new thread, whose kernels stop once `cancelled` is set."""
+        cdef _Helper helper = _Helper()
+        helper.work, helper.cancelled, helper.ended = work, cancelled, Flag()
+        try:
+            _thread.start_new_thread(helper.run, ())
+        except RuntimeError:  # out of threads, or shutting down: fewer will do
+            return
+        self.started.append(helper)
+
+    def wait(self):
+        cdef _Helper helper
+        for helper in self.started:
+            helper.ended.wait()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        cdef _Helper helper
+        for helper in self.started:
+            helper.cancelled.set()
+            if self.wake is not None:
+                self.wake()
+        cdef double deadline = monotonic() + SECONDS_OF_PATIENCE
+        held_back = None
+        for helper in self.started:
+            while not helper.ended.was_set:
+                try:
+                    helper.ended.wait()
+                except BaseException as error:
+                    # Only the main thread gets signals. Another is here because it was cancelled.
+                    if monotonic() > deadline and not hasattr(worker_state, "cancelled"):
+                        raise
+                    held_back = error
+        if held_back is not None:
+            raise held_back

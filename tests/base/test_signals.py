@@ -1,0 +1,151 @@
+"""A signal may strike anywhere, and no helper may outlive the call that it ends."""
+
+import _thread
+import itertools
+import signal
+import subprocess
+import sys
+import textwrap
+import time
+
+import pytest
+
+from sparsejl._base.pipeline import Pipeline
+from sparsejl._base.threads import Turns, run_tasks
+
+# Each call would run for many minutes, so it ends only if the signal gets through.
+ENDLESS_CALLS = {
+    "two long rows": "P.transform(np.broadcast_to(1.0, (2, 2**38)), n_jobs=2)",
+    "tiles": "P.transform(np.broadcast_to(1.0, (64, 2**36)), n_jobs=2)",
+    "sparse output": "Projection(2**16, 2**16, 'dks', 1024).transform("
+    "sp.csr_array((np.ones(10**5), np.arange(10**5), [0, 10**5 - 9, 10**5])),"
+    " dense_output=False, n_jobs=2)",
+    "derandomize": "derandomize(sp.eye_array(3 * 10**5), n_components=64, mask='universal')",
+    "gaussian": "Projection(64, None, 'gaussian').transform(np.broadcast_to(1.0, (2, 2**36)))",
+    "text": "TextProjection(P, analyzer='char', ngram_range=(900, 1000)).transform("
+    "['ab ' * 10**6] * 99, n_jobs=2)",
+    "embed": "np.lib.format.open_memmap('x.npy', 'w+', 'u1', (32, 10**7));"
+    " embed_files(Projection(2**14, None, 'gaussian'), 'x.npy', 'y.npy')",
+}
+
+
+@pytest.mark.parametrize("call", ENDLESS_CALLS.values(), ids=ENDLESS_CALLS)
+@pytest.mark.parametrize("error", ["KeyboardInterrupt", "TimeoutError"])
+def test_a_signal_stops_a_call_that_has_released_the_gil(call, error, tmp_path):
+    code = f"""
+        import _thread, signal, threading, numpy as np, scipy.sparse as sp
+        from sparsejl import Projection, TextProjection, derandomize, embed_files
+        def stop(*_):
+            raise {error}
+        signal.signal(signal.SIGINT, stop)
+        P = Projection(256)
+        announcer = threading.Timer(0.3, print, ["running"], {{"flush": True}})
+        try:
+            announcer.start()
+            {call}
+        except {error}:
+            announcer.join()
+            print("other threads:", _thread._count())
+    """
+    command = [sys.executable, "-c", textwrap.dedent(code)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, cwd=tmp_path) as process:
+        try:
+            assert process.stdout.readline() == "running\n"
+            process.send_signal(signal.SIGINT)
+            assert process.communicate(timeout=60)[0] == "other threads: 0\n"
+        finally:
+            process.kill()
+
+
+class Interrupted(RuntimeError):
+    """Of the type that a refused thread raises too, so that the two must be told apart."""
+
+
+def tasks(work):
+    run_tasks(lambda: work, [0, 1, 2, 3, 4], 3)
+
+
+def tasks_in_turn(work):
+    turns = Turns()
+
+    def in_turn(start, stop):
+        if turns.wait_for(start):
+            work()
+            turns.pass_to(stop)
+
+    tasks(in_turn)
+
+
+def stream(work):
+    with Pipeline(2) as pipeline:
+        list(pipeline.map(work, range(6), lambda _: 0))
+
+
+def stream_of_tasks(work):
+    stream(lambda _: tasks(work))
+
+
+def is_interrupted(call, step):
+    """Raises at that step, counting those at which Python would run a signal's handler."""
+    steps, was_raised = itertools.count(), False
+
+    def strike(frame, event, _):
+        nonlocal was_raised
+        is_inside = frame.f_code is not is_interrupted.__code__
+        if is_inside and event in ("call", "c_return") and next(steps) == step:
+            was_raised = True
+            raise Interrupted
+
+    try:
+        sys.setprofile(strike)
+        call()
+    except Interrupted:
+        return True
+    finally:
+        sys.setprofile(None)
+    assert not was_raised, f"the signal at step {step} was lost"
+    return False
+
+
+@pytest.mark.parametrize("call", [tasks, tasks_in_turn, stream, stream_of_tasks])
+def test_no_helper_outlives_a_signal_at_any_step(call):
+    before = _thread._count()
+    for step in itertools.count():
+        was_interrupted = is_interrupted(lambda: call(lambda *_: time.sleep(0.001)), step)
+        assert _thread._count() <= before, f"a helper is running after a signal at step {step}"
+        time.sleep(0.0005)  # one that was asked for may start late
+        assert _thread._count() <= before, f"a helper started after a signal at step {step}"
+        if not was_interrupted:
+            break
+    assert step > 10
+
+
+@pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
+@pytest.mark.parametrize("n_signals", [1, 2])
+def test_signals_that_break_a_wait_do_not_leave_the_helper_behind(n_signals):
+    caller, started, events = _thread.get_ident(), [], []
+
+    def stop(*_):
+        events.append("signal")
+        raise Interrupted
+
+    def work(*_):
+        if _thread.get_ident() == caller:
+            while not started:
+                time.sleep(0.001)
+            return
+        started.append(True)
+        for _signal in range(n_signals):
+            time.sleep(0.05)
+            signal.pthread_kill(caller, signal.SIGUSR1)
+        time.sleep(0.05)
+        events.append("last write")
+
+    previous = signal.signal(signal.SIGUSR1, stop)
+    try:
+        with pytest.raises(Interrupted):
+            run_tasks(lambda: work, [0, 1, 2], 2)
+        assert events[0] == "signal"
+        assert events[-1] == "last write"
+    finally:
+        signal.signal(signal.SIGUSR1, previous)
