@@ -31,11 +31,33 @@ cdef inline Text string_end(Text opening, Text end) noexcept nogil:
             return quote
 
 
+cdef inline Text flat_line_end(Text opening, Text end) noexcept nogil:
+    """The closing brace, if it ends the line and nothing before it is a bracket. Otherwise NULL.
+
+    Most lines are such, and cannot nest whatever their strings are, so those need not be found.
+    """
+    cdef Text p = opening + 1
+    cdef Text closing = NULL
+    cdef unsigned char found = 0
+    cdef Py_ssize_t i, n
+    while p < end and closing == NULL and not found:
+        n = min(end - p, 256)
+        closing = <Text>memchr(p, c'}', n)
+        if closing != NULL:
+            n = closing - p
+        for i in range(n):
+            found |= (p[i] | 0x20 == c'{') | (p[i] == c']') | (p[i] <= c'\r')
+        p += n
+    if found or closing == NULL or not (closing[1] == c'\n' or closing[1] == c'\r'):
+        return NULL
+    return closing
+
+
 cpdef count_objects(bytes text, Py_ssize_t most_depth):
     """The number of outermost objects, or -1 if anything else stands between them or one takes
     several lines."""
     cdef Text start = text
-    cdef Text p = start, end = start + len(text)
+    cdef Text p = start, end = start + len(text), closing
     cdef Py_ssize_t depth = 0, n_objects = 0
     cdef bint is_regular = True
     with nogil:
@@ -43,6 +65,11 @@ cpdef count_objects(bytes text, Py_ssize_t most_depth):
             if depth == 0:
                 n_objects += p[0] == c'{'
                 is_regular &= p[0] == c'{' or p[0] <= c' '
+                if p[0] == c'{':
+                    closing = flat_line_end(p, end)
+                    if closing != NULL:
+                        p = closing + 1
+                        continue
             else:
                 while not MATTERS[p[0]]:  # Python ends every bytes object with a NUL
                     p += 1

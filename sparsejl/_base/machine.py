@@ -47,6 +47,8 @@ def check_memory(subject: str, n_bytes: float, may_swap: bool = False) -> None:
 
 
 def check_disk_space(path: str, n_bytes: int) -> None:
+    if n_bytes < 2**20:  # writing so little finds out as soon, and there may be many small shards
+        return
     try:
         disk = shutil.disk_usage(os.path.dirname(os.path.realpath(path)))
     except OSError:

@@ -1,4 +1,4 @@
-"""The compiled code that splits CSV and follows JSON's brackets."""
+"""The compiled code that splits CSV, follows JSON's brackets and counts lines."""
 
 import csv
 import io
@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from csv_cuts import assert_any_cut_agrees, rows_of
 
-from sparsejl._native.parse import json_shape
+from sparsejl._native.parse import json_shape, line_ends
 from sparsejl._streaming.readers.csv_records import Dialect, split
 
 PARTS = ["a", "é", " ", ",", '"', '"', "\\", "\n", "\r", "\0", "{", "]"]
@@ -50,3 +50,24 @@ def test_brackets_in_strings_do_not_count():
             assert json_shape.count_objects(text[:-2], 2) == -1
             with pytest.raises(json_shape.TooDeep):
                 json_shape.count_objects(text, 1)
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+def test_a_bracket_is_seen_anywhere_in_a_line(ending):
+    for length in range(600):
+        start = '{"a": "' + "x" * length + '", "b": '
+        flat = f"{start}1}}{ending}".encode()
+        assert json_shape.count_objects(flat * 3, 1) == 3
+        assert json_shape.count_objects(f'{start}"}}"}}'.encode() + flat, 1) == 2
+        assert json_shape.count_objects(f"{start}{ending}1}}{ending}".encode(), 1) == -1
+        assert json_shape.count_objects(f"{start}1}} 2 }}{ending}".encode(), 1) == -1
+        for nested in ("[1]", "{}", "[", "{"):
+            with pytest.raises(json_shape.TooDeep):
+                json_shape.count_objects(f"{start}{nested}}}{ending}".encode(), 1)
+
+
+def test_lines_are_counted_as_python_splits_them():
+    rng = np.random.default_rng(0)
+    texts = [bytes(rng.choice(np.frombuffer(b"a\r\n", np.uint8), size)) for size in range(700)]
+    for text in [*texts, b"\n" * 1000, b"\r" * 1000, bytearray(b"a" + b"\r\n" * 1000)]:
+        assert line_ends.count_lines(text) == len((text + b"a").splitlines()) - 1

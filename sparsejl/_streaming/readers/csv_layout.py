@@ -16,13 +16,14 @@ import re
 from typing import NamedTuple
 
 from ..._base.notices import warn
+from ..._native.parse.line_ends import count_lines
 from .column_names import folded
 from .csv_header import Top, find_top, guess_header, share_of_columns
 from .csv_records import MOST_COLUMNS, Dialect, Record, Sample, sample_of, split
 from .folders import partitions_of
 from .numbers import is_number
 from .options import ReadOptions, as_names
-from .text import TextStream, count_lines
+from .text import TextStream
 
 OPEN_QUOTE = "a quote that opens here is never closed. If quotes are plain text, give --no-quotes"
 TOO_WIDE = (

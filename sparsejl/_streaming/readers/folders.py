@@ -81,7 +81,7 @@ def _walk(folder: Path, prefix: str, are_shards: bool, above: set[Path]) -> Iter
 
 def partitions_of(path: str) -> dict[str, str | None]:
     """The columns that Hive's layout stores as folders, such as year=2026."""
-    pairs = (part.partition("=") for part in Path(os.path.abspath(path)).parts[:-1])
+    pairs = (part.partition("=") for part in os.path.abspath(path).split(os.sep)[:-1])
     return {
         _unescaped(name): None if value == _NULL_PARTITION else _unescaped(value)
         for name, equals, value in pairs

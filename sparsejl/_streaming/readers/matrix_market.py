@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from ..._base.machine import check_memory
+from ..._native.parse.line_ends import count_lines
 from .compression import BadStream
 from .numbers import NUMBER, number_fault, quote, whole_number
-from .text import count_lines
 
 _INDEX = r"\+?[0-9]+"
 _FIELDS = {"real": NUMBER, "double": NUMBER, "integer": NUMBER, "pattern": None}

@@ -7,9 +7,8 @@ from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from ..._base.text_encoding import HEAD_BYTES, marked_encoding, wide_encoding
+from ..._native.parse.line_ends import count_lines
 from .compression import BadStream, Counted, decompressed
 from .signatures import is_known_binary
 
@@ -78,8 +77,8 @@ class TextStream:
                 size += len(data)
                 cut = 0 if size < CHUNK_BYTES else _last_break(data)
                 if cut:
-                    pending[-1] = data[:cut]
-                    yield _drained(pending)
+                    pending.pop()
+                    yield _drained(pending, memoryview(data)[:cut])
                     pending, size = [data[cut:]], len(data) - cut
                 elif size > LONGEST_LINE:
                     raise BadStream("the line is longer than the limit of 1 GiB")
@@ -109,9 +108,9 @@ class TextStream:
             check_utf8(self.name, text, first_line)
 
 
-def _drained(pending: list[bytes]) -> bytes:
+def _drained(pending: list[bytes], last: bytes | memoryview = b"") -> bytes:
     """A very long line must not be held twice while it is parsed."""
-    text = b"".join(pending)
+    text = b"".join([*pending, last] if last else pending)
     pending.clear()
     return text
 
@@ -125,11 +124,6 @@ def _without_end_mark(pieces: Iterator[bytes]) -> Iterator[bytes]:
     for piece in filter(None, pieces):
         yield held + piece.removesuffix(_END_MARK)
         held = _END_MARK if piece.endswith(_END_MARK) else b""
-
-
-def count_lines(text: bytes | bytearray) -> int:
-    feeds = int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
-    return feeds + (text.count(b"\r") - text.count(b"\r\n") if b"\r" in text else 0)
 
 
 def check_utf8(name: str, text: bytes | bytearray, first_line: int) -> None:
@@ -172,10 +166,11 @@ def _codec(head: bytes, encoding: str | None) -> str | None:
     so that one --encoding serves a mixed folder."""
     if head.startswith(codecs.BOM_UTF8):
         return None
-    if is_known_binary(head):  # small integers can pass for UTF-16, which would hide what it is
-        return None
     given = encoding and codecs.lookup(encoding).name
     if given in ("utf-8", "utf-8-sig"):
-        return marked_encoding(head)
-    is_exact = given is not None and given.startswith("utf-") and given.endswith(("-le", "-be"))
-    return (marked_encoding(head) if is_exact else wide_encoding(head)) or given
+        codec = marked_encoding(head)
+    else:
+        is_exact = given is not None and given.startswith("utf-") and given.endswith(("-le", "-be"))
+        codec = (marked_encoding(head) if is_exact else wide_encoding(head)) or given
+    # Small integers can pass for UTF-16, and decoding would hide what the file is.
+    return None if codec and is_known_binary(head) else codec

@@ -163,7 +163,8 @@ class _Parser:
         """Arrow would round a long number, overlook a vector's unknown keys, and make bad UTF-8
         of half a surrogate pair."""
         if column.type == TEXT:
-            may_have_half = (np.frombuffer(column.buffers()[2] or b"", np.uint8) == 0xED).any()
+            data = np.frombuffer(column.buffers()[2] or b"", np.uint8)
+            may_have_half = data.max(initial=0) >= 0xED and (data == 0xED).any()
             return not (may_have_half and _ESCAPED_LOW_SURROGATE.search(chunk.text))
         if column.type == json_vectors.STRUCT:
             kinds, _, indices, values = column.flatten()

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ...._native.parse import json_shape
+from ...._native.parse.line_ends import count_lines
 from .. import text
 from ..compression import BadStream
 from ..numbers import survives_float64
@@ -46,7 +47,7 @@ def count_objects(name: str, chunk: Chunk) -> int:
     try:
         return json_shape.count_objects(chunk.text, MOST_DEPTH)
     except json_shape.TooDeep as fault:
-        line = chunk.first_line + text.count_lines(chunk.text[: fault.args[0]])
+        line = chunk.first_line + count_lines(chunk.text[: fault.args[0]])
         raise ValueError(f"{name}, {chunk.unit} {line}: {_TOO_DEEP}") from None
 
 

@@ -79,7 +79,7 @@ def in_slices(
         if table.is_numeric
         else columns.values()
     )
-    sizes = np.broadcast_to(sum(map(row_bytes, weighed)) + 8 * len(columns), n_rows)
+    sizes = np.full(n_rows, 8 * len(columns), np.int64) + sum(map(row_bytes, weighed))
     most = limits.BAND_BYTES if table.is_numeric else _MOST_BYTES
     for start, stop in itertools.pairwise(cuts_by_size(sizes, most)):
         height = stop - start

@@ -1,0 +1,1 @@
+cpdef Py_ssize_t count_lines(const unsigned char[::1] text)
