@@ -27,7 +27,7 @@ except ImportError as error:
 from ._arrays.number_types import result_dtype, sum_dtype
 from ._base.arguments import check_float_dtype
 from ._base.notices import collected, warn
-from ._base.whole_files import PathLike, check_destinations
+from ._base.whole_files import PathLike, check_destinations, identified
 from ._maps.projection import Projection
 from ._streaming.embed import embed
 from ._streaming.embedders import Embedder, embedder_for
@@ -181,7 +181,7 @@ def embed_shards(
             raise ValueError(f"{name} must be a list with one path for each shard")
     if "-" in inputs:
         raise ValueError("workers cannot read standard input")
-    check_destinations([*outputs, *(labels or [])], inputs)
+    check_destinations([*outputs, *(labels or [])], identified(inputs))
     writing: dict[str, Any] = {
         name: options.pop(name) for name in ("dtype", "n_jobs", "progress") if name in options
     }

@@ -50,12 +50,17 @@ def sync(file: BinaryIO) -> None:
     os.fsync(file.fileno())
 
 
+def identified(inputs: Iterable[PathLike | None]) -> dict[object, str]:
+    """Each input's description, under a key that every name of its file shares."""
+    return {_identity(path): f"the input {os.fspath(path)}" for path in inputs if path}
+
+
 def check_destinations(
-    outputs: Sequence[PathLike], inputs: Iterable[PathLike], unchanged: Iterable[PathLike] = ()
+    outputs: Sequence[PathLike], inputs: dict[object, str], unchanged: Iterable[PathLike] = ()
 ) -> None:
-    """Outputs that are `unchanged` hold their content already, and may be read-only."""
+    """`inputs` are `identified`. `unchanged` outputs are right already, and may be read-only."""
     kept = set(map(_identity, unchanged))
-    taken = {_identity(path): f"the input {os.fspath(path)}" for path in inputs}
+    taken = dict(inputs)
     for path in outputs:
         if os.fspath(path) in ("-", ""):
             raise ValueError(f"an output needs a file name, got {os.fspath(path)!r}")

@@ -16,7 +16,7 @@ from .._base.machine import size_in_words
 from .._base.notices import printable, tell, warn
 from .._base.pipeline import Pipeline
 from .._base.threads import check_n_jobs, thread_count
-from .._base.whole_files import atomic_write, check_destinations
+from .._base.whole_files import atomic_write, check_destinations, identified
 from .._distortion import distortion
 from .._matrix import seed as _seed
 from .._matrix.constructions import Parameters
@@ -64,7 +64,7 @@ def new_seed(arguments: Namespace) -> None:
     seed_files.check_early(arguments.output, arguments)
     projection = new_seeds.make(arguments, reader, may_read_a_pipe=True)
     unchanged = seed_files.holding(projection, arguments.output)
-    check_destinations([arguments.output], reader.paths if reader else [], unchanged)
+    check_destinations([arguments.output], reader.identified if reader else {}, unchanged)
     seed_files.save(projection, arguments.output, arguments.force)
 
 
@@ -72,7 +72,7 @@ def embed_inputs(arguments: Namespace) -> None:
     """Embed the rows of the inputs, in order, into one .npy or .parquet file."""
     outputs = [path for path in (arguments.output, arguments.labels) if path is not None]
     reader = _reader(arguments, arguments.inputs)
-    check_destinations(outputs, [*reader.paths, *filter(None, [arguments.seed_file])])
+    check_destinations(outputs, reader.identified | identified([arguments.seed_file]))
     if not arguments.force:
         for path in outputs:
             seed_files.refuse_to_overwrite(path)
@@ -82,7 +82,8 @@ def embed_inputs(arguments: Namespace) -> None:
         seed_files.check_early(beside, arguments)
     projection = _given_or_new(arguments, reader)
     if makes_seed:
-        check_destinations([*outputs, beside], reader.paths, seed_files.holding(projection, beside))
+        unchanged = seed_files.holding(projection, beside)
+        check_destinations([*outputs, beside], reader.identified, unchanged)
         seed_files.check_may_be_saved(projection, beside, arguments.force)
 
     n_rows = embed(
@@ -113,7 +114,7 @@ def check_input(arguments: Namespace) -> None:
     reader = _reader(arguments, [arguments.input])
     figure = None
     if arguments.plot is not None:
-        check_destinations([arguments.plot], [*reader.paths, *filter(None, [arguments.seed_file])])
+        check_destinations([arguments.plot], reader.identified | identified([arguments.seed_file]))
         seed_files.refuse_to_overwrite(arguments.plot)
         figure = _new_figure()
     embedder = embedder_for(_given_or_new(arguments, reader), reader.options)

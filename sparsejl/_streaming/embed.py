@@ -105,7 +105,7 @@ def embed(
     embedder = embedder_for(projection, reader.options)
     check_n_jobs(n_jobs)
     dtype = check_float_dtype(dtype)
-    check_destinations([output] if labels is None else [output, labels], reader.paths)
+    check_destinations([output] if labels is None else [output, labels], reader.identified)
     name, k, n_rows, n_tokenless = os.fspath(output), embedder.n_components, 0, 0
     suffix = os.path.splitext(name)[1].lower()
     is_table = suffix == ".parquet"

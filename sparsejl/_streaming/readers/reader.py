@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from ..._base.notices import warn
 from ..._base.pipeline import Pipeline
-from ..._base.whole_files import PathLike
+from ..._base.whole_files import PathLike, identified
 from ..._native.text.documents import Documents
 from ..batch import Batch
 from .bad_bytes import replacing_bad_bytes
@@ -38,6 +38,7 @@ class Reader:
         states = [os.stat(path) for path in self.paths if path != "-"]
         are_files = "-" not in self.paths and all(stat.S_ISREG(state.st_mode) for state in states)
         self.total_bytes = sum(state.st_size for state in states) if are_files else None
+        self.identified = identified(self.paths)
 
     def _files(self, given: str) -> list[tuple[str, str]]:
         """Paths, each with its id."""
