@@ -23,9 +23,6 @@ cdef double SECONDS_OF_PATIENCE = 5
 cdef class Flag:
     """Set once, and never cleared. One thread at a time may wait for it."""
 
-    cdef bint was_set
-    cdef object held_until_set
-
     def __cinit__(self):
         self.held_until_set = _thread.allocate_lock()
         self.held_until_set.acquire()
@@ -64,9 +61,6 @@ cdef class Helpers:
     `wake` is then called once for each, to rouse those that are idle. It must be compiled code too.
     """
 
-    cdef list started
-    cdef object wake
-
     def __init__(self, wake=None):
         self.started, self.wake = [], wake
 
@@ -74,7 +68,7 @@ cdef class Helpers:
     def n_started(self):
         return len(self.started)
 
-    def start(self, work, Flag cancelled not None):
+    cpdef start(self, work, Flag cancelled):
         """Calls `work` on a new thread, whose kernels stop once `cancelled` is set."""
         cdef _Helper helper = _Helper()
         helper.work, helper.cancelled, helper.ended = work, cancelled, Flag()
@@ -84,7 +78,7 @@ cdef class Helpers:
             return
         self.started.append(helper)
 
-    def wait(self):
+    cpdef wait(self):
         cdef _Helper helper
         for helper in self.started:
             helper.ended.wait()

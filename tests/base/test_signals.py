@@ -1,6 +1,7 @@
 """A signal may strike anywhere, and no helper may outlive the call that it ends."""
 
 import _thread
+import gc
 import itertools
 import signal
 import subprocess
@@ -96,6 +97,7 @@ def is_interrupted(call, step):
             was_raised = True
             raise Interrupted
 
+    gc.disable()  # Python drops an exception that is raised in a finaliser
     try:
         sys.setprofile(strike)
         call()
@@ -103,6 +105,7 @@ def is_interrupted(call, step):
         return True
     finally:
         sys.setprofile(None)
+        gc.enable()
     assert not was_raised, f"the signal at step {step} was lost"
     return False
 
@@ -135,9 +138,11 @@ def test_signals_that_break_a_wait_do_not_leave_the_helper_behind(n_signals):
                 time.sleep(0.001)
             return
         started.append(True)
-        for _signal in range(n_signals):
+        for n_handled in range(n_signals):
             time.sleep(0.05)
             signal.pthread_kill(caller, signal.SIGUSR1)
+            while len(events) == n_handled:
+                time.sleep(0.001)
         time.sleep(0.05)
         events.append("last write")
 
@@ -145,7 +150,6 @@ def test_signals_that_break_a_wait_do_not_leave_the_helper_behind(n_signals):
     try:
         with pytest.raises(Interrupted):
             run_tasks(lambda: work, [0, 1, 2], 2)
-        assert events[0] == "signal"
-        assert events[-1] == "last write"
+        assert events == ["signal"] * n_signals + ["last write"]
     finally:
         signal.signal(signal.SIGUSR1, previous)
