@@ -3,7 +3,9 @@
 import errno
 import io
 import os
+import signal
 import tokenize
+import traceback
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -31,7 +33,15 @@ DAMAGE = (
 
 def is_system_failure(error: BaseException) -> bool:
     """As against damage, for which a reader gives no errno, or seeks to an impossible place."""
+    if isinstance(error, TimeoutError | ConnectionError) or _came_from_a_signal(error):
+        return True
     return isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
+
+
+def _came_from_a_signal(error: BaseException) -> bool:
+    """A handler runs inside whatever is being read, and may raise the same types as damage does."""
+    handlers = {getattr(signal.getsignal(n), "__code__", None) for n in signal.valid_signals()}
+    return any(frame.f_code in handlers for frame, _ in traceback.walk_tb(error.__traceback__))
 
 
 _OWNERS = {
@@ -46,7 +56,9 @@ def archive_owner(path: PathLike) -> str | None:
     try:
         with zipfile.ZipFile(path) as archive, archive.open("format.npy") as member:
             return _OWNERS.get(str(np.load(io.BytesIO(member.read(1024)), allow_pickle=False)))
-    except (ValueError, *DAMAGE):
+    except (ValueError, *DAMAGE) as error:
+        if _came_from_a_signal(error):
+            raise
         return None
 
 
