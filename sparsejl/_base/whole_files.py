@@ -87,3 +87,5 @@ def _check_replaceable(path: PathLike) -> None:
         os.close(os.open(path, os.O_WRONLY))  # renaming over a file ignores its permissions
     elif os.path.exists(path):
         raise OSError(f"cannot write {os.fspath(path)}: it is not a regular file")
+    elif os.path.exists(resolved := os.path.realpath(path)):  # as for "a.csv/" or "none/../a.csv"
+        raise OSError(f"cannot write {os.fspath(path)}: no such path. Did you mean {resolved}?")

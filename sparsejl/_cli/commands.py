@@ -64,7 +64,7 @@ def new_seed(arguments: Namespace) -> None:
     seed_files.check_early(arguments.output, arguments)
     projection = new_seeds.make(arguments, reader, may_read_a_pipe=True)
     unchanged = seed_files.holding(projection, arguments.output)
-    check_destinations([arguments.output], reader.identified if reader else {}, unchanged)
+    check_destinations([arguments.output], _inputs(arguments, reader), unchanged)
     seed_files.save(projection, arguments.output, arguments.force)
 
 
@@ -72,7 +72,7 @@ def embed_inputs(arguments: Namespace) -> None:
     """Embed the rows of the inputs, in order, into one .npy or .parquet file."""
     outputs = [path for path in (arguments.output, arguments.labels) if path is not None]
     reader = _reader(arguments, arguments.inputs)
-    check_destinations(outputs, reader.identified | identified([arguments.seed_file]))
+    check_destinations(outputs, inputs := _inputs(arguments, reader))
     if not arguments.force:
         for path in outputs:
             seed_files.refuse_to_overwrite(path)
@@ -83,7 +83,7 @@ def embed_inputs(arguments: Namespace) -> None:
     projection = _given_or_new(arguments, reader)
     if makes_seed:
         unchanged = seed_files.holding(projection, beside)
-        check_destinations([*outputs, beside], reader.identified, unchanged)
+        check_destinations([*outputs, beside], inputs, unchanged)
         seed_files.check_may_be_saved(projection, beside, arguments.force)
 
     n_rows = embed(
@@ -114,7 +114,7 @@ def check_input(arguments: Namespace) -> None:
     reader = _reader(arguments, [arguments.input])
     figure = None
     if arguments.plot is not None:
-        check_destinations([arguments.plot], reader.identified | identified([arguments.seed_file]))
+        check_destinations([arguments.plot], _inputs(arguments, reader))
         seed_files.refuse_to_overwrite(arguments.plot)
         figure = _new_figure()
     embedder = embedder_for(_given_or_new(arguments, reader), reader.options)
@@ -159,6 +159,13 @@ def print_info(arguments: Namespace) -> None:
     elif "independence" in sizes:
         rows["eps"] = "none below 1 is within reach"
     _print_table({**rows, **facts})
+
+
+def _inputs(arguments: Namespace, reader: Reader | None) -> dict[object, str]:
+    """Every file that the command reads."""
+    stop_words = None if arguments.stop_words == "english" else arguments.stop_words
+    others = identified([getattr(arguments, "seed_file", None), stop_words])
+    return others | reader.identified if reader else others
 
 
 def _reader(arguments: Namespace, inputs: list[str]) -> Reader:

@@ -120,3 +120,22 @@ def test_options_that_do_not_fit(line, words, capsys):
     TextProjection(P).save("text.seed")
     assert run(line) == 1
     assert words in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "embed in.txt --format lines --stop-words stop -o stop",
+        "embed in.txt --format documents --stop-words stop --labels stop -o out.npy",
+        "check in.txt --format lines --stop-words stop --plot stop",
+        "new --stop-words stop -o stop --force",
+        "embed in.txt --format lines -o in.txt/",
+        "embed in.txt --format lines -o none/../in.txt",
+    ],
+)
+def test_nothing_that_is_read_is_overwritten(line, capsys):
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    assert run(f"{line} -k 32") == 1
+    message = capsys.readouterr().err
+    assert "would overwrite the input" in message or "no such path" in message
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
