@@ -10,6 +10,8 @@ _NOT_TEXT = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f\ufffd]")
 # Rare in text, and common where 16-bit numbers such as sound are read as characters.
 _UNUSED = re.compile("[\x80-\x9f\ue000-\uf8ff\ufff0-\ufffc\ufffe\uffff]")
 _ALPHABETIC = re.compile("[\0-\u1fff]")  # every alphabet's letters, whose high byte is below 0x20
+# Their high bytes are those of tab, LF and CR, so they do not count as controls.
+_INDIC = re.compile("[\u0900-\u0dff]")
 _ASCII = re.compile("[\0-\x7f]")
 
 
@@ -40,10 +42,13 @@ def wide_encoding(head: bytes) -> str | None:
 
 def _is_plausible(head: bytes, text: str) -> bool:
     """Almost any bytes decode as UTF-16, to Chinese characters, so more evidence is needed."""
-    ends_in_a_narrow_break = len(head) < HEAD_BYTES and head.endswith(b"\n") and text[-1] != "\n"
-    if ends_in_a_narrow_break or len(_NOT_TEXT.findall(text)) > len(text) / 10:
+    if len(_NOT_TEXT.findall(text)) > len(text) / 10:
         return False
     if len(_UNUSED.findall(text)) > 4 + len(text) / 100:
+        return False
+    if len(_INDIC.findall(text)) > max(3, len(text) / 2) and (" " in text or "\n" in text):
+        return True
+    if len(head) < HEAD_BYTES and head.endswith(b"\n") and text[-1] != "\n":
         return False
     has_wide_breaks = text.count("\n") > head.count(b"\n") / 2
     is_alphabetic = (

@@ -28,6 +28,12 @@ CASES = [
     ("a.csv", "a,one\nb,645\n", numbered(2), ["645"], ["taken as a header"]),
     ("a.csv", "n,t\n1,one\n2,two\n", numbered(2), ["one", "two"], []),
     ("a.csv", "1,one\n2,two\n", numbered(2), ["one", "two"], []),
+    ("a.csv", "t,2019,2020\na,1.5,2.5\nb,3.5,4.5\n", numbered(1), ["a", "b"], ["as a header"]),
+    ("a.csv", "2020,t\nyes,a\nno,b\n", numbered(2), ["a", "b"], ["as a header"]),
+    ("a.csv", "t,0,1\na,0,3\nb,2,1\n", numbered(1), ["t", "a", "b"], ["as a row"]),
+    ("a.csv", "1,a\n-1,b\n-1,c\n", numbered(2), ["a", "b", "c"], ["as a row"]),
+    ("a.csv", "Who,Said,Sales\nid,text,2020\n1,a,5\n", TEXT, ["a"], ["line 1 was skipped"]),
+    ("a.txt", "n\1text\n1\1warm, bread\n", {**TEXT, "delimiter": "\1"}, ["warm, bread"], []),
     ("a.csv", "Survey\nn,t\n1,one\n", numbered(2, True), ["one"], ["line 1 was skipped"]),
     (
         "a.csv",
@@ -142,3 +148,10 @@ def test_the_widest_table(embedded):
     assert_same_bits(embedded(row + "\n"), T.projection.transform(np.full((1, 2**20), 0.5)))
     with pytest.raises(ValueError, match="1,048,576 columns"):
         embedded(row + ",1,1\n")
+
+
+@pytest.mark.parametrize("header", [None, True])
+def test_a_cell_among_the_rows_is_not_taken_for_a_column_name(tmp_path, header):
+    (tmp_path / "a.csv").write_text("id,body,kind\n1,aa,image\n2,bb,text\n3,cc,video\n4,dd,text\n")
+    with pytest.raises(ValueError, match=r"no column is named 'text'.*'body'"):
+        embed_files(T, tmp_path / "a.csv", tmp_path / "out.npy", **TEXT, header=header)

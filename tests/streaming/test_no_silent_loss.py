@@ -5,6 +5,7 @@ import gzip
 import io
 import lzma
 import os
+import signal
 import sys
 import tarfile
 import tracemalloc
@@ -16,7 +17,8 @@ import pytest
 from helpers import run_python
 from numpy.testing import assert_allclose
 
-from sparsejl import Projection, embed_files
+from sparsejl import Projection, TextProjection, embed_files
+from sparsejl._streaming.readers.text import decoded
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -217,3 +219,47 @@ def test_a_long_line_takes_a_few_times_its_size(embedded, start, piece):
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
     assert peak < 7 * len(content)
+
+
+@pytest.mark.parametrize("error", [TimeoutError, OSError, RuntimeError])
+@pytest.mark.parametrize("reader", [(gzip.GzipFile, "read1"), (zipfile.ZipExtFile, "read")])
+def test_a_signal_is_not_taken_for_damage(embedded, monkeypatch, reader, error):
+    def stop(*_):
+        raise error("time is up")
+
+    with zipfile.ZipFile(archive := io.BytesIO(), "w") as file:
+        file.writestr("a.svm", A)
+    content = gzip.compress(A) if reader[0] is gzip.GzipFile else archive.getvalue()
+    monkeypatch.setattr(*reader, lambda *_: signal.raise_signal(signal.SIGINT))
+    previous = signal.signal(signal.SIGINT, stop)
+    try:
+        with pytest.raises(error, match="time is up"):
+            embedded(content)
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+@pytest.mark.parametrize("codec", ["utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("words", ["ਪੰਜਾਬੀ ਬੋਲੀ", "ਪੰਜਾਬੀ\nਬੋਲੀ\nਪਾਣੀ\n", "ગુજરાતી ભાષા", "தமிழ் மொழி\n"])
+def test_utf16_whose_high_bytes_are_white_space(words, codec):
+    assert b"".join(decoded(iter([words.encode(codec)]), None)) == words.encode()
+
+
+@pytest.mark.parametrize("n_rows", [1, 300])
+def test_a_json_key_in_another_case_is_reported(tmp_path, n_rows):
+    pytest.importorskip("pyarrow")
+    rows = '{"id": 1, "text": "aa"}\n' * n_rows
+    T, paths = TextProjection(P), (tmp_path / "a.jsonl", tmp_path / "out.parquet")
+    paths[0].write_text(rows + '{"text": "bb"}\n')
+    embed_files(T, *paths, text_column="text", keep="id")
+    paths[0].write_text(rows + '{"ID": 2, "text": "bb"}\n')
+    with pytest.warns(UserWarning, match="some rows have no 'id', and some have 'ID'"):
+        embed_files(T, *paths, text_column="text", keep="id")
+
+
+def test_a_skipped_folder_is_named_unless_it_is_a_writers_own(tmp_path):
+    for folder in ("_2020", "2021", "_temporary"):
+        (tmp_path / "in" / folder).mkdir(parents=True)
+        (tmp_path / "in" / folder / "a.svm").write_bytes(A)
+    with pytest.warns(UserWarning, match=r"skipped _2020\. To read"):
+        assert embed_files(P, tmp_path / "in", tmp_path / "out.npy") == 1

@@ -77,7 +77,17 @@ def _records_with_names(records: list[Record], options: ReadOptions) -> list[int
         counts.append(len(names.intersection(map(folded, record.all_cells()))))
         if record.width > 1 and counts[-1] >= len(set(_parts(entries))):
             break
-    return [number for number, count in enumerate(counts) if count == max(counts) > 0]
+    best = (number for number, count in enumerate(counts) if count == max(counts) > 0)
+    # A name that the header lacks may still be the value of a cell, in among the rows.
+    return [n for n in best if n < 2 or not _is_a_row_under(records[0], records[n - 1])]
+
+
+def _is_a_row_under(first: Record, record: Record) -> bool:
+    """Whether `first` fills the same columns, and has a word where `record` has a number."""
+    if first.width != record.width or first.width == 1 or not all(map(str.strip, first.cells)):
+        return False
+    pairs = zip(first.cells, record.cells, strict=False)
+    return any(is_number(below) and not is_number(above) for above, below in pairs)
 
 
 def _usual_width(records: list[Record]) -> int:
@@ -131,6 +141,8 @@ def guess_header(records: list[Record], width: int, options: ReadOptions) -> tup
         return True, options.embeds_numbers or (heads_numbers and len(rows) > 1)
     if heads_numbers or records[0].width != width:
         return heads_numbers or _can_head(records[0], width), False
+    if len(numbers) < len(filled):
+        return _guess_of_words_and_numbers(first, columns, texts)
     whole = [int(cell) for cell in numbers if cell.isdigit()]
     rows_are_whole = bool(numeric or not rows) and all(
         cell.strip().isdigit() for place in numeric for cell in columns[place]
@@ -139,3 +151,30 @@ def guess_header(records: list[Record], width: int, options: ReadOptions) -> tup
         return len(filled) > 2 or not rows_are_whole or not first[0], False
     ascends = len(whole) == len(numbers) > 2 and whole == sorted(set(whole))  # as years do
     return False, rows_are_whole or not ascends
+
+
+def _guess_of_words_and_numbers(
+    first: list[str], columns: list[list[str]], texts: set[int]
+) -> tuple[bool, bool]:
+    """A year may name a column, and pandas numbers those with no name. So such a line is a row
+    beyond doubt only if a column counts on from it."""
+    above = [
+        (cell.strip(), [below.strip() for below in column])
+        for place, (cell, column) in enumerate(zip(first, columns, strict=False))
+        if is_number(cell) and column and place not in texts
+    ]
+    if any(_counts_on(cell, column) for cell, column in above):
+        return False, True
+    unlike = [
+        cell.isdigit() and len(column) > 1 and not any(c.lstrip("+-").isdigit() for c in column)
+        for cell, column in above
+    ]
+    return bool(unlike) and all(unlike), False
+
+
+def _counts_on(cell: str, column: list[str]) -> bool:
+    if not (cell.isdecimal() and len(cell) < 40):
+        return False
+    return all(
+        below.lstrip("0") == str(number) for number, below in enumerate(column, int(cell) + 1)
+    )

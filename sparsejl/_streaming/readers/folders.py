@@ -10,6 +10,7 @@ from ..._base.notices import warn
 from ..._base.whole_files import PathLike
 
 _MARKERS = {"_SUCCESS", "__MACOSX", "Thumbs.db", "desktop.ini"}
+_WORK_FOLDERS = {"_temporary", "_delta_log", "_spark_metadata", "_logs", "__pycache__", "__MACOSX"}
 _NOTES = re.compile(
     r"((?i:readme|licen[cs]e)|(README|LICEN[CS]E)([_-][\w-]+|\.[\w-]+(?=\.)))"
     r"(?i:\.(md|markdown|rst|txt|html|pdf))?"
@@ -32,13 +33,13 @@ def files_in(folder: PathLike, format: str | None) -> list[str]:
     doubtful = [p for p in paths if _is_underscored(p) or (format == "lines" and not is_data(p))]
     if doubtful:
         listed = ", ".join(doubtful[:5])
-        warn(f"{folder}: skipped {listed}. To read such a file, name it as an input")
+        warn(f"{folder}: skipped {listed}. To read such a file or folder, name it as an input")
     data = (path for path in paths if is_data(path) and not _is_underscored(path))
     return [path for path in data if not _is_data_set_state(Path(folder, path))]
 
 
 def _is_underscored(path: str) -> bool:
-    """Spark would skip it, though with an extension it is none of Spark's own markers."""
+    """Spark would skip it, though it is none of Spark's own markers."""
     return path.rpartition("/")[2].startswith("_")
 
 
@@ -69,6 +70,8 @@ def _walk(folder: Path, prefix: str, are_shards: bool, above: set[Path]) -> Iter
         entries = list(scan)
     for entry in entries:
         if _is_hidden(entry.name, entry.is_dir(), are_shards):
+            if entry.is_dir() and entry.name.startswith("_") and entry.name not in _WORK_FOLDERS:
+                yield prefix + entry.name  # it may hold data, so the user is told
             continue
         if entry.is_dir():
             inside = f"{prefix}{entry.name}/"

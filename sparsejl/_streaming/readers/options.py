@@ -50,7 +50,7 @@ class ReadOptions:
         if self.column_names() and self.format not in (None, *TABLES):
             raise ValueError(f"the format {self.format!r} has no columns to name")
         separator = self.separator()
-        if separator is not None and (len(separator.encode()) != 1 or separator in '"\r\n\0\1'):
+        if separator is not None and (len(separator.encode()) != 1 or separator in '"\r\n\0'):
             raise ValueError(f"delimiter must be one ASCII character or 'tab', got {separator!r}")
         try:
             if self.encoding is not None and "a".encode(self.encoding):

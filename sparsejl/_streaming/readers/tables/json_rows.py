@@ -17,6 +17,7 @@ import pyarrow.json
 
 from ...._arrays.arrow_columns import as_floats, nulls_of
 from ...._arrays.faults import BadCell
+from ...._base.notices import warn
 from ...._base.pipeline import Pipeline
 from ...batch import Batch
 from ..column_names import leads_to_a_name
@@ -58,6 +59,7 @@ def read_json(
         is_current = part is not None and types is parser.types
         for columns, n_rows in [part] if is_current else parser.by_python(chunk):
             if n_rows:
+                parser.warn_of_other_spellings(chunk, columns)
                 yield parser.table.batch(columns, n_rows, chunk.position - done)
                 done = chunk.position
 
@@ -114,6 +116,7 @@ class _Parser:
         self._paths = {place: table.paths[place] for place in table.needed}
         self._content = set(table.content)
         self._known = {path[0] for path in table.paths}
+        self._never_null = set(self._paths)
         self.types = {place: self._first_type(place, sample) for place in self._paths}
 
     def _values(self, rows: list[Row], place: int) -> list[Any]:
@@ -179,6 +182,20 @@ class _Parser:
         long_or_tiny = rf"[0-9.eE+-]{{{LONG_NUMBER}}}|[0-9.-]+[eE]-[0-9]{{3}}"
         long = rf"{after}\s*:\s*(?={long_or_tiny})([0-9.eE+-]+)".encode()
         return all(survives_float64(found.decode()) for found in re.findall(long, chunk.text))
+
+    def warn_of_other_spellings(self, chunk: Chunk, columns: dict[int, Any]) -> None:
+        """Joined exports may spell a key in two ways. A column is looked into at its first null."""
+        for place in [place for place in self._never_null if columns[place].null_count]:
+            self._never_null.remove(place)
+            key = self._paths[place][-1]
+            quoted = re.escape(json.dumps(key, ensure_ascii=False).encode(errors="replace"))
+            found = set(re.findall(rb"(%b)\s*:" % quoted, chunk.text, re.IGNORECASE))
+            wanted = {path[-1] for path in self._paths.values()}
+            if others := set(map(json.loads, found)) - wanted:
+                warn(
+                    f"{self.table.name}: some rows have no {key!r}, and some have {min(others)!r}. "
+                    "That is another key, and was not read"
+                )
 
     def by_python(self, chunk: Chunk) -> Iterator[Part]:
         """A part ends where a kept column widens, so that no type depends on the chunks."""
