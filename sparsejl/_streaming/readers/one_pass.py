@@ -118,7 +118,7 @@ class OnePass:
 
     def _read_text(self, source: Counted) -> Iterator[Batch]:
         name, options, format = source.name, self._options, self._options.format
-        stream = TextStream(source, options.encoding, options.is_strict)
+        stream = TextStream(source, options)
         if format != "lines":
             refuse_other_files(name, source.head)
             refuse_other_files(name, stream.first(512))

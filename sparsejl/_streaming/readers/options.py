@@ -51,7 +51,10 @@ class ReadOptions:
             raise ValueError(f"the format {self.format!r} has no columns to name")
         separator = self.separator()
         if separator is not None and (len(separator.encode()) != 1 or separator in '"\r\n\0'):
-            raise ValueError(f"delimiter must be one ASCII character or 'tab', got {separator!r}")
+            hint = ". In bash, write a control character as $'\\x01'" * separator.startswith("\\")
+            raise ValueError(
+                f"delimiter must be one ASCII character or 'tab', got {separator!r}{hint}"
+            )
         try:
             if self.encoding is not None and "a".encode(self.encoding):
                 codecs.getincrementaldecoder(self.encoding)

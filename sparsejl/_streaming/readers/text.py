@@ -10,6 +10,7 @@ from typing import Any
 from ..._base.text_encoding import HEAD_BYTES, marked_encoding, wide_encoding
 from ..._native.parse.line_ends import count_lines
 from .compression import BadStream, Counted, decompressed
+from .options import ReadOptions
 from .signatures import is_known_binary
 
 CHUNK_BYTES = 2**21
@@ -39,9 +40,10 @@ class TextStream:
     """One input as UTF-8. Its start can be looked at any number of times before it is read, so
     that no guess depends on how the bytes arrive."""
 
-    def __init__(self, source: Counted, encoding: str | None, is_strict: bool = True) -> None:
-        self.name, self.source, self.is_strict = source.name, source, is_strict
-        self._unread = _without_end_mark(decoded(decompressed(source, CHUNK_BYTES), encoding))
+    def __init__(self, source: Counted, options: ReadOptions) -> None:
+        self.name, self.source, self.is_strict = source.name, source, options.is_strict
+        pieces = decoded(decompressed(source, CHUNK_BYTES), options.encoding, options.separator())
+        self._unread = _without_end_mark(pieces)
         self._held: deque[bytes] = deque()
         self._n_held = 0
 
@@ -138,7 +140,9 @@ def check_utf8(name: str, text: bytes | bytearray, first_line: int) -> None:
         raise ValueError(f"{name}, line {line}: {NOT_UTF8}") from None
 
 
-def decoded(pieces: Iterator[bytes], encoding: str | None) -> Iterator[bytes]:
+def decoded(
+    pieces: Iterator[bytes], encoding: str | None, separator: str | None = None
+) -> Iterator[bytes]:
     head = b""
     try:
         while len(head) < HEAD_BYTES and (data := next(pieces, None)) is not None:
@@ -146,7 +150,7 @@ def decoded(pieces: Iterator[bytes], encoding: str | None) -> Iterator[bytes]:
     except BadStream:
         yield head  # so that the fault is reported on its line
         raise
-    codec = _codec(head, encoding)
+    codec = _codec(head, encoding, separator)
     if codec is None:
         for at in range(3 * head.startswith(codecs.BOM_UTF8), len(head), CHUNK_BYTES):
             yield head[at : at + CHUNK_BYTES]
@@ -161,7 +165,7 @@ def decoded(pieces: Iterator[bytes], encoding: str | None) -> Iterator[bytes]:
         raise BadStream(f"the text is not {codec} ({error})") from None
 
 
-def _codec(head: bytes, encoding: str | None) -> str | None:
+def _codec(head: bytes, encoding: str | None, separator: str | None) -> str | None:
     """None for UTF-8. A BOM comes first, and UTF-16 is recognised even where a code page is given,
     so that one --encoding serves a mixed folder."""
     if head.startswith(codecs.BOM_UTF8):
@@ -171,6 +175,6 @@ def _codec(head: bytes, encoding: str | None) -> str | None:
         codec = marked_encoding(head)
     else:
         is_exact = given is not None and given.startswith("utf-") and given.endswith(("-le", "-be"))
-        codec = (marked_encoding(head) if is_exact else wide_encoding(head)) or given
+        codec = (marked_encoding(head) if is_exact else wide_encoding(head, separator)) or given
     # Small integers can pass for UTF-16, and decoding would hide what the file is.
     return None if codec and is_known_binary(head) else codec
