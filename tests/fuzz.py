@@ -77,6 +77,8 @@ def cells(data):
     flags = [bool(choice[0] >> bit & 1) for bit in range(4)]
     assert_any_cut_agrees(body, Dialect([",", " ", "", "\\"][choice[0] >> 6], *flags), choice[1])
     assert -1 <= json_shape.count_objects(body, len(body)) <= len(body)
+    key = b'"' + body[:2] + b'"'
+    assert all(other.lower() == key.lower() for other in json_shape.keys_in_other_case(body, key))
 
 
 STARTS = {

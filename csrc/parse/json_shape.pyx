@@ -1,6 +1,7 @@
-"""Follows the brackets of JSON Lines, so that no parser meets nesting that overflows its stack."""
+"""Scans JSON Lines for what a parser must not meet or would overlook: deep nesting, and a key that
+is spelled in two ways."""
 
-from libc.string cimport memchr
+from libc.string cimport memchr, memcmp
 
 ctypedef const unsigned char *Text
 
@@ -89,3 +90,31 @@ cpdef count_objects(bytes text, Py_ssize_t most_depth):
     if depth > most_depth:
         raise TooDeep(p - 1 - start)
     return n_objects if is_regular and depth == 0 else -1
+
+
+cdef inline unsigned char lowered(unsigned char byte) noexcept nogil:
+    return byte | 0x20 if c'A' <= byte <= c'Z' else byte
+
+
+cpdef set keys_in_other_case(bytes text, bytes quoted_key):
+    """Those that differ from it only in the case of ASCII letters, with their quotes."""
+    cdef Text key = quoted_key
+    cdef Text p = text
+    cdef Text end = p + len(text), after
+    cdef Py_ssize_t i, n = len(quoted_key)
+    cdef set found = set()
+    while end - p > n > 0:
+        p = <Text>memchr(p, c'"', end - p - n)
+        if p == NULL:
+            break
+        i = 0
+        while i < n and lowered(p[i]) == lowered(key[i]):
+            i += 1
+        if i == n and memcmp(p, key, n):
+            after = p + n
+            while after < end and after[0] <= c' ':
+                after += 1
+            if after < end and after[0] == c':':
+                found.add(p[:n])
+        p += 1
+    return found

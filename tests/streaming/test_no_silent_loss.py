@@ -246,9 +246,9 @@ def test_utf16_whose_high_bytes_are_white_space(words, codec):
 
 
 @pytest.mark.parametrize("n_rows", [1, 300])
-def test_a_json_key_in_another_case_is_reported(tmp_path, n_rows):
+def test_a_json_key_in_another_case_is_reported(tmp_path, n_rows, tiny_chunks):
     pytest.importorskip("pyarrow")
-    rows = '{"id": 1, "text": "aa"}\n' * n_rows
+    rows = '{"text": "cc"}\n' + '{"id": 1, "text": "aa"}\n' * n_rows
     T, paths = TextProjection(P), (tmp_path / "a.jsonl", tmp_path / "out.parquet")
     paths[0].write_text(rows + '{"text": "bb"}\n')
     embed_files(T, *paths, text_column="text", keep="id")

@@ -66,6 +66,14 @@ def test_a_bracket_is_seen_anywhere_in_a_line(ending):
                 json_shape.count_objects(f"{start}{nested}}}{ending}".encode(), 1)
 
 
+def test_keys_in_other_case_are_found_wherever_the_text_ends():
+    text = b'{"id":"ID","Id" :1,"iD":2,"IDs":3,"\\"ID\\":":4}'
+    for size in range(len(text) + 1):
+        expected = {key for key in (b'"Id" :', b'"iD":') if key in text[:size]}
+        found = json_shape.keys_in_other_case(text[:size], b'"id"')
+        assert found == {key.rstrip(b" :") for key in expected}
+
+
 def test_lines_are_counted_as_python_splits_them():
     rng = np.random.default_rng(0)
     texts = [bytes(rng.choice(np.frombuffer(b"a\r\n", np.uint8), size)) for size in range(700)]

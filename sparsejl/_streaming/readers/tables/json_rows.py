@@ -19,6 +19,7 @@ from ...._arrays.arrow_columns import as_floats, nulls_of
 from ...._arrays.faults import BadCell
 from ...._base.notices import warn
 from ...._base.pipeline import Pipeline
+from ...._native.parse.json_shape import keys_in_other_case
 from ...batch import Batch
 from ..column_names import leads_to_a_name
 from ..numbers import survives_float64
@@ -116,7 +117,7 @@ class _Parser:
         self._paths = {place: table.paths[place] for place in table.needed}
         self._content = set(table.content)
         self._known = {path[0] for path in table.paths}
-        self._never_null = set(self._paths)
+        self._unwarned = set(self._paths)
         self.types = {place: self._first_type(place, sample) for place in self._paths}
 
     def _values(self, rows: list[Row], place: int) -> list[Any]:
@@ -184,14 +185,14 @@ class _Parser:
         return all(survives_float64(found.decode()) for found in re.findall(long, chunk.text))
 
     def warn_of_other_spellings(self, chunk: Chunk, columns: dict[int, Any]) -> None:
-        """Joined exports may spell a key in two ways. A column is looked into at its first null."""
-        for place in [place for place in self._never_null if columns[place].null_count]:
-            self._never_null.remove(place)
+        """Joined exports may spell a key in two ways, and the rows of one would pass for nulls."""
+        for place in [place for place in self._unwarned if columns[place].null_count]:
             key = self._paths[place][-1]
-            quoted = re.escape(json.dumps(key, ensure_ascii=False).encode(errors="replace"))
-            found = set(re.findall(rb"(%b)\s*:" % quoted, chunk.text, re.IGNORECASE))
-            wanted = {path[-1] for path in self._paths.values()}
+            quoted = json.dumps(key, ensure_ascii=False).encode(errors="replace")
+            found = keys_in_other_case(chunk.text, quoted)
+            wanted = {path[-1] for path in self._paths.values()} if found else set()
             if others := set(map(json.loads, found)) - wanted:
+                self._unwarned.remove(place)
                 warn(
                     f"{self.table.name}: some rows have no {key!r}, and some have {min(others)!r}. "
                     "That is another key, and was not read"
