@@ -214,7 +214,7 @@ def test_notes_are_skipped_in_silence_and_what_may_be_data_is_not(tmp_path):
         assert embed_files(P, folder, tmp_path / "out", text_column="text") == 2
 
 
-@pytest.mark.parametrize("name", ["./b.csv", "_b.csv"])
+@pytest.mark.parametrize("name", ["./b.csv", "_b.csv", "_data/b.csv"])
 def test_a_member_with_an_odd_name_is_data(name, tmp_path):
     with zipfile.ZipFile(path := tmp_path / "in.zip", "w") as archive:
         archive.writestr(name, "text\nwarm bread\n")

@@ -32,7 +32,8 @@ def files_in(folder: PathLike, format: str | None) -> list[str]:
         return paths
     doubtful = [p for p in paths if _is_underscored(p) or (format == "lines" and not is_data(p))]
     if doubtful:
-        listed = ", ".join(doubtful[:5])
+        listed, n_more = ", ".join(doubtful[:5]), len(doubtful[5:])
+        listed += f" and {n_more:,} more" if n_more else ""
         warn(f"{folder}: skipped {listed}. To read such a file or folder, name it as an input")
     data = (path for path in paths if is_data(path) and not _is_underscored(path))
     return [path for path in data if not _is_data_set_state(Path(folder, path))]
@@ -46,7 +47,7 @@ def _is_underscored(path: str) -> bool:
 def is_data(path: str) -> bool:
     """The path is relative, with / between its parts."""
     *folders, name = path.removeprefix("./").split("/")
-    if any(_is_hidden(part, is_folder=True, is_shard=True) for part in folders):
+    if any(part.startswith(".") or part in _WORK_FOLDERS for part in folders):
         return False
     return not (_is_hidden(name, False, True) or _NOTES.fullmatch(name) or name in _DATA_SET_NOTES)
 
