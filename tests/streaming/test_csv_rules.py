@@ -27,7 +27,18 @@ CASES = [
     ("a.csv", "a,,\nb,two,x\n", numbered(2, False), ["", "two"], [EMPTY]),
     ("a.csv", "a,one\nb,645\n", numbered(2), ["645"], ["taken as a header"]),
     ("a.csv", "n,t\n1,one\n2,two\n", numbered(2), ["one", "two"], []),
-    ("a.csv", "1,one\n2,two\n", numbered(2), ["one", "two"], []),
+    ("a.csv", "1,one\n2,two\n3,six\n", numbered(2), ["one", "two", "six"], []),
+    ("a.csv", "1,one\n2,two\n", numbered(2), ["one", "two"], ["as a row"]),
+    ("a.csv", "t,0\na,1\nb,2\n", numbered(1), ["t", "a", "b"], ["as a row"]),
+    ("a.csv", "0,1,t\n0.5,1.5,a\n2.5,3.5,b\n", numbered(3), ["a", "b"], ["as a header"]),
+    ("a.csv", "a,5\nb,4.5\nc,3.5\n", numbered(1), ["a", "b", "c"], ["as a row"]),
+    *(
+        ("a.csv", f"a,{null}\nb,4\nc,3\n", numbered(1), ["b", "c"], ["as a header"])
+        for null in ("NA", "\\N", "<NA>", "NaT", "-")
+    ),
+    ("a.csv", "a;1,5\nb;2,25\n", numbered(1, False), ["a", "b"], ["could be read with ','"]),
+    ("a.csv", "1;a, b\n2;c, d\n", numbered(2, False), ["a, b", "c, d"], ["could be read with ','"]),
+    ("a.csv", "1\ta, b\n2\tc, d\n", numbered(2, False), ["a, b", "c, d"], ["could be read with"]),
     ("a.csv", "t,2019,2020\na,1.5,2.5\nb,3.5,4.5\n", numbered(1), ["a", "b"], ["as a header"]),
     ("a.csv", "2020,t\nyes,a\nno,b\n", numbered(2), ["a", "b"], ["as a header"]),
     ("a.csv", "t,0,1\na,0,3\nb,2,1\n", numbered(1), ["t", "a", "b"], ["as a row"]),
@@ -141,6 +152,24 @@ def test_a_partition_is_no_sign_of_a_header(options, tmp_path):
     (tmp_path / "y=1").mkdir()
     (tmp_path / "y=1" / "a.csv").write_text("1,2.5\n3,4.5\n7,8.5\n")
     assert embed_files(T.projection, tmp_path / "y=1", tmp_path / "out.parquet", **options) == 3
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-16"])
+@pytest.mark.parametrize("shape", [(1000, 4), (3, 3000), (2, 2)])
+@pytest.mark.parametrize("separator", ["\1", "\7"])
+def test_a_control_separator_is_no_sign_of_utf16(separator, shape, encoding, embedded):
+    X = np.random.default_rng(0).integers(10, size=shape)
+    text = "".join(separator.join(map(str, row)) + "\n" for row in X)
+    found = embedded(text.encode(encoding), delimiter=separator, header=False)
+    assert_same_bits(found, T.projection.transform(X.astype(float)))
+
+
+@pytest.mark.parametrize("separator", ["\1", "\x1f"])
+def test_a_shard_with_an_unknown_separator_does_not_vanish(separator, tmp_path):
+    (tmp_path / "a.csv").write_text("a,b\n1.5,2\n")
+    (tmp_path / "b.csv").write_text(f"a{separator}b\n" + f"3{separator}4\n" * 2000)
+    with pytest.raises(ValueError, match=r"b\.csv"):
+        embed_files(T.projection, [tmp_path / "a.csv", tmp_path / "b.csv"], tmp_path / "out.npy")
 
 
 def test_the_widest_table(embedded):

@@ -10,6 +10,7 @@ from .numbers import MISSING, is_number
 from .options import ReadOptions, as_names
 
 _MOST_TITLES = 30
+_YEARS = range(1800, 2200)
 _COLUMN_NUMBER = re.compile("[0-9]{1,9}")
 
 
@@ -157,24 +158,33 @@ def _guess_of_words_and_numbers(
     first: list[str], columns: list[list[str]], texts: set[int]
 ) -> tuple[bool, bool]:
     """A year may name a column, and pandas numbers those with no name. So such a line is a row
-    beyond doubt only if a column counts on from it."""
+    beyond doubt only if the first column counts on from it."""
+    if columns and 0 not in texts and _counts_on(first[0], columns[0]):
+        return False, True
     above = [
         (cell.strip(), [below.strip() for below in column])
         for place, (cell, column) in enumerate(zip(first, columns, strict=False))
         if is_number(cell) and column and place not in texts
     ]
-    if any(_counts_on(cell, column) for cell, column in above):
-        return False, True
-    unlike = [
+    is_unlike = all(
         cell.isdigit() and len(column) > 1 and not any(c.lstrip("+-").isdigit() for c in column)
         for cell, column in above
-    ]
-    return bool(unlike) and all(unlike), False
+    )
+    return is_unlike and _may_name_columns([int(cell) for cell, _ in above]), False
+
+
+def _may_name_columns(numbers: list[int]) -> bool:
+    """They are years, or the columns' own numbers."""
+    if not numbers:
+        return False
+    are_in_a_run = numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+    are_years = all(number in _YEARS for number in numbers)
+    return are_years or (are_in_a_run and (numbers[0] == 0 or len(numbers) > 1))
 
 
 def _counts_on(cell: str, column: list[str]) -> bool:
-    if not (cell.isdecimal() and len(cell) < 40):
+    """A single row below could do so by chance."""
+    if not (cell.strip().isdecimal() and len(cell) < 40 and len(column) > 1):
         return False
-    return all(
-        below.lstrip("0") == str(number) for number, below in enumerate(column, int(cell) + 1)
-    )
+    counted = enumerate(column, int(cell) + 1)
+    return all(below.strip().lstrip("0") == str(number) for number, below in counted)

@@ -193,10 +193,12 @@ def _may_separate(delimiter: str, records: list[Record]) -> bool:
     return any(record.width > 1 for record in records)
 
 
-def _order(reading: _Reading, by_name: str | None) -> bool:
-    """The extension decides a tie, unless its commas may be decimal marks."""
-    may_be_decimals = all(map(is_number, reading.table[-1].cells))
-    return not (may_be_decimals or reading.delimiter == by_name)
+def _order(reading: _Reading, by_name: str | None) -> tuple[bool, bool]:
+    """The extension decides a tie, unless its commas may be punctuation or decimal marks."""
+    last = reading.table[-1]
+    with_commas = [cell for cell in last.cells if "," in cell]
+    may_be_decimals = all(map(is_number, with_commas or last.cells))
+    return _is_padded(last), not (may_be_decimals or reading.delimiter == by_name)
 
 
 def _fit(sample: Sample, top: Top, by_name: str | None, options: ReadOptions) -> _Fit:

@@ -5,7 +5,10 @@ import re
 from decimal import Decimal
 
 NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "?"])
+# In lower case. MySQL, PostgreSQL and Hive write \N, and pandas <NA> and NaT.
+MISSING = frozenset(
+    ["", "na", "n/a", "#n/a", "nan", "null", "none", "?", "-", r"\n", "<na>", "nat"]
+)
 _IN_ANY_LOCALE = re.compile(
     r"[+\u2212-]?(?:[.,]*[0-9][0-9.,]*(?:e[+-]?[0-9]+)?|inf)|true|false", re.IGNORECASE
 )
