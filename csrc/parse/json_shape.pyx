@@ -1,9 +1,12 @@
 """Scans JSON Lines for what a parser must not meet or would overlook: deep nesting, and a key that
 is spelled in two ways."""
 
-from libc.string cimport memchr, memcmp
+from libc.string cimport memchr, memcmp, memset
 
 ctypedef const unsigned char *Text
+
+cdef enum:
+    BLOCK = 256
 
 cdef unsigned char MATTERS[256]
 for mark in '"[]{}\r\n\0':
@@ -96,25 +99,48 @@ cdef inline unsigned char lowered(unsigned char byte) noexcept nogil:
     return byte | 0x20 if c'A' <= byte <= c'Z' else byte
 
 
+cdef inline bint may_hold_other_case(Text start, Text key, Py_ssize_t n) noexcept nogil:
+    """Whether n bytes from any of BLOCK places differ from the key in the case bit alone. The
+    loops have no branch, so they take many places at once."""
+    cdef unsigned char differing[BLOCK]
+    cdef unsigned char found = 0, byte
+    cdef Py_ssize_t i, j
+    memset(differing, 0, BLOCK)
+    for j in range(n):
+        byte = key[j]
+        for i in range(BLOCK):
+            differing[i] |= start[i + j] ^ byte
+    for i in range(BLOCK):
+        found |= differing[i] == 0x20
+    return found
+
+
+cdef inline bint is_other_case(Text p, Text end, Text key, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        if lowered(p[i]) != lowered(key[i]):
+            return False
+    cdef Text after = p + n
+    while after < end and after[0] <= c' ':
+        after += 1
+    return after < end and after[0] == c':' and memcmp(p, key, n) != 0
+
+
 cpdef set keys_in_other_case(bytes text, bytes quoted_key):
     """Those that differ from it only in the case of ASCII letters, with their quotes."""
     cdef Text key = quoted_key
     cdef Text p = text
-    cdef Text end = p + len(text), after
-    cdef Py_ssize_t i, n = len(quoted_key)
+    cdef Text end = p + len(text)
+    cdef Py_ssize_t i, n_places, n = len(quoted_key)
     cdef set found = set()
-    while end - p > n > 0:
+    while end - p > n:
         p = <Text>memchr(p, c'"', end - p - n)
         if p == NULL:
             break
-        i = 0
-        while i < n and lowered(p[i]) == lowered(key[i]):
-            i += 1
-        if i == n and memcmp(p, key, n):
-            after = p + n
-            while after < end and after[0] <= c' ':
-                after += 1
-            if after < end and after[0] == c':':
-                found.add(p[:n])
-        p += 1
+        n_places = min(end - p - n, BLOCK)
+        if n_places < BLOCK or may_hold_other_case(p, key, n):
+            for i in range(n_places):
+                if is_other_case(p + i, end, key, n):
+                    found.add(p[i : i + n])
+        p += n_places
     return found

@@ -74,6 +74,14 @@ def test_keys_in_other_case_are_found_wherever_the_text_ends():
         assert found == {key.rstrip(b" :") for key in expected}
 
 
+def test_a_key_in_other_case_is_found_at_any_place():
+    rows = b'{"id":1}\n' * 40
+    for length in range(600):
+        text = b'{"a":"' + b"x" * length + b'","iD":2}\n' + rows
+        assert json_shape.keys_in_other_case(text, b'"id"') == {b'"iD"'}
+        assert not json_shape.keys_in_other_case(text.replace(b"iD", b"id"), b'"id"')
+
+
 def test_lines_are_counted_as_python_splits_them():
     rng = np.random.default_rng(0)
     texts = [bytes(rng.choice(np.frombuffer(b"a\r\n", np.uint8), size)) for size in range(700)]
