@@ -152,3 +152,11 @@ def row_bytes(array: Any) -> np.ndarray | int:
     if pa.types.is_struct(array.type):
         return sum((row_bytes(array.field(i)) for i in range(array.type.num_fields)), 8)
     return 8 * list_lengths(array) + 8 if is_list(array.type) else 8
+
+
+def most_bytes(array: Any) -> int:
+    """No less than the sum of `row_bytes`. Plain texts need no pass over the rows."""
+    if array.type in _TEXT_OFFSETS:
+        return int(array.get_total_buffer_size()) + 8 * len(array)
+    sizes = row_bytes(array)
+    return sizes * len(array) if isinstance(sizes, int) else int(sizes.sum())
