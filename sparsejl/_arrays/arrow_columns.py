@@ -154,9 +154,8 @@ def row_bytes(array: Any) -> np.ndarray | int:
     return 8 * list_lengths(array) + 8 if is_list(array.type) else 8
 
 
-def most_bytes(array: Any) -> int:
-    """No less than the sum of `row_bytes`. Plain texts need no pass over the rows."""
+def bound_on_bytes(array: Any) -> float:
+    """No less than the sum of `row_bytes`, and infinite where only a pass over the rows tells."""
     if array.type in _TEXT_OFFSETS:
         return int(array.get_total_buffer_size()) + 8 * len(array)
-    sizes = row_bytes(array)
-    return sizes * len(array) if isinstance(sizes, int) else int(sizes.sum())
+    return 8 * len(array) if pa.types.is_primitive(array.type) else np.inf

@@ -8,6 +8,7 @@ HEAD_BYTES = 2**12  # all that is looked at
 _CONTROL_BYTES = bytes([*range(0x09), *range(0x0E, 0x1A), *range(0x1C, 0x20)])
 # Hive and other exporters put these between cells, so alone they are no sign of wide characters.
 _SEPARATORS = b"\x01\x02\x1c\x1d\x1e\x1f"
+_SIGNS_OF_WIDE = _CONTROL_BYTES.translate(None, _SEPARATORS)
 _NOT_TEXT = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f\ufffd]")
 # Rare in text, and common where 16-bit numbers such as sound are read as characters.
 _UNUSED = re.compile("[\x80-\x9f\ue000-\uf8ff\ufff0-\ufffc\ufffe\uffff]")
@@ -33,7 +34,7 @@ def wide_encoding(head: bytes, separator: str | None = None) -> str | None:
     head = head[:HEAD_BYTES]
     if separator and count_controls(separator.encode()):
         head = head.replace(separator.encode(), b",")
-    if (marked := marked_encoding(head)) or not count_controls(head.translate(None, _SEPARATORS)):
+    if (marked := marked_encoding(head)) or head.translate(None, _SIGNS_OF_WIDE) == head:
         return marked
     scores = {}
     for codec in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):

@@ -117,6 +117,7 @@ class _Parser:
         self._paths = {place: table.paths[place] for place in table.needed}
         self._content = set(table.content)
         self._known = {path[0] for path in table.paths}
+        self._wanted_keys = {path[-1] for path in self._paths.values()}
         self._unwarned = set(self._paths)
         self.types = {place: self._first_type(place, sample) for place in self._paths}
 
@@ -190,8 +191,7 @@ class _Parser:
             key = self._paths[place][-1]
             quoted = json.dumps(key, ensure_ascii=False).encode(errors="replace")
             found = keys_in_other_case(chunk.text, quoted)
-            wanted = {path[-1] for path in self._paths.values()} if found else set()
-            if others := set(map(json.loads, found)) - wanted:
+            if others := set(map(json.loads, found)) - self._wanted_keys:
                 self._unwarned.remove(place)
                 warn(
                     f"{self.table.name}: some rows have no {key!r}, and some have {min(others)!r}. "

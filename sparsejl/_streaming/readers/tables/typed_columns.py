@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ...._arrays.arrow_columns import most_bytes, row_bytes
+from ...._arrays.arrow_columns import bound_on_bytes, row_bytes
 from ...._arrays.bands import cuts_by_size
 from ...._base import limits
 from ...._base.saved_objects import is_system_failure
@@ -80,11 +80,12 @@ def in_slices(
         else columns.values()
     )
     most = limits.BAND_BYTES if table.is_numeric else _MOST_BYTES
-    if n_rows and 8 * len(columns) * n_rows + sum(map(most_bytes, weighed)) <= most:
-        yield table.batch(columns, n_rows, n_bytes)
-        return
-    sizes = np.full(n_rows, 8 * len(columns), np.int64) + sum(map(row_bytes, weighed))
-    for start, stop in itertools.pairwise(cuts_by_size(sizes, most)):
+    if n_rows and 8 * len(columns) * n_rows + sum(map(bound_on_bytes, weighed)) <= most:
+        cuts = [0, n_rows]
+    else:
+        sizes = np.full(n_rows, 8 * len(columns), np.int64) + sum(map(row_bytes, weighed))
+        cuts = cuts_by_size(sizes, most)
+    for start, stop in itertools.pairwise(cuts):
         height = stop - start
         part = columns if height == n_rows else {p: c[start:stop] for p, c in columns.items()}
         yield table.batch(part, height, n_bytes * height / n_rows)
