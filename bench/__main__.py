@@ -23,6 +23,8 @@ PARTS = (
     "downstream",
     "derandomized",
     "embed",
+    "shards",
+    "spark",
     "plans",
     "papers",
     "sweep",

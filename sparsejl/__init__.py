@@ -16,6 +16,7 @@ from ._maps.sketch import Sketch
 from ._planning.plan import Plan, plan
 from ._planning.proven import hanson_wright_bound
 from ._streaming.embed import embed_files
+from ._streaming.embed_to_folder import embed_to_folder
 from ._text.text_projection import TextProjection
 from ._version import __version__
 
@@ -30,6 +31,7 @@ __all__ = [
     "derandomize",
     "distortion",
     "embed_files",
+    "embed_to_folder",
     "hanson_wright_bound",
     "plan",
 ]

@@ -27,12 +27,15 @@ except ImportError as error:
 from ._arrays.number_types import result_dtype, sum_dtype
 from ._base.arguments import check_float_dtype
 from ._base.notices import collected, warn
-from ._base.whole_files import PathLike, check_destinations, identified
+from ._base.places import PathLike, StorageOptions, located
+from ._base.whole_files import check_destinations, identified
 from ._maps.projection import Projection
-from ._streaming.embed import embed
+from ._streaming.embed import Target, embed_whole_run
 from ._streaming.embedders import Embedder, embedder_for
 from ._streaming.readers.options import ReadOptions
 from ._streaming.readers.reader import Reader
+from ._streaming.readers.svmlight_survey import Bases
+from ._streaming.shards.report import Outcome, Report
 from ._text.columns import Texts, as_texts
 from ._text.frequencies import Frequencies, added
 from ._text.text_projection import TextProjection
@@ -170,40 +173,42 @@ def embed_shards(
     outputs: Sequence[PathLike],
     *,
     labels: Sequence[PathLike] | None = None,
+    storage_options: StorageOptions = None,
     **options: Any,
 ) -> list[int]:
     """Embeds inputs[i] into outputs[i] on Dask's current scheduler, and returns the row counts.
 
-    The paths are opened by the workers. `options` go to `sparsejl.embed_files`.
+    The paths or URLs are opened by the workers. `options` go to `sparsejl.embed_files`.
+    `sparsejl.embed_to_folder` also names the outputs, and can resume.
     """
     for name, paths in (("inputs", inputs), ("outputs", outputs), ("labels", labels)):
         if paths is not None and (isinstance(paths, str) or len(paths) != len(inputs)):
             raise ValueError(f"{name} must be a list with one path for each shard")
     if "-" in inputs:
         raise ValueError("workers cannot read standard input")
-    check_destinations([*outputs, *(labels or [])], identified(inputs))
-    writing: dict[str, Any] = {
-        name: options.pop(name) for name in ("dtype", "n_jobs", "progress") if name in options
-    }
-    reading = ReadOptions(**options)
-    shared = _shared(embedder_for(projection, reading))
-    embed_shard = dask.delayed(
-        partial(_embed_shard, reading, {"n_jobs": 1, **writing}, len(inputs) > 1)
-    )
+    dtype, n_jobs = options.pop("dtype", np.float32), options.pop("n_jobs", 1)
+    progress, reading = options.pop("progress", False), ReadOptions(**options)
+    sources = [located(path, storage_options) for path in inputs]
     label_paths: Sequence[PathLike | None] = labels or [None] * len(inputs)
-    tasks = [
-        embed_shard(shared, *shard) for shard in zip(inputs, outputs, label_paths, strict=True)
+    targets = [
+        Target.of(*paths, dtype, storage_options)
+        for paths in zip(outputs, label_paths, strict=True)
     ]
-    results = dask.compute(*tasks)
-    first_names: list[str] = next((names for _, names, _ in results if names), [])
-    for message in dict.fromkeys(message for _, _, messages in results for message in messages):
-        warn(message)
-    for source, (_, names, _) in zip(inputs, results, strict=True):
+    check_destinations([place for t in targets for place in t.places], identified(sources))
+    shared = _shared(embedder_for(projection, reading))
+    embed_shard = dask.delayed(partial(_embed_shard, reading, n_jobs, progress, len(inputs) > 1))
+    # As pickles, so that Dask does not look inside them for its own collections.
+    shards = map(pickle.dumps, zip(sources, targets, strict=True))
+    results = dask.compute(*(embed_shard(shared, shard) for shard in shards))
+    report, first_names = Report(reading), next((r[1] for r in results if r[1]), ())
+    for source, (_, names, outcome) in zip(sources, results, strict=True):
+        report.add(str(source), outcome)
         if names and names != first_names:
             warn(
                 f"{source} has other columns than the first shard, or another order, so their "
-                "vectors cannot be compared. embed_files matches columns by name"
+                "vectors cannot be compared. embed_to_folder matches columns by name"
             )
+    report.give_warnings()
     return [n_rows for n_rows, _, _ in results]
 
 
@@ -238,15 +243,16 @@ def _add(dtype: np.dtype, *parts: Any) -> Any:
 
 def _embed_shard(
     reading: ReadOptions,
-    writing: dict[str, Any],
-    may_be_empty: bool,
+    n_jobs: int | None,
+    progress: bool,
+    is_one_of_many: bool,
     projection: Embedder,
-    source: PathLike,
-    output: PathLike,
-    labels: PathLike | None,
-) -> tuple[int, list[str], list[str]]:
+    shard: bytes,
+) -> tuple[int, tuple[str, ...], Outcome]:
     """The number of rows, the features' names, and the warnings, which a worker would hide."""
-    reader = Reader([source], reading, may_be_empty)
+    source, target = pickle.loads(shard)
     with collected() as messages:
-        n_rows = embed(projection, reader, output, labels=labels, **writing)
-    return n_rows, reader.feature_names, messages
+        reader = Reader([source], reading, is_a_shard=is_one_of_many)
+        n_rows = embed_whole_run(projection, reader, target, n_jobs, progress)
+    bases = reader.bases if is_one_of_many else Bases()
+    return n_rows, reader.features.names, Outcome(None, bases, tuple(messages))

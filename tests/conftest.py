@@ -1,11 +1,16 @@
 import os
+import shlex
+import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from web_server import WebServer
 
 from sparsejl import Projection, embed_files
 from sparsejl._base import limits, threads
+from sparsejl._cli.main import main
 from sparsejl._native import runtime
 
 
@@ -42,10 +47,99 @@ def shared():
 @pytest.fixture(scope="module")
 def cluster():
     """Two worker processes. Every address is loopback: the dashboard's default is not."""
-    addresses = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    addresses = {
+        "env": {"AWS_EC2_METADATA_DISABLED": "true", "no_proxy": "127.0.0.1"},
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **addresses) as cluster:
         yield cluster
+
+
+@pytest.fixture(scope="session")
+def s3_server():
+    """A moto server on loopback, with the environment that sends every S3 client to it."""
+    pytest.importorskip("s3fs")
+    server = pytest.importorskip("moto.server").ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    settings = {
+        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{server.get_host_and_port()[1]}",
+        "AWS_ACCESS_KEY_ID": "dummy-key-id",
+        "AWS_SECRET_ACCESS_KEY": "dummy-secret-key",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_CONFIG_FILE": os.devnull,
+        "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+        "no_proxy": "127.0.0.1",
+    }
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith(("AWS_", "FSSPEC_"))]:
+            patch.delenv(name)
+        for name, value in settings.items():
+            patch.setenv(name, value)
+        yield settings
+    server.stop()
+
+
+@pytest.fixture
+def bucket(s3_server):
+    """The URL of a new bucket, and a file system that keeps no listings."""
+    import s3fs
+
+    system, name = s3fs.S3FileSystem(use_listings_cache=False), f"b{os.urandom(4).hex()}"
+    system.mkdir(name)
+    return f"s3://{name}", system
+
+
+@pytest.fixture
+def web(tmp_path, monkeypatch):
+    """Serves tmp_path / "site" on loopback. Retries do not pause."""
+    pytest.importorskip("fsspec")
+    pytest.importorskip("aiohttp")
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr("sparsejl._base.remote.retries._PAUSES", (0, 0, 0, 0))
+    with WebServer(tmp_path / "site") as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def spark(tmp_path_factory):
+    """Local mode, on loopback, with no web pages."""
+    pytest.importorskip("pyspark", "4.1")
+    if not (shutil.which("java") or os.environ.get("JAVA_HOME")):
+        pytest.skip("Spark needs Java")
+    from pyspark.sql import SparkSession
+
+    settings = {
+        "spark.driver.host": "127.0.0.1",
+        "spark.driver.bindAddress": "127.0.0.1",
+        "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
+        "spark.sql.shuffle.partitions": "2",
+        "spark.sql.execution.arrow.maxRecordsPerBatch": "4",
+        "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
+    }
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
+        patch.setenv("PYSPARK_PYTHON", sys.executable)
+        session = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
+    yield session
+    session.stop()
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Runs a command line in tmp_path. Returns what it printed, and checks its exit status."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, status=0):
+        actual = main(shlex.split(line))
+        printed = "".join(capsys.readouterr())
+        assert actual == status, printed
+        return printed
+
+    return run
 
 
 @pytest.fixture

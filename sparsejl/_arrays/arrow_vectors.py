@@ -29,8 +29,8 @@ _ROWS_AT_A_TIME = 2**16
 class Vectors:
     """Turns one column's arrays into bands. Every dense vector must be as long as the first."""
 
-    def __init__(self) -> None:
-        self._length: int | None = None
+    def __init__(self, length: int | None = None) -> None:
+        self.length = length
         self.width = 0  # enough for every vector so far
 
     def band(self, column: Any) -> Band:
@@ -40,16 +40,16 @@ class Vectors:
             return self._sparse(column)
         lengths, values = _finite_lists(column)
         self._check_lengths(lengths, np.ones(len(lengths), bool))
-        return values.reshape(len(column), self._length or 0)
+        return values.reshape(len(column), self.length or 0)
 
     def _check_lengths(self, lengths: np.ndarray, is_dense: np.ndarray) -> None:
         if is_dense.any():
-            self._length = int(lengths[is_dense][0]) if self._length is None else self._length
-            self.width = max(self.width, self._length)
-            wrong = is_dense & (lengths != self._length)
+            self.length = int(lengths[is_dense][0]) if self.length is None else self.length
+            self.width = max(self.width, self.length)
+            wrong = is_dense & (lengths != self.length)
             _refuse(
                 wrong,
-                f"the vector has {lengths[wrong.argmax()]} values, and earlier ones {self._length}",
+                f"the vector has {lengths[wrong.argmax()]} values, and earlier ones {self.length}",
             )
 
     def _sparse(self, column: Any) -> Csr:

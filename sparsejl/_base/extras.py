@@ -6,11 +6,13 @@ _REQUIREMENTS = {
     "plot": "matplotlib>=3.8",
     "tables": "pyarrow>=18",
     "zstd": "backports.zstd",
+    "remote": "fsspec[http]>=2025.3",
+    "spark": "pyspark[sql]>=4.1",
 }
 
 
-def missing_extra(feature: str, extra: str) -> ImportError:
+def missing_extra(feature: str, extra: str, also: str | None = None) -> ImportError:
     return ImportError(
         f"{feature} needs the {extra!r} extra. Install it with: "
-        f'pip install "{_REQUIREMENTS[extra]}"'
+        f'pip install "{_REQUIREMENTS[extra]}"' + (f" {also}" if also else "")
     )

@@ -5,12 +5,14 @@ import math
 import os
 import shutil
 import sys
+import tempfile
 import time
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
 from .limits import MIB
+from .places import Place
 
 _PROCESS = Path("/proc/self")
 _ALWAYS_FITS = 32 * MIB
@@ -46,18 +48,33 @@ def check_memory(subject: str, n_bytes: float, may_swap: bool = False) -> None:
         )
 
 
-def check_disk_space(path: str, n_bytes: int) -> None:
+def check_disk_space(place: Place, n_bytes: int) -> None:
+    """A remote file is written in the temporary folder first."""
     if n_bytes < 2**20:  # writing so little finds out as soon, and there may be many small shards
         return
+    if isinstance(place, str):
+        folder, which = os.path.dirname(os.path.realpath(place)), "its disk"
+    else:
+        folder, which = tempfile.gettempdir(), "the temporary folder, where it is written first,"
     try:
-        disk = shutil.disk_usage(os.path.dirname(os.path.realpath(path)))
+        disk = shutil.disk_usage(folder)
     except OSError:
         return
     if disk.total and n_bytes > disk.free:  # some network file systems report no size at all
         raise ValueError(
-            f"{path} would need {size_in_words(n_bytes)}, and its disk has "
+            f"{place} would need {size_in_words(n_bytes)}, and {which} has "
             f"{size_in_words(disk.free)} free"
         )
+
+
+def in_words(error: BaseException) -> str:
+    """A failure, as its user should read it."""
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    if isinstance(error, MemoryError) and not isinstance(error, TooLarge):
+        return f"out of memory. {error}"
+    is_ours = isinstance(error, ValueError | TypeError | OSError | ImportError)
+    return str(error) if is_ours else f"{type(error).__name__}: {error}"
 
 
 def size_in_words(n_bytes: float) -> str:

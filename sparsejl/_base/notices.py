@@ -10,6 +10,8 @@ from contextvars import ContextVar
 from types import FrameType
 from typing import TextIO
 
+from .credentials import without_credentials
+
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _collecting: ContextVar[list[str] | None] = ContextVar("collecting", default=None)
 # C0 and C1 controls, which a terminal would obey, and the marks that reorder or break a line.
@@ -18,7 +20,7 @@ _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\ud
 
 def printable(text: str) -> str:
     """Messages quote names from files, which may hold anything."""
-    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], without_credentials(text))
 
 
 @contextlib.contextmanager

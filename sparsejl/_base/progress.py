@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+import threading
 import time
 from typing import Any
 
@@ -11,9 +12,15 @@ _SECONDS_BETWEEN_DRAWS = 0.1
 
 
 class Progress:
-    """`total` is None where it is not known. Units are shown in millions, as in "MB"."""
+    """`total` is None where it is not known. Units are shown in millions, as in "MB".
 
-    def __init__(self, label: str, total: float | None, unit: str, shown: bool) -> None:
+    Threads may share a bar. Given `n_shards`, it counts those too.
+    """
+
+    def __init__(
+        self, label: str, total: float | None, unit: str, shown: bool, n_shards: int | None = None
+    ) -> None:
+        self._n_shards, self._n_shards_done, self._lock = n_shards, 0, threading.Lock()
         self._label, self._total, self._unit, self._shown = label, total, unit, shown
         self._done = 0.0
         self._started = self._drawn = time.monotonic()
@@ -25,10 +32,12 @@ class Progress:
     def __exit__(self, *_: Any) -> None:
         self._draw(end="\n")
 
-    def advance(self, amount: float) -> None:
-        self._done += amount
-        if time.monotonic() - self._drawn >= _SECONDS_BETWEEN_DRAWS:
-            self._draw()
+    def advance(self, amount: float, n_shards: int = 0) -> None:
+        with self._lock:
+            self._done += amount
+            self._n_shards_done += n_shards
+            if time.monotonic() - self._drawn >= _SECONDS_BETWEEN_DRAWS:
+                self._draw()
 
     def _draw(self, end: str = "") -> None:
         if not self._shown:
@@ -39,9 +48,14 @@ class Progress:
         if self._total:
             share = min(1.0, self._done / self._total)
             left = _clock((1 - share) * self._total / rate) if rate else "?"
-            status = f"{share:4.0%} [{'#' * round(20 * share):20}] {speed}, {left} left"
+            amount = f"{share:4.0%} [{'#' * round(20 * share):20}]"
+            if self._n_shards is not None:
+                amount = f"{self._done / 1e6:,.0f}/{self._total / 1e6:,.0f} {self._unit},"
+            status = f"{amount} {speed}, {left} left"
         else:
             status = f"{self._done / 1e6:,.1f} {self._unit}, {speed}"
+        if self._n_shards is not None:
+            status = f"{self._n_shards_done:,}/{self._n_shards:,} shards, {status}"
         width = min(shutil.get_terminal_size().columns, 80) - 1
         tell(sys.stderr, f"\r{f'{self._label} {status}':{width}.{width}}{end}")
 

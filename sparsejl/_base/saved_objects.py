@@ -2,10 +2,7 @@
 
 import errno
 import io
-import os
-import signal
 import tokenize
-import traceback
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -13,7 +10,10 @@ from typing import Any, BinaryIO, ClassVar, TypeVar
 
 import numpy as np
 
-from .whole_files import PathLike, atomic_write
+from .places import PathLike, Place, is_file, located, open_file
+from .remote.url import Url
+from .signals import came_from_a_signal
+from .whole_files import atomic_write
 
 # What NumPy's and zipfile's readers raise on a damaged file.
 DAMAGE = (
@@ -33,15 +33,9 @@ DAMAGE = (
 
 def is_system_failure(error: BaseException) -> bool:
     """As against damage, for which a reader gives no errno, or seeks to an impossible place."""
-    if isinstance(error, TimeoutError | ConnectionError) or _came_from_a_signal(error):
+    if isinstance(error, TimeoutError | ConnectionError) or came_from_a_signal(error):
         return True
     return isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
-
-
-def _came_from_a_signal(error: BaseException) -> bool:
-    """A handler runs inside whatever is being read, and may raise the same types as damage does."""
-    handlers = {getattr(signal.getsignal(n), "__code__", None) for n in signal.valid_signals()}
-    return any(frame.f_code in handlers for frame, _ in traceback.walk_tb(error.__traceback__))
 
 
 _OWNERS = {
@@ -51,13 +45,15 @@ _OWNERS = {
 }
 
 
-def archive_owner(path: PathLike) -> str | None:
+def archive_owner(place: Place) -> str | None:
     """The class that saved this file, if it is one of these archives."""
     try:
-        with zipfile.ZipFile(path) as archive, archive.open("format.npy") as member:
-            return _OWNERS.get(str(np.load(io.BytesIO(member.read(1024)), allow_pickle=False)))
+        with open_file(place) as file, zipfile.ZipFile(file) as archive:
+            with archive.open("format.npy") as member:
+                head = io.BytesIO(member.read(1024))
+            return _OWNERS.get(str(np.load(head, allow_pickle=False)))
     except (ValueError, *DAMAGE) as error:
-        if _came_from_a_signal(error):
+        if came_from_a_signal(error) or isinstance(error, ConnectionError):
             raise
         return None
 
@@ -65,8 +61,8 @@ def archive_owner(path: PathLike) -> str | None:
 _Self = TypeVar("_Self", bound="Archived")
 
 
-def other_owner(path: PathLike, wanted: type) -> str:
-    owner = archive_owner(path) if os.path.isfile(path) else None
+def other_owner(place: Place, wanted: type) -> str:
+    owner = archive_owner(place) if is_file(place) else None
     return "" if owner in (None, wanted.__name__) else f". It is a saved {owner}: use {owner}.load"
 
 
@@ -84,24 +80,24 @@ class Archived:
         """Raises ValueError if the arrays do not fit together."""
         raise NotImplementedError
 
-    def save(self, path: PathLike) -> None:
-        """Writes one pickle-free file, atomically."""
+    def save(self, path: PathLike | Url) -> None:
+        """Writes one pickle-free file, atomically, to a path or a URL."""
         with atomic_write(path) as file:
             file.write(self.__getstate__())
 
     @classmethod
-    def load(cls: type[_Self], path: PathLike) -> _Self:
+    def load(cls: type[_Self], path: PathLike | Url) -> _Self:
         """Reads what `save` wrote."""
-        result = cls.__new__(cls)
-        with open(os.fspath(path), "rb") as file:
+        result, place = cls.__new__(cls), located(path)
+        with open_file(place) as file:
             try:
                 result._read(file)
             except ValueError as error:
-                raise ValueError(f"{os.fspath(path)}: {error}{other_owner(path, cls)}") from None
+                raise ValueError(f"{place}: {error}{other_owner(place, cls)}") from None
             except DAMAGE as error:
                 if is_system_failure(error):
                     raise
-                raise ValueError(f"{os.fspath(path)} is truncated or damaged: {error}") from None
+                raise ValueError(f"{place} is truncated or damaged: {error}") from None
         return result
 
     def __getstate__(self) -> bytes:

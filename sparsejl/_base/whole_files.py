@@ -1,38 +1,57 @@
 """Writing files whole or not at all, and never over an input."""
 
 import contextlib
+import errno
 import os
-import secrets
 import stat
 import sys
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
-PathLike = str | os.PathLike[str]
+from .partial_names import partial_name
+from .places import PathLike, Place, is_folder, located
+from .remote.url import Url
+
+
+def atomic_write(
+    path: PathLike | Url, replace: bool = True
+) -> contextlib.AbstractContextManager[BinaryIO]:
+    """A new file that appears at `path` only if the block ends without an error.
+
+    Unless it may `replace` a file, it then raises FileExistsError if another writer came first.
+    """
+    place = located(path)
+    return _uploaded(place, replace) if isinstance(place, Url) else _renamed(place, replace)
 
 
 @contextlib.contextmanager
-def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
-    """A new file that takes the place of `path` only if the block ends without an error."""
+def _renamed(path: str, replace: bool) -> Iterator[BinaryIO]:
     target = Path(os.path.realpath(path))  # write through a link, not over it
-    _check_replaceable(path)
-    partial = target.with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.partial")
+    if replace:
+        _check_replaceable(path)
+    partial = target.with_name(partial_name(target.name))
     nameless = _open_nameless(target.parent)
     try:
         file = nameless or open(partial, "x+b")  # noqa: SIM115
     except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+        raise OSError(error.errno, error.strerror, path) from None
     try:
         with file:
             yield file
             sync(file)
             if nameless:
-                # Giving any dir_fd makes Python call linkat, which can follow this link.
-                os.link(f"/proc/self/fd/{file.fileno()}", partial, src_dir_fd=file.fileno())
-        with contextlib.suppress(FileNotFoundError):
-            partial.chmod(stat.S_IMODE(target.stat().st_mode))
-        os.replace(partial, target)
+                with contextlib.suppress(FileExistsError):
+                    _name(file, target)
+                    return
+                _name(file, partial)
+        if replace:
+            with contextlib.suppress(FileNotFoundError):
+                partial.chmod(stat.S_IMODE(target.stat().st_mode))
+            os.replace(partial, target)
+        else:
+            _rename_if_free(partial, target)
     finally:
         partial.unlink(missing_ok=True)
 
@@ -45,47 +64,84 @@ def _open_nameless(folder: Path) -> BinaryIO | None:
     return None
 
 
+def _name(nameless: BinaryIO, path: Path) -> None:
+    # Giving any dir_fd makes Python call linkat, which can follow this link.
+    os.link(f"/proc/self/fd/{nameless.fileno()}", path, src_dir_fd=nameless.fileno())
+
+
+def _rename_if_free(partial: Path, target: Path) -> None:
+    """A link cannot replace a file. Where there are no links, looking first is the next best."""
+    try:
+        os.link(partial, target)
+    except OSError:
+        if os.path.lexists(target):
+            raise OSError(errno.EEXIST, os.strerror(errno.EEXIST), os.fspath(target)) from None
+        os.replace(partial, target)
+
+
+@contextlib.contextmanager
+def _uploaded(url: Url, replace: bool) -> Iterator[BinaryIO]:
+    """A driver's own files commit what they have, even after an error. So this one is local."""
+    nameless = _open_nameless(Path(tempfile.gettempdir()))
+    file = nameless or cast(BinaryIO, tempfile.NamedTemporaryFile(delete=False))  # noqa: SIM115
+    try:
+        with file:
+            yield file
+            file.flush()
+            url.upload(f"/proc/self/fd/{file.fileno()}" if nameless else file.name, replace)
+    finally:
+        if not nameless:
+            os.unlink(file.name)
+
+
 def sync(file: BinaryIO) -> None:
     file.flush()
     os.fsync(file.fileno())
 
 
-def identified(inputs: Iterable[PathLike | None]) -> dict[object, str]:
+def identified(inputs: Iterable[Place | None]) -> dict[object, str]:
     """Each input's description, under a key that every name of its file shares."""
-    return {_identity(path): f"the input {os.fspath(path)}" for path in inputs if path}
+    return {identity(place): f"the input {place}" for place in inputs if place}
 
 
 def check_destinations(
-    outputs: Sequence[PathLike], inputs: dict[object, str], unchanged: Iterable[PathLike] = ()
+    outputs: Sequence[Place], inputs: dict[object, str], unchanged: Iterable[Place] = ()
 ) -> None:
     """`inputs` are `identified`. `unchanged` outputs are right already, and may be read-only."""
-    kept = set(map(_identity, unchanged))
+    kept = set(map(identity, unchanged))
     taken = dict(inputs)
-    for path in outputs:
-        if os.fspath(path) in ("-", ""):
-            raise ValueError(f"an output needs a file name, got {os.fspath(path)!r}")
-        identity = _identity(path)
-        if identity in taken:
-            raise ValueError(f"writing {os.fspath(path)} would overwrite {taken[identity]}")
-        if identity not in kept:
-            _check_replaceable(path)
-        taken[identity] = f"the output {os.fspath(path)}"
+    for place in outputs:
+        if place in ("-", ""):
+            raise ValueError(f"an output needs a file name, got {place!r}")
+        key = identity(place)
+        if key in taken:
+            raise ValueError(f"writing {place} would overwrite {taken[key]}")
+        if key not in kept:
+            _check_replaceable(place)
+        taken[key] = f"the output {place}"
 
 
-def _identity(path: PathLike) -> object:
+def identity(place: Place) -> object:
+    """Equal for all names of one file."""
+    if isinstance(place, Url):
+        return place.identity
     try:
-        status = os.fstat(sys.stdin.fileno()) if path == "-" else os.stat(path)
+        status = os.fstat(sys.stdin.fileno()) if place == "-" else os.stat(place)
     except (OSError, ValueError, AttributeError):  # standard input may be closed, or None
-        return os.path.realpath(path)
+        return os.path.realpath(place)
     return status.st_dev, status.st_ino
 
 
-def _check_replaceable(path: PathLike) -> None:
-    if os.path.isdir(path):
-        raise IsADirectoryError(f"cannot write {os.fspath(path)}: it is a folder")
-    if os.path.isfile(path):
-        os.close(os.open(path, os.O_WRONLY))  # renaming over a file ignores its permissions
-    elif os.path.exists(path):
-        raise OSError(f"cannot write {os.fspath(path)}: it is not a regular file")
-    elif os.path.exists(resolved := os.path.realpath(path)):  # as for "a.csv/" or "none/../a.csv"
-        raise OSError(f"cannot write {os.fspath(path)}: no such path. Did you mean {resolved}?")
+def _check_replaceable(place: Place) -> None:
+    if isinstance(place, Url):
+        place.check_writable()
+    if is_folder(place) or (isinstance(place, Url) and place.path.endswith("/")):
+        raise IsADirectoryError(f"cannot write {place}: it is a folder")
+    if isinstance(place, Url):
+        return
+    if os.path.isfile(place):
+        os.close(os.open(place, os.O_WRONLY))  # renaming over a file ignores its permissions
+    elif os.path.exists(place):
+        raise OSError(f"cannot write {place}: it is not a regular file")
+    elif os.path.exists(resolved := os.path.realpath(place)):  # as for "a.csv/" or "none/../a.csv"
+        raise OSError(f"cannot write {place}: no such path. Did you mean {resolved}?")

@@ -2,8 +2,9 @@
 
 import argparse
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
+from .._base.notices import printable
 from .._matrix.constructions import CONSTRUCTIONS
 from .._native.text.ngrams import ANALYZERS
 from .._streaming.readers.options import DECODE_ERRORS, FORMATS
@@ -15,20 +16,28 @@ _EXAMPLES = {
         "embed news.csv --text-column body --keep id -k 1024 -o out.parquet  # and out.seed",
         "embed letters/ --format documents -k 1024 --idf -o out.parquet",
         "embed part1.svm.gz part2.svm.gz --seed-file corpus.seed -o out.npy",
+        "embed 's3://bucket/*.jsonl.zst' --text-column text -k 1024 --output-dir vectors",
     ],
     "plan": ["plan --eps 0.1 --n-samples 1000000", "plan -k 1024 --delta 1e-6"],
     "new": [
         "new -k 1024 --seed 42 -o corpus.seed",
         "new --eps 0.2 --n-samples 50000 -o corpus.seed",
         "new news.jsonl --text-column body --idf -k 1024 -o corpus.seed",
+        "new shards/ --text-column body --idf -k 1024 --seed 1 --rank 0 --world-size 8 -o 0.seed",
     ],
+    "merge": ["merge part.*.seed -o corpus.seed"],
     "check": [
         "check corpus.npz -k 256",
         "check corpus.npz --seed-file corpus.seed --plot errors.png",
     ],
     "info": ["info corpus.seed"],
 }
-_INPUT = "a file, a folder, or - for standard input"
+_INPUT = "a file, a folder, a pattern, the URL of one, or - for standard input"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message))  # it may quote a URL with a password
 
 
 class _Once(argparse.Action):
@@ -51,9 +60,7 @@ def _help(description: str | None, examples: Sequence[str]) -> dict[str, Any]:
 
 def parser() -> argparse.ArgumentParser:
     summary = "Texts, tables and sparse vectors to short vectors, from a stored seed."
-    parser = argparse.ArgumentParser(
-        "sparsejl", **_help(summary, [e[0] for e in _EXAMPLES.values()])
-    )
+    parser = _Parser("sparsejl", **_help(summary, [e[0] for e in _EXAMPLES.values()]))
     parser.add_argument("--version", action="version", version=f"sparsejl {__version__}")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
 
@@ -73,14 +80,25 @@ def parser() -> argparse.ArgumentParser:
     new.add_argument(
         "--text", action="store_true", help="make a seed for text, as any text option does"
     )
+    new.add_argument("--seed-file", metavar="FILE", help="count IDF for this seed")
     _add_sizes(new)
     _add_seed(new)
     _add_text(new)
     _add_reading(new)
+    _add_sharing(new)
+
+    merge = command("merge", commands.merge_parts)
+    merge.add_argument("parts", nargs="+", metavar="PART", help="a file, a pattern or a URL")
+    merge.add_argument("-o", "--output", required=True, metavar="FILE", help="the file to write")
+    merge.add_argument("--force", action="store_true", help="replace an existing file")
 
     embed = command("embed", commands.embed_inputs)
     embed.add_argument("inputs", nargs="+", metavar="INPUT", help=_INPUT)
-    embed.add_argument("-o", "--output", required=True, metavar="FILE", help="a .npy or a .parquet")
+    output = embed.add_mutually_exclusive_group(required=True).add_argument
+    output("-o", "--output", metavar="FILE", help="a .npy or a .parquet")
+    output(
+        "--output-dir", metavar="FOLDER", help="a .parquet for each input; a rerun does the rest"
+    )
     embed.add_argument("--seed-file", metavar="FILE", help="or give -k or --eps to make a seed")
     embed.add_argument(
         "--labels", metavar="FILE", help="write labels, the kept column or paths, as text or a .npy"
@@ -90,6 +108,7 @@ def parser() -> argparse.ArgumentParser:
     _add_sizes(embed)
     _add_seed(embed)
     _add_text(embed)
+    _add_sharing(embed)
 
     check = command("check", commands.check_input)
     check.add_argument("input", metavar="INPUT", help=_INPUT)
@@ -138,6 +157,13 @@ def _add_chance(add: Callable[..., object]) -> None:
 def _add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, metavar="N", help="by default the system draws one")
     parser.add_argument("--force", action="store_true", help="replace an existing seed file")
+
+
+def _add_sharing(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("several machines").add_argument
+    add("--rank", type=int, metavar="R", help="do only this share of the inputs, counting from 0")
+    add("--world-size", type=int, metavar="N", help="the number of shares")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
 
 def _add_dtype(parser: argparse.ArgumentParser) -> None:

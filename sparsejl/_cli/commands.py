@@ -15,20 +15,24 @@ from .._base.extras import missing_extra
 from .._base.machine import size_in_words
 from .._base.notices import printable, tell, warn
 from .._base.pipeline import Pipeline
+from .._base.places import exists, is_file, located, with_suffix
 from .._base.threads import check_n_jobs, thread_count
 from .._base.whole_files import atomic_write, check_destinations, identified
 from .._distortion import distortion
 from .._matrix import seed as _seed
 from .._matrix.constructions import Parameters
 from .._planning.plan import OutOfReach, Plan, plan
-from .._streaming.embed import embed
-from .._streaming.embedders import Embedder, embedder_for, vectorized
+from .._streaming.embed import Target, embed_whole_run
+from .._streaming.embedders import embedder_for, vectorized
+from .._streaming.readers.inputs import list_inputs
 from .._streaming.readers.options import ReadOptions
 from .._streaming.readers.reader import Reader
 from .._streaming.sample import sample_rows
+from .._streaming.shards.corpus import Corpus
 from .._streaming.text_doubts import noting_scripts
 from .._text.text_projection import TextProjection
-from . import new_seeds, seed_files
+from . import folders, new_seeds, seed_files
+from .merging import is_same, merged
 
 _MOST_CHECKED_OUTPUTS = 2**24
 
@@ -60,47 +64,72 @@ def new_seed(arguments: Namespace) -> None:
     """Make a seed file."""
     if bool(arguments.inputs) != bool(arguments.idf):
         raise ValueError("--idf needs inputs to count, and new reads inputs only for --idf")
+    if not arguments.idf and (arguments.seed_file is not None or folders.is_shared_out(arguments)):
+        raise ValueError("new takes --seed-file, --rank and --scheduler only for --idf")
+    folders.rank_of(arguments)
+    output = located(arguments.output)
     reader = _reader(arguments, arguments.inputs) if arguments.inputs else None
-    seed_files.check_early(arguments.output, arguments)
-    projection = new_seeds.make(arguments, reader, may_read_a_pipe=True)
-    unchanged = seed_files.holding(projection, arguments.output)
-    check_destinations([arguments.output], _inputs(arguments, reader), unchanged)
-    seed_files.save(projection, arguments.output, arguments.force)
+    seed_files.check_early(output, arguments)
+    if reader is None:
+        projection = new_seeds.make(arguments, None)
+    else:
+        check_destinations([output], _inputs(arguments, reader), [output] * exists(output))
+        text = new_seeds.to_count_for(arguments, reader)
+        if folders.is_shared_out(arguments):
+            corpus = Corpus(reader.inputs, reader.options.format)
+            projection = folders.with_idf(arguments, text, corpus, reader)
+        else:
+            projection = new_seeds.with_idf(arguments, text, reader)
+    check_destinations([output], _inputs(arguments, reader), seed_files.holding(projection, output))
+    seed_files.save(projection, output, arguments.force)
+
+
+def merge_parts(arguments: Namespace) -> None:
+    """Add up the IDF counts of seed files, or add up sketches."""
+    output = located(arguments.output)
+    places = [file.place for part in list_inputs(arguments.parts, None) for file in part.files]
+    check_destinations([output], identified(places), [output] * exists(output))
+    total = merged(places)
+    if is_file(output) and is_same(total, output):
+        return
+    if exists(output) and not arguments.force:
+        raise ValueError(f"{output} exists, and holds something else: replace it with --force")
+    total.save(output)
 
 
 def embed_inputs(arguments: Namespace) -> None:
-    """Embed the rows of the inputs, in order, into one .npy or .parquet file."""
-    outputs = [path for path in (arguments.output, arguments.labels) if path is not None]
+    """Embed the inputs into one .npy or .parquet file, or into a folder with a file for each."""
+    if arguments.output_dir is not None:
+        folders.rank_of(arguments)
+        folders.embed_into_folder(arguments, _reader(arguments, arguments.inputs))
+        return
+    if folders.is_shared_out(arguments):
+        raise ValueError("--rank and --scheduler need --output-dir, since -o is one file")
+    target = Target.of(arguments.output, arguments.labels, arguments.dtype)
     reader = _reader(arguments, arguments.inputs)
-    check_destinations(outputs, inputs := _inputs(arguments, reader))
+    check_destinations(target.places, inputs := _inputs(arguments, reader))
     if not arguments.force:
-        for path in outputs:
-            seed_files.refuse_to_overwrite(path)
-    beside = Path(arguments.output).with_suffix(".seed")
+        for place in target.places:
+            seed_files.refuse_to_overwrite(place)
+    beside = with_suffix(target.output, ".seed")
     makes_seed = arguments.seed_file is None
     if makes_seed:
         seed_files.check_early(beside, arguments)
-    projection = _given_or_new(arguments, reader)
+    projection = new_seeds.ready(arguments, reader)
     if makes_seed:
         unchanged = seed_files.holding(projection, beside)
-        check_destinations([*outputs, beside], inputs, unchanged)
+        check_destinations([*target.places, beside], inputs, unchanged)
         seed_files.check_may_be_saved(projection, beside, arguments.force)
 
-    n_rows = embed(
-        projection,
-        reader,
-        arguments.output,
-        arguments.dtype,
-        arguments.labels,
-        arguments.jobs,
-        progress=sys.stderr is not None and sys.stderr.isatty(),
-        before_outputs_appear=lambda: (
-            seed_files.save(projection, beside, arguments.force) if makes_seed else None
-        ),
-    )
+    def save_seed() -> None:
+        if makes_seed:
+            seed_files.save(projection, beside, arguments.force)
+
+    progress = folders.shows_progress()
+    n_rows = embed_whole_run(projection, reader, target, arguments.jobs, progress, save_seed)
     shape = f"{n_rows} x {projection.n_components} {arguments.dtype}"
-    seed_file = arguments.seed_file or beside
-    tell(sys.stdout, f"{arguments.output}: {shape}, from the seed in {seed_file}\n")
+    seed_file = beside if makes_seed else located(arguments.seed_file)
+    tell(sys.stdout, f"{target.output}: {shape}, from the seed in {seed_file}\n")
     if not n_rows:
         warn("the input has no rows")
     if not makes_seed and seed_files.stored(beside) not in (None, projection):
@@ -114,10 +143,10 @@ def check_input(arguments: Namespace) -> None:
     reader = _reader(arguments, [arguments.input])
     figure = None
     if arguments.plot is not None:
-        check_destinations([arguments.plot], _inputs(arguments, reader))
-        seed_files.refuse_to_overwrite(arguments.plot)
+        check_destinations([plot := located(arguments.plot)], _inputs(arguments, reader))
+        seed_files.refuse_to_overwrite(plot)
         figure = _new_figure()
-    embedder = embedder_for(_given_or_new(arguments, reader), reader.options)
+    embedder = embedder_for(new_seeds.ready(arguments, reader), reader.options)
 
     threads = thread_count(arguments.jobs)
     most_rows = min(most_rows, _MOST_CHECKED_OUTPUTS // embedder.n_components)
@@ -134,13 +163,13 @@ def check_input(arguments: Namespace) -> None:
         warn("nothing was measured: no row of the sample has a feature")
     if figure is not None:
         report.plot(figure.subplots())
-        with atomic_write(arguments.plot) as file:
-            figure.savefig(file, format=Path(arguments.plot).suffix[1:] or "png")
+        with atomic_write(plot) as file:
+            figure.savefig(file, format=Path(str(plot)).suffix[1:] or "png")
 
 
 def print_info(arguments: Namespace) -> None:
     """Print what a seed file, another saved file or a .parquet output holds."""
-    sizes, facts = seed_files.describe(arguments.seed_file)
+    sizes, facts = seed_files.describe(located(arguments.seed_file))
     reach = None
     if "independence" in sizes:  # a derandomized matrix promises nothing for new vectors
         fixed = {name: value for name, value in sizes.items() if name != "independence"}
@@ -164,22 +193,13 @@ def print_info(arguments: Namespace) -> None:
 def _inputs(arguments: Namespace, reader: Reader | None) -> dict[object, str]:
     """Every file that the command reads."""
     stop_words = None if arguments.stop_words == "english" else arguments.stop_words
-    others = identified([getattr(arguments, "seed_file", None), stop_words])
+    others = identified(map(located, filter(None, [arguments.seed_file, stop_words])))
     return others | reader.identified if reader else others
 
 
 def _reader(arguments: Namespace, inputs: list[str]) -> Reader:
     names = [field.name for field in dataclasses.fields(ReadOptions)]
     return Reader(inputs, ReadOptions(**{name: getattr(arguments, name) for name in names}))
-
-
-def _given_or_new(arguments: Namespace, reader: Reader) -> Embedder:
-    if arguments.seed_file is not None:
-        new_seeds.refuse_options(arguments, "cannot be used with --seed-file")
-        return seed_files.load(arguments.seed_file)
-    if arguments.n_components is None and arguments.eps is None:
-        raise ValueError("give --seed-file, or -k to make a new seed")
-    return new_seeds.make(arguments, reader, may_read_a_pipe=False)
 
 
 def _accuracy(sizes: Plan) -> str:

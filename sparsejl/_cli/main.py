@@ -4,8 +4,9 @@ import os
 import sys
 from collections.abc import Sequence
 
-from .._base.machine import TooLarge
+from .._base.machine import in_words
 from .._base.notices import collected, printable, tell
+from .._streaming.shards.report import BadShards
 from .arguments import parser
 
 
@@ -22,7 +23,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         except BrokenPipeError:  # the reader has gone
             pass
         except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
-            last_words = [f"error: {printable(_describe(error))}"]
+            lines = str(error).split("\n") if isinstance(error, BadShards) else [in_words(error)]
+            last_words = ["error: " + "\n".join(map(printable, lines))]
     for line in [*(f"warning: {message}" for message in dict.fromkeys(warnings)), *last_words]:
         tell(sys.stderr, f"sparsejl: {line}\n")
     _discard_unwritable_text()
@@ -43,10 +45,3 @@ def _discard_unwritable_text() -> None:
             stream.flush()
         except OSError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-
-
-def _describe(error: Exception) -> str:
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    is_bare = isinstance(error, MemoryError) and not isinstance(error, TooLarge)
-    return f"out of memory. {error}" if is_bare else str(error)

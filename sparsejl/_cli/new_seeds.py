@@ -3,14 +3,17 @@
 from argparse import Namespace
 from typing import Any
 
+from .._base.places import Place, located, open_file
+from .._base.threads import check_n_jobs, thread_count
 from .._maps.projection import Projection
 from .._matrix.constructions import DEFAULT_DELTA
 from .._planning.plan import Plan, plan
-from .._streaming.embedders import with_idf
+from .._streaming.embedders import Embedder, embedder_for, frequencies_in
 from .._streaming.readers.reader import Reader
 from .._streaming.readers.text import check_utf8, decoded
 from .._text.options import TextOptions
 from .._text.text_projection import TextProjection
+from . import seed_files
 
 PLAN_OPTIONS = ("eps", "n_samples", "delta", "max_ratio", "proven")
 _TEXT_OPTIONS = (*TextOptions._fields, "idf")
@@ -38,9 +41,18 @@ def planned(arguments: Namespace) -> Plan:
     )
 
 
-def make(
-    arguments: Namespace, reader: Reader | None, may_read_a_pipe: bool
-) -> Projection | TextProjection:
+def given_or_new(arguments: Namespace, reader: Reader) -> Embedder:
+    """Any IDF that the options ask for is still to be counted."""
+    if arguments.seed_file is not None:
+        refuse_options(arguments, "cannot be used with --seed-file")
+        return seed_files.load_for_use(located(arguments.seed_file))
+    if arguments.n_components is None and arguments.eps is None:
+        raise ValueError("give --seed-file, or -k to make a new seed")
+    return make(arguments, reader)
+
+
+def make(arguments: Namespace, reader: Reader | None) -> Projection | TextProjection:
+    """Any IDF that the options ask for is still to be counted."""
     projection, given = _projection(arguments), _given(arguments, _TEXT_OPTIONS)
     if reader is not None and not reader.options.gives_text:
         if given:
@@ -48,21 +60,45 @@ def make(
         return projection
     if reader is None and not given and not arguments.text:
         return projection
-    counts_idf = given.pop("idf", False)
+    given.pop("idf", None)
     if given.get("norm") == "none":
         given["norm"] = None
     if given.get("stop_words", "english") != "english":
-        given["stop_words"] = _words_in(given["stop_words"], arguments.encoding)
-    text = TextProjection(projection, **given)
-    if reader is None or not counts_idf:
-        return text
-    if reader.total_bytes is None and not may_read_a_pipe:
+        given["stop_words"] = _words_in(located(given["stop_words"]), arguments.encoding)
+    return TextProjection(projection, **given)
+
+
+def to_count_for(arguments: Namespace, reader: Reader) -> TextProjection:
+    """The seed that `new --idf` counts for."""
+    if arguments.seed_file is None:
+        seed: Embedder = make(arguments, reader)
+    else:
+        refuse_options(
+            Namespace(**{**vars(arguments), "idf": None}), "cannot be used with --seed-file"
+        )
+        seed = embedder_for(seed_files.load(arguments.seed_file), reader.options)
+    if not isinstance(seed, TextProjection):
+        raise ValueError(f"--idf is for text: {_NAME_THE_TEXT}")
+    return seed
+
+
+def with_idf(arguments: Namespace, text: TextProjection, reader: Reader) -> TextProjection:
+    check_n_jobs(arguments.jobs)
+    return text._with_frequencies(frequencies_in(text, reader, thread_count(arguments.jobs)))
+
+
+def ready(arguments: Namespace, reader: Reader) -> Embedder:
+    """The seed for a command that goes on to read its input."""
+    seed = given_or_new(arguments, reader)
+    if not (arguments.idf and isinstance(seed, TextProjection)):
+        return seed
+    if reader.has_a_pipe:
         raise ValueError(
             "--idf reads the input twice, and a pipe can be read only once. Pipe it first to "
             "`sparsejl new - --idf ... -o corpus.seed`, and then to "
             "`sparsejl embed - --seed-file corpus.seed ...`"
         )
-    return with_idf(text, reader, arguments.jobs)
+    return with_idf(arguments, seed, reader)
 
 
 def refuse_options(arguments: Namespace, reason: str) -> None:
@@ -85,8 +121,8 @@ def _flag(name: str) -> str:
     return "--no-lowercase" if name == "lowercase" else f"--{name.replace('_', '-')}"
 
 
-def _words_in(path: str, encoding: str | None) -> list[str]:
-    with open(path, "rb") as file:
+def _words_in(place: Place, encoding: str | None) -> list[str]:
+    with open_file(place) as file:
         text = b"".join(decoded(iter([file.read()]), encoding))
-    check_utf8(path, text, 1)
+    check_utf8(str(place), text, 1)
     return text.decode().split()

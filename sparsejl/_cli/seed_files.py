@@ -1,16 +1,17 @@
 """Opening every kind of saved file, and never losing one."""
 
-import os
 from argparse import Namespace
 from typing import Any
 
+from .._base.notices import warn
+from .._base.places import PathLike, Place, exists, is_file, is_folder, joined, located, open_file
 from .._base.saved_objects import archive_owner
-from .._base.whole_files import PathLike
 from .._derandomize.stored import DerandomizedProjection
 from .._maps.projection import Projection
 from .._maps.sketch import Sketch
 from .._matrix import seed
 from .._streaming.embedders import DERANDOMIZED_MAGIC, Embedder, seed_line_of
+from .._streaming.readers.folders import SEED_NAME
 from .._streaming.readers.signatures import binary_format
 from .._text import seed_line
 from .._text.text_projection import TextProjection
@@ -20,9 +21,9 @@ _CLASSES: dict[str | None, Any] = {
 }
 
 
-def load(path: PathLike) -> Embedder:
+def load(name: PathLike | Place) -> Embedder:
     """The projection of a seed file, a sketch, or a Parquet output that holds a whole seed."""
-    saved = _open(path)
+    saved = open_saved(path := located(name))
     if not isinstance(saved, str):
         return saved.projection if isinstance(saved, Sketch) else saved
     if saved.startswith(DERANDOMIZED_MAGIC):
@@ -35,14 +36,27 @@ def load(path: PathLike) -> Embedder:
         raise ValueError(f"{path}: {error}") from None
 
 
-def _open(path: PathLike) -> Embedder | Sketch | str:
-    """What an archive holds, or else the line of text. A pipe is read only once."""
-    with open(path, "rb") as file:
+def load_for_use(path: Place) -> Embedder:
+    projection = load(path)
+    share = projection._share if isinstance(projection, TextProjection) else None
+    if share is not None and share.world_size > 1:
+        warn(
+            f"{path} has the IDF counts of only rank {share.rank} of {share.world_size}. "
+            "`sparsejl merge` adds up all the parts"
+        )
+    return projection
+
+
+def open_saved(path: Place) -> Embedder | Sketch | str:
+    """What a file holds, or for a Parquet output its line of text. A pipe is read only once."""
+    if is_folder(path) and is_file(inside := joined(path, SEED_NAME)):
+        path = inside
+    with open_file(path) as file:
         content = file.read(seed.MAX_TEXT_BYTES + 1)
     if binary_format(content) == "parquet":
         from .._streaming.readers.tables.parquet import stored_seed
 
-        if line := stored_seed(os.fspath(path)):
+        if line := stored_seed(path):
             return line
         raise ValueError(f"{path} is a Parquet file that sparsejl did not write: it has no seed")
     if content.startswith(b"PK"):  # a damaged archive gets its error from any of the classes
@@ -54,9 +68,9 @@ def _open(path: PathLike) -> Embedder | Sketch | str:
         raise ValueError(f"{path}: {error}") from None
 
 
-def describe(path: PathLike) -> tuple[dict[str, Any], dict[str, Any]]:
+def describe(path: Place) -> tuple[dict[str, Any], dict[str, Any]]:
     """The sizes, and the other facts."""
-    saved = _open(path)
+    saved = open_saved(path)
     line = (
         saved
         if isinstance(saved, str)
@@ -87,39 +101,44 @@ def describe(path: PathLike) -> tuple[dict[str, Any], dict[str, Any]]:
     return sizes, {**facts, "seed": line} if isinstance(saved, str) else facts
 
 
-def stored(path: PathLike) -> Embedder | None:
+def stored(path: Place) -> Embedder | None:
     try:
-        return load(path) if os.path.isfile(path) else None
+        return load(path) if is_file(path) else None
+    except ConnectionError:
+        raise
     except (ValueError, OSError):
         return None
 
 
-def holding(projection: Embedder, path: PathLike) -> list[PathLike]:
-    return [path] if stored(path) == projection else []
+def holding(projection: Embedder, path: Place) -> list[Place]:
+    """The path, if saving there would change nothing."""
+    saved = stored(path)
+    shares = (getattr(each, "_share", None) for each in (saved, projection))
+    return [path] if saved == projection and len(set(shares)) == 1 else []
 
 
-def refuse_to_overwrite(path: str) -> None:
-    if os.path.isfile(path):
-        with open(path, "rb") as file:
+def refuse_to_overwrite(path: Place) -> None:
+    if is_file(path):
+        with open_file(path) as file:
             if seed.owner_of(file.read(256)) or archive_owner(path):
                 raise ValueError(f"{path} is a seed file, and writing there would lose it")
 
 
-def check_early(path: PathLike, arguments: Namespace) -> None:
+def check_early(path: Place, arguments: Namespace) -> None:
     """A seed that the system draws cannot be the stored one, so no long pass need come first."""
-    if arguments.idf and arguments.seed is None:
+    if arguments.idf and arguments.seed is None and arguments.seed_file is None:
         check_may_be_saved(None, path, arguments.force)
 
 
-def check_may_be_saved(projection: Embedder | None, path: PathLike, force: bool) -> None:
-    if os.path.lexists(path) and not force and (projection is None or stored(path) != projection):
+def check_may_be_saved(projection: Embedder | None, path: Place, force: bool) -> None:
+    if exists(path) and not force and (projection is None or stored(path) != projection):
         raise ValueError(
             f"{path} exists, and embeddings may depend on it: use it with --seed-file, or replace "
             "it with --force"
         )
 
 
-def save(projection: Embedder, path: PathLike, force: bool) -> None:
+def save(projection: Embedder, path: Place, force: bool) -> None:
     check_may_be_saved(projection, path, force)
-    if stored(path) != projection:
+    if not holding(projection, path):
         projection.save(path)

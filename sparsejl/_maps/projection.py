@@ -1,10 +1,11 @@
 """Projection: a matrix that is defined by two polynomials."""
 
-import os
 from collections.abc import Callable
 
+from .._base.places import PathLike, located, open_file
+from .._base.remote.url import Url
 from .._base.saved_objects import other_owner
-from .._base.whole_files import PathLike, atomic_write
+from .._base.whole_files import atomic_write
 from .._engines.gaussian import GaussianEngine
 from .._engines.sparse import SparseEngine
 from .._matrix import seed as _seed
@@ -76,20 +77,20 @@ class Projection(LinearMap):
         projection._define(*_seed.decode(text))
         return projection
 
-    def save(self, path: PathLike) -> None:
-        """Writes the seed to a file, atomically."""
+    def save(self, path: PathLike | Url) -> None:
+        """Writes the seed, atomically, to a path or a URL."""
         with atomic_write(path) as file:
             file.write(f"{self.to_seed()}\n".encode())
 
     @classmethod
-    def load(cls, path: PathLike) -> "Projection":
+    def load(cls, path: PathLike | Url) -> "Projection":
         """Reads a seed file."""
-        with open(os.fspath(path), "rb") as file:
+        with open_file(place := located(path)) as file:
             stored = file.read(_seed.MAX_TEXT_BYTES + 1)
         try:
             return cls.from_seed(stored)
         except ValueError as error:
-            raise ValueError(f"{os.fspath(path)}: {error}{other_owner(path, cls)}") from None
+            raise ValueError(f"{place}: {error}{other_owner(place, cls)}") from None
 
     def __reduce__(self) -> tuple[Callable[[str], "Projection"], tuple[str]]:
         return type(self).from_seed, (self.to_seed(),)

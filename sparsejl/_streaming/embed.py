@@ -4,7 +4,7 @@ import contextlib
 import os
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -14,9 +14,10 @@ from .._base.arguments import check_float_dtype
 from .._base.machine import check_disk_space
 from .._base.notices import warn
 from .._base.pipeline import Pipeline
+from .._base.places import PathLike, Place, StorageOptions, located
 from .._base.progress import Progress
 from .._base.threads import check_n_jobs, thread_count
-from .._base.whole_files import PathLike, atomic_write, check_destinations, sync
+from .._base.whole_files import atomic_write, check_destinations, sync
 from .._text.text_projection import TextProjection
 from .batch import Batch
 from .embedders import Embedder, embedder_for, seed_line_of, vectors_of
@@ -26,6 +27,9 @@ from .readers.reader import Reader
 from .text_doubts import noting_scripts, report_tokenless
 from .writers.labels import LabelWriter
 from .writers.npy import NpyWriter
+
+if TYPE_CHECKING:
+    from .shards.columns import ShardRules
 
 _OUTPUT_BYTES_AT_A_TIME = 4 * limits.MIB
 _BLOCKS_WAITING = 8  # a Parquet row group's worth
@@ -45,6 +49,7 @@ def embed_files(
     labels: PathLike | None = None,
     n_jobs: int | None = None,
     progress: bool = False,
+    storage_options: StorageOptions = None,
     **reading: Any,
 ) -> int:
     """Projects the rows of the inputs, in order, into one file. Returns the number of rows.
@@ -56,16 +61,18 @@ def embed_files(
     projection : Projection, TextProjection or DerandomizedProjection
         Given text, a Projection gets TextProjection's default options.
     inputs : path or list of paths
-        Files or folders. "-" is standard input.
-    output : path
+        Files, folders or patterns, as paths or URLs. "-" is standard input.
+    output : path or URL
         A name that ends in .parquet gets Parquet, and any other a .npy.
     dtype : float16, float32 or float64
-    labels : path, optional
+    labels : path or URL, optional
         Receives svmlight labels, the kept column or the documents' paths: a line for each row, or
         float64 if the name ends in .npy.
     n_jobs : int, optional
     progress : bool
         Show progress on standard error.
+    storage_options : dict, optional
+        For fsspec's driver of the URLs. With several schemes, a dictionary for each, by its name.
     format : str, optional
         By default each file's content tells. "lines" and "documents" must be named.
     text_column : str or list of str, optional
@@ -87,26 +94,63 @@ def embed_files(
     weighted_labels : bool
         svmlight rows start with XGBoost's label:weight. The weight is dropped.
     """
-    paths = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
-    reader = Reader(paths, ReadOptions(**reading))
-    return embed(projection, reader, output, dtype, labels, n_jobs, progress)
+    reader = Reader(inputs, ReadOptions(**reading), storage_options)
+    target = Target.of(output, labels, dtype, storage_options)
+    return embed_whole_run(projection, reader, target, n_jobs, progress)
+
+
+class Target(NamedTuple):
+    """What to write, and where."""
+
+    output: Place
+    labels: Place | None
+    dtype: np.dtype
+    rules: "ShardRules | None" = None  # for an output in a folder of them
+
+    @classmethod
+    def of(
+        cls,
+        output: PathLike,
+        labels: PathLike | None,
+        dtype: DTypeLike,
+        storage_options: StorageOptions = None,
+    ) -> "Target":
+        label_place = None if labels is None else located(labels, storage_options)
+        return cls(located(output, storage_options), label_place, check_float_dtype(dtype))
+
+    @property
+    def places(self) -> list[Place]:
+        return [self.output] if self.labels is None else [self.output, self.labels]
+
+
+def embed_whole_run(
+    projection: Embedder,
+    reader: Reader,
+    target: Target,
+    n_jobs: int | None,
+    progress: bool,
+    before_outputs_appear: Callable[[], None] = lambda: None,
+) -> int:
+    """`embed` of all of a run's inputs, with the checks that come first and a progress bar."""
+    embedder = embedder_for(projection, reader.options)
+    check_n_jobs(n_jobs)
+    check_destinations(target.places, reader.identified)
+    with Progress("embed", reader.total_bytes, "MB", progress) as bar:
+        threads = thread_count(n_jobs)
+        return embed(embedder, reader, target, threads, bar.advance, before_outputs_appear)
 
 
 def embed(
-    projection: Embedder,
+    embedder: Embedder,
     reader: Reader,
-    output: PathLike,
-    dtype: DTypeLike = np.float32,
-    labels: PathLike | None = None,
-    n_jobs: int | None = None,
-    progress: bool = False,
+    target: Target,
+    n_helpers: int,
+    advance: Callable[[float], None],
     before_outputs_appear: Callable[[], None] = lambda: None,
 ) -> int:
-    embedder = embedder_for(projection, reader.options)
-    check_n_jobs(n_jobs)
-    dtype = check_float_dtype(dtype)
-    check_destinations([output] if labels is None else [output, labels], reader.identified)
-    name, k, n_rows, n_tokenless = os.fspath(output), embedder.n_components, 0, 0
+    """With no helpers, all is done on this thread. `advance` hears of the bytes that are done."""
+    output, labels, dtype, rules = target
+    name, k, n_rows, n_tokenless = str(output), embedder.n_components, 0, 0
     suffix = os.path.splitext(name)[1].lower()
     is_table = suffix == ".parquet"
     if suffix in _NOT_NPY:
@@ -116,38 +160,47 @@ def embed(
     wanted = Wanted(
         kept=is_table or labels is not None,
         labels=labels is not None,
-        expect_rows=lambda count: check_disk_space(name, count * k * dtype.itemsize),
+        expect_rows=lambda count: check_disk_space(output, count * k * dtype.itemsize),
     )
     with contextlib.ExitStack() as stack:
-        files = [stack.enter_context(atomic_write(path)) for path in (output, labels) if path]
+        files = [stack.enter_context(atomic_write(place)) for place in target.places]
         writers: list[Any] = [] if labels is None else [LabelWriter(files[1], labels)]
         if is_table:
-            from .writers.parquet import ParquetWriter
-
-            folder = os.path.dirname(os.path.realpath(name))
-            writers.append(ParquetWriter(files[0], k, dtype, seed_line_of(embedder), folder))
+            writers.append(_parquet_writer(files[0], embedder, target))
             stack.callback(writers[-1].abandon)
         else:
             writers.append(NpyWriter(files[0], (k,), dtype))
-        bar = stack.enter_context(Progress("embed", reader.total_bytes, "MB", progress))
         # One thread writes, in order, while this one reads.
-        with Pipeline(thread_count(n_jobs)) as pipeline, Pipeline(1, _BLOCKS_WAITING) as writing:
+        writing = Pipeline(min(1, n_helpers), _BLOCKS_WAITING)
+        with Pipeline(n_helpers) as pipeline, writing:
             batches = reader.batches(pipeline, wanted)
             if isinstance(embedder, TextProjection):
                 batches = noting_scripts(embedder, batches)
+            if rules is not None:
+                batches = map(rules.conformed, batches)
             pieces = _pieces(batches, k * dtype.itemsize)
             blocks = pipeline.map(partial(_project, embedder, dtype), pieces, Batch.bytes_held)
             for batch, n_more in writing.map(partial(_write, writers), blocks, _Block.bytes_held):
                 n_rows, n_tokenless = n_rows + batch.n_rows, n_tokenless + n_more
-                bar.advance(batch.n_bytes)
+                advance(batch.n_bytes)
         report_tokenless(n_tokenless, n_rows)
         for writer in writers:
             writer.finish()
-        # A full disk must show before any earlier file is replaced.
-        for file in files:
-            sync(file)
+        if rules is None:  # a full disk must show before any of a run's files is replaced
+            for file in files:
+                sync(file)
         before_outputs_appear()
     return n_rows
+
+
+def _parquet_writer(file: BinaryIO, embedder: Embedder, target: Target) -> Any:
+    from .writers.parquet import ParquetWriter
+
+    output, _, dtype, rules = target
+    folder = os.path.dirname(os.path.realpath(output)) if isinstance(output, str) else None
+    metadata, kept_types = (rules.metadata, rules.kept_types) if rules else ({}, None)
+    line = seed_line_of(embedder)
+    return ParquetWriter(file, embedder.n_components, dtype, line, folder, metadata, kept_types)
 
 
 def _pieces(batches: Iterator[Batch], row_bytes: int) -> Iterator[Batch]:

@@ -1,17 +1,17 @@
 """The three kinds of projection, as the readers' batches meet them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from .._arrays.bands import Csr
 from .._base.pipeline import Pipeline
-from .._base.threads import thread_count
 from .._derandomize.stored import DerandomizedProjection
 from .._maps.projection import Projection
 from .._native.text.documents import Documents
 from .._text.columns import Texts
 from .._text.embedding import Embedding
+from .._text.frequencies import Frequencies
 from .._text.text_projection import TextProjection
 from .batch import Batch
 from .readers.options import ReadOptions
@@ -49,8 +49,14 @@ def vectorized(projection: TextProjection, batch: Batch, n_jobs: int | None) -> 
     return batch._replace(content=Csr(X.data, X.indices, X.indptr, X.shape[1]))
 
 
-def with_idf(projection: TextProjection, reader: Reader, n_jobs: int | None) -> TextProjection:
-    with Pipeline(thread_count(n_jobs)) as pipeline:
+def frequencies_in(
+    projection: TextProjection,
+    reader: Reader,
+    n_helpers: int,
+    advance: Callable[[float], None] = lambda _: None,
+) -> Frequencies:
+    """With no helpers, all is done on this thread. `advance` hears of the bytes that are done."""
+    with Pipeline(n_helpers) as pipeline:
         latest: list[Batch] = []
         n_before = 0
 
@@ -60,9 +66,16 @@ def with_idf(projection: TextProjection, reader: Reader, n_jobs: int | None) -> 
                 latest[:] = [batch]
                 yield from batch.texts().batches(most_length)
                 n_before += batch.n_rows
+                advance(batch.n_bytes)
 
         texts = Texts(documents, None, lambda row: latest[0].texts().place(row - n_before))
-        return projection.with_idf(texts, n_jobs=n_jobs)
+        return projection._vectorizer.frequencies(texts, max(1, n_helpers))
+
+
+def saved_bytes(embedder: Embedder) -> bytes:
+    """What its `save` writes."""
+    state = embedder.__getstate__()
+    return f"{state}\n".encode() if isinstance(state, str) else state
 
 
 def seed_line_of(embedder: Embedder) -> str:

@@ -1,11 +1,14 @@
 """In how many documents each feature occurs. Counts, not weights, so that shards add up."""
 
+from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from .._native.text.counts import Weights
+
+_FEW_FEATURES, _COST_OF_A_PART = 2**18, 32
 
 
 class Frequencies(NamedTuple):
@@ -17,6 +20,52 @@ class Frequencies(NamedTuple):
         """scikit-learn's smoothed IDF."""
         n = float(self.n_documents + 1)
         return Weights(self.features, np.log(n / (self.counts + 1)) + 1, np.log(n) + 1)
+
+
+class Share(NamedTuple):
+    """Which part of a corpus was counted, so that no part is added twice or left out."""
+
+    rank: int
+    world_size: int
+    corpus: str  # a digest of all the shards' names and sizes, and of how they were read
+
+
+def check_shares(shares: Iterable[Share]) -> None:
+    """The parts of each corpus must be those of one run, each once."""
+    runs: dict[str, list[Share]] = {}
+    for share in shares:
+        runs.setdefault(share.corpus, []).append(share)
+    for parts in runs.values():
+        sizes, ranks = sorted({part.world_size for part in parts}), Counter(p.rank for p in parts)
+        if len(sizes) > 1:
+            raise ValueError(
+                f"the parts come from runs with world sizes {sizes[0]} and {sizes[1]}, which "
+                "counted the same texts: give those of one run"
+            )
+        rank, n_times = ranks.most_common(1)[0]
+        if n_times > 1:
+            raise ValueError(f"the part of rank {rank} is given {n_times} times")
+        if n_missing := sizes[0] - len(ranks):
+            first = next(rank for rank in range(sizes[0]) if rank not in ranks)
+            more = f", as are {n_missing - 1:,} more" if n_missing > 1 else ""
+            why = ". The ranks did not all see the same shards and options" * (len(runs) > 1)
+            raise ValueError(f"the part of rank {first} of {sizes[0]} is missing{more}{why}")
+
+
+class Total:
+    """Adds up any number of parts, in time and memory that follow their sizes."""
+
+    def __init__(self) -> None:
+        self._parts, self._n_waiting = [added([])], 0
+
+    def add(self, part: Frequencies) -> None:
+        self._parts.append(part)
+        self._n_waiting += len(part.features) + _COST_OF_A_PART
+        if self._n_waiting > max(len(self._parts[0].features), _FEW_FEATURES):
+            self._parts, self._n_waiting = [self.result()], 0
+
+    def result(self) -> Frequencies:
+        return added(self._parts)
 
 
 def added(parts: Iterable[Frequencies]) -> Frequencies:

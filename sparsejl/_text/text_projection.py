@@ -21,7 +21,7 @@ from . import seed_line
 from .broken_words import BrokenWords
 from .columns import as_texts
 from .embedding import Embedding
-from .frequencies import Frequencies
+from .frequencies import Frequencies, Share, Total, check_shares
 from .options import TextOptions, check_options, without_idle_stop_words
 from .vectorizer import Vectorizer
 
@@ -53,7 +53,7 @@ class TextProjection(Archived):
         The range of the token hash. Two tokens that share a feature do so under every seed.
     """
 
-    __slots__ = ("__weakref__", "_frequencies", "_line", "_projection", "_vectorizer")
+    __slots__ = ("__weakref__", "_frequencies", "_line", "_projection", "_share", "_vectorizer")
     _KIND = "text"
     _FORMAT_VERSION = 1
 
@@ -81,6 +81,7 @@ class TextProjection(Archived):
         self, projection: Projection, options: TextOptions, frequencies: Frequencies | None
     ) -> None:
         self._projection, self._frequencies = projection, frequencies
+        self._share: Share | None = None
         self._vectorizer = Vectorizer(options, frequencies)
         self._line = seed_line.encode(projection, options, self._digest())
 
@@ -99,11 +100,44 @@ class TextProjection(Archived):
         check_n_jobs(n_jobs)
         return self._with_frequencies(self._vectorizer.frequencies(as_texts(texts), n_jobs))
 
-    def _with_frequencies(self, frequencies: Frequencies) -> "TextProjection":
-        if not frequencies.n_documents:
+    @classmethod
+    def merge(cls, parts: Iterable["TextProjection"]) -> "TextProjection":
+        """Adds up the IDF counts of projections that are otherwise equal.
+
+        The result is exactly that of `with_idf` on all their texts. Parts that
+        `sparsejl new --rank` made must all be there, and each only once.
+        """
+        first, total, shares = None, Total(), []
+        for number, part in enumerate(parts, 1):
+            if not isinstance(part, TextProjection):
+                raise TypeError(
+                    f"part {number} must be a TextProjection, got {type(part).__name__}"
+                )
+            first = first or part
+            if part._projection != first._projection:
+                raise ValueError(f"part {number} has another seed than the first")
+            if part._vectorizer.options != first._vectorizer.options:
+                raise ValueError(f"part {number} has other text options than the first")
+            if part._frequencies is not None:
+                total.add(part._frequencies)
+            elif part._share is None:
+                raise ValueError(f"part {number} has no IDF counts")
+            shares += [part._share] if part._share else []
+        if first is None:
+            raise ValueError("there are no parts to merge")
+        check_shares(shares)
+        return first._with_frequencies(total.result())
+
+    def _with_frequencies(
+        self, frequencies: Frequencies, share: Share | None = None
+    ) -> "TextProjection":
+        """One share of several may well have no texts."""
+        if not frequencies.n_documents and (share is None or share.world_size == 1):
             raise ValueError("IDF needs at least one text, and there are none")
         result = type(self).__new__(type(self))
-        result._define(self._projection, self._vectorizer.options, frequencies)
+        counted = frequencies if frequencies.n_documents else None
+        result._define(self._projection, self._vectorizer.options, counted)
+        result._share = share
         return result
 
     def transform(
@@ -207,10 +241,12 @@ class TextProjection(Archived):
         return digest.hexdigest()[:16]
 
     def __getstate__(self) -> bytes:
-        return super().__getstate__() if self._has_data() else f"{self._line}\n".encode()
+        is_a_line = not self._has_data() and self._share is None
+        return f"{self._line}\n".encode() if is_a_line else super().__getstate__()
 
     def _stored(self) -> dict[str, Any]:
-        return {"seed": self._line, **self._data()}
+        share = {"share": json.dumps(self._share._asdict())} if self._share else {}
+        return {"seed": self._line, **self._data(), **share}
 
     def _read(self, file: BinaryIO) -> None:
         head = file.read(2)
@@ -246,6 +282,8 @@ class TextProjection(Archived):
             raise ValueError(
                 "the seed was altered: its words or counts do not match their checksum"
             )
+        if "share" in stored:
+            self._share = Share(**json.loads(str(stored["share"])))
 
     def __eq__(self, other: object) -> bool:
         return self._line == other._line if isinstance(other, TextProjection) else NotImplemented

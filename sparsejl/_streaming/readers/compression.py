@@ -13,12 +13,13 @@ import lzma
 import sys
 import zlib
 from collections.abc import Callable, Iterator
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, NamedTuple
 
 from ..._base.extras import missing_extra
 from ..._base.notices import warn
+from ..._base.places import Place
+from ..._base.remote.url import Url
 from ..._base.saved_objects import is_system_failure
-from ..._base.whole_files import PathLike
 
 _HEAD_BYTES = 512
 _READ_BYTES = 2**16
@@ -28,9 +29,11 @@ class BadStream(Exception):
     """The text stops making sense after the lines that were already given."""
 
 
-def open_input(path: PathLike) -> contextlib.AbstractContextManager[BinaryIO]:
-    if path != "-":
-        return open(path, "rb")
+def open_input(place: Place) -> contextlib.AbstractContextManager[Any]:
+    if isinstance(place, Url):
+        return place.open()
+    if place != "-":
+        return open(place, "rb")
     if sys.stdin is None or sys.stdin.closed:
         raise ValueError("standard input is closed")
     return contextlib.nullcontext(sys.stdin.buffer)

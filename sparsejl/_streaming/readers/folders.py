@@ -7,9 +7,13 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from ..._base.notices import warn
-from ..._base.whole_files import PathLike
+from ..._base.places import Place
+from ..._base.remote.url import Url
+from ..._base.stamps import Stamp
 
-_MARKERS = {"_SUCCESS", "__MACOSX", "Thumbs.db", "desktop.ini"}
+Listing = dict[str, Stamp | None]  # files by relative path, with their stamps where those are known
+SEED_NAME, RECORD_NAME = "_sparsejl.seed", "_sparsejl.json"  # in a folder of outputs
+_MARKERS = {"_SUCCESS", "__MACOSX", "Thumbs.db", "desktop.ini", SEED_NAME, RECORD_NAME}
 _WORK_FOLDERS = {"_temporary", "_delta_log", "_spark_metadata", "_logs", "__pycache__", "__MACOSX"}
 _NOTES = re.compile(
     r"((?i:readme|licen[cs]e)|(README|LICEN[CS]E)([_-][\w-]+|\.[\w-]+(?=\.)))"
@@ -21,22 +25,46 @@ _DATA_SET_STATE = re.compile(r"state\.json|cache-.*\.arrow|.*\.lock")
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
-def files_in(folder: PathLike, format: str | None) -> list[str]:
-    """Relative paths, sorted, at any depth. Hidden files and markers are left out, and among
-    shards so are notes on the data."""
-    are_shards = format != "documents"
-    if are_shards and Path(folder, "_delta_log").is_dir():
+def files_in(folder: Place, format: str | None) -> Listing:
+    """At any depth, and sorted. Hidden files and markers are left out, and among shards so are
+    notes on the data."""
+    if isinstance(folder, Url):
+        found = folder.listing()
+        is_delta = any(path.startswith("_delta_log/") for path in found)
+    else:
+        found = dict.fromkeys(walk(folder, format))
+        is_delta = Path(folder, "_delta_log").is_dir()
+    if is_delta and format != "documents":
         warn(f"{folder} is a Delta table, and its files are all read, even those since replaced")
-    paths = sorted(_walk(Path(folder), "", are_shards, set()))
+    return data_among(str(folder), found, format)
+
+
+def data_among(name: str, found: Listing, format: str | None) -> Listing:
+    """`name` is that of the folder or pattern in which they were found."""
+    are_shards = format != "documents"
+    paths = sorted({path for full in found if (path := _visible_part(full, are_shards))})
     if not are_shards:
-        return paths
+        return {path: found[path] for path in paths if path in found}
     doubtful = [p for p in paths if _is_underscored(p) or (format == "lines" and not is_data(p))]
     if doubtful:
         listed, n_more = ", ".join(doubtful[:5]), len(doubtful[5:])
         listed += f" and {n_more:,} more" if n_more else ""
-        warn(f"{folder}: skipped {listed}. To read such a file or folder, name it as an input")
+        warn(f"{name}: skipped {listed}. To read such a file or folder, name it as an input")
     data = (path for path in paths if is_data(path) and not _is_underscored(path))
-    return [path for path in data if not _is_data_set_state(Path(folder, path))]
+    return {path: found[path] for path in data if not _is_data_set_state(path, found)}
+
+
+def _visible_part(path: str, are_shards: bool) -> str | None:
+    """The path, unless it is hidden. A skipped folder that may hold data stands for its files."""
+    *folders, name = path.split("/")
+    for depth, folder in enumerate(folders):
+        if folder != ".." and _is_hidden(folder, True, are_shards):
+            return "/".join(folders[: depth + 1]) if _may_hold_data(folder) else None
+    return None if _is_hidden(name, False, are_shards) else path
+
+
+def _may_hold_data(hidden_folder: str) -> bool:
+    return hidden_folder.startswith("_") and hidden_folder not in _WORK_FOLDERS
 
 
 def _is_underscored(path: str) -> bool:
@@ -47,21 +75,25 @@ def _is_underscored(path: str) -> bool:
 def is_data(path: str) -> bool:
     """The path is relative, with / between its parts."""
     *folders, name = path.removeprefix("./").split("/")
-    if any(part.startswith(".") or part in _WORK_FOLDERS for part in folders):
+    if any(part.startswith(".") or part in _WORK_FOLDERS for part in folders if part != ".."):
         return False
     return not (_is_hidden(name, False, True) or _NOTES.fullmatch(name) or name in _DATA_SET_NOTES)
 
 
-def _is_data_set_state(path: Path) -> bool:
-    return bool(_DATA_SET_STATE.fullmatch(path.name)) and (
-        path.with_name("dataset_info.json").exists()
-    )
+def _is_data_set_state(path: str, found: Listing) -> bool:
+    folder, slash, name = path.rpartition("/")
+    return bool(_DATA_SET_STATE.fullmatch(name)) and f"{folder}{slash}dataset_info.json" in found
 
 
 def _is_hidden(name: str, is_folder: bool, is_shard: bool) -> bool:
     # Spark and Hadoop start all their markers with an underscore. So may a document or a column.
     is_marker = is_shard and name.startswith("_") and ("=" if is_folder else ".") not in name
     return is_marker or name.startswith(".") or name in _MARKERS
+
+
+def walk(folder: str, format: str | None) -> Iterator[str]:
+    """The relative paths in a local folder, for `data_among`. Hidden folders are not entered."""
+    return _walk(Path(folder), "", format != "documents", set())
 
 
 def _walk(folder: Path, prefix: str, are_shards: bool, above: set[Path]) -> Iterator[str]:
@@ -71,8 +103,8 @@ def _walk(folder: Path, prefix: str, are_shards: bool, above: set[Path]) -> Iter
         entries = list(scan)
     for entry in entries:
         if _is_hidden(entry.name, entry.is_dir(), are_shards):
-            if entry.is_dir() and entry.name.startswith("_") and entry.name not in _WORK_FOLDERS:
-                yield prefix + entry.name  # it may hold data, so the user is told
+            if entry.is_dir() and _may_hold_data(entry.name):
+                yield f"{prefix}{entry.name}/"  # so that the user is told
             continue
         if entry.is_dir():
             inside = f"{prefix}{entry.name}/"
@@ -85,7 +117,12 @@ def _walk(folder: Path, prefix: str, are_shards: bool, above: set[Path]) -> Iter
 
 def partitions_of(path: str) -> dict[str, str | None]:
     """The columns that Hive's layout stores as folders, such as year=2026."""
-    pairs = (part.partition("=") for part in os.path.abspath(path).split(os.sep)[:-1])
+    parts = path.split("/") if "://" in path else os.path.abspath(path).split(os.sep)
+    return partitions_in(parts[:-1])
+
+
+def partitions_in(folders: list[str]) -> dict[str, str | None]:
+    pairs = (folder.partition("=") for folder in folders)
     return {
         _unescaped(name): None if value == _NULL_PARTITION else _unescaped(value)
         for name, equals, value in pairs

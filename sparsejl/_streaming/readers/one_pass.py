@@ -12,10 +12,12 @@ from typing import Any, NamedTuple
 from ..._arrays.any_input import as_rows
 from ..._base.notices import warn
 from ..._base.pipeline import Pipeline
+from ..._base.remote.reading import RemoteFile
 from ..batch import Batch, batches_of
 from .archives import data_member, open_member
 from .bad_bytes import refusing_bad_bytes
 from .compression import Counted
+from .features import Features
 from .formats import KNOWN, text_format
 from .matrix_market import read_matrix_market
 from .options import MATRICES, TABLES, ReadOptions, as_names
@@ -54,25 +56,35 @@ class OnePass:
     """It remembers from file to file what the inputs must agree on."""
 
     def __init__(
-        self, options: ReadOptions, pipeline: Pipeline, wanted: Wanted, is_one_of_many: bool
+        self,
+        options: ReadOptions,
+        pipeline: Pipeline,
+        wanted: Wanted,
+        is_one_of_many: bool,
+        required: Features | None,
     ) -> None:
         self._options, self._pipeline, self._wanted = options, pipeline, wanted
-        self._is_one_of_many = is_one_of_many
+        self._is_one_of_many, self._required = is_one_of_many, required
         self.shards: Any = None
-        self.survey = Survey(options, wanted.labels)
+        self.survey = Survey(wanted.labels)
         self.formats: dict[str, str] = {}  # each with the first file that had it
 
-    def read(self, source: Counted, path: str | None, is_member: bool = False) -> Iterator[Batch]:
-        """`path` is None for a pipe, or a member of an archive."""
+    def read(
+        self, source: Counted, origin: str | RemoteFile | None, is_member: bool = False
+    ) -> Iterator[Batch]:
+        """`origin` is the source's path or remote file. None is a pipe, or an archive's member."""
         name, given, found = source.name, self._options.format, binary_format(source.head)
         if found is None and given not in _BINARY:
             yield from self._read_text(source)
             return
         if not source.head and self._is_one_of_many:
             return
-        if path is None and found != "arrow" and not is_member:
+        if origin is None and found != "arrow" and not is_member:
             raise ValueError(f"{name}: a .{found or given} must be a file, and cannot be piped in")
-        with contextlib.nullcontext(path) if path else _copied(source) as file:
+        if isinstance(origin, RemoteFile) and origin.seekable() and found == "parquet":
+            yield from self._read_binary(origin, name, found)
+            return
+        with contextlib.nullcontext(origin) if isinstance(origin, str) else _copied(source) as file:
             if found == "zip" and (member := data_member(file, name)):
                 if is_member:
                     raise ValueError(f"{name} is a ZIP archive inside another: unpack it first")
@@ -91,12 +103,21 @@ class OnePass:
                 f"{self.formats['csv']} looks like a table, and {self.formats['svmlight']} like "
                 "svmlight. If both are one format, name it with --format; if not, embed them apart"
             )
+        is_named = format in TABLES
+        if (
+            self._required
+            and self._options.embeds_numbers
+            and is_named != bool(self._required.names)
+        ):
+            others = "are not tables" if is_named else "are tables, whose columns have names"
+            raise ValueError(f"{name} is {format}, and the other shards {others}")
         if format in TABLES and self.shards is None:
             from .tables.table import Shards
 
-            self.shards = Shards()
+            self.shards = Shards(self._required)
 
-    def _read_binary(self, path: str, name: str, format: str | None) -> Iterator[Batch]:
+    def _read_binary(self, path: Any, name: str, format: str | None) -> Iterator[Batch]:
+        """Only Parquet may have a RemoteFile for its `path`."""
         options, given = self._options, self._options.format
         if format is None or (given in _BINARY and given != format):
             raise ValueError(f"{name} is not a .{given} file; {KNOWN}")
@@ -165,5 +186,5 @@ def _copied(source: Counted) -> Iterator[str]:
     """A temporary file, for the formats that are not read from start to end."""
     with tempfile.TemporaryDirectory(prefix="sparsejl-", ignore_cleanup_errors=True) as folder:
         with open(path := os.path.join(folder, "input"), "wb") as file:
-            shutil.copyfileobj(source, file)
+            shutil.copyfileobj(source, file, 2**20)
         yield path

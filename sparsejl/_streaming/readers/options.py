@@ -2,7 +2,7 @@
 
 import codecs
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from ..._base.arguments import check_choice
 
@@ -73,6 +73,17 @@ class ReadOptions:
     def embeds_numbers(self) -> bool:
         """In a table, the columns of numbers."""
         return self.text_column is None and self.vector_column is None
+
+    def that_matter(self) -> dict[str, object]:
+        """Those that can change a result and are not at their defaults, each spelled in one way."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        defaults = {field.name: field.default for field in fields(self)}
+        for name in ("text_column", "keep", "drop"):
+            values[name] = ",".join(as_names(values[name])) or defaults[name]
+        values["encoding"] = self.encoding and codecs.lookup(self.encoding).name
+        values["delimiter"] = self.separator()
+        del values["zero_based"]  # it only silences a warning
+        return {name: value for name, value in values.items() if value != defaults[name]}
 
     def separator(self) -> str | None:
         return "\t" if self.delimiter in ("tab", "\\t") else self.delimiter

@@ -12,6 +12,7 @@ from ..._text.columns import MOST_TEXTS
 from ..batch import Batch
 from . import text
 from .compression import BadStream, Counted, decompressed, open_input
+from .inputs import File
 from .options import ReadOptions
 from .signatures import refuse_binary
 
@@ -53,10 +54,7 @@ def _lines(name: str, chunks: list[bytes], first_line: int, n_bytes: int) -> Bat
     return Batch(name, Documents((data,), starts, ends - starts), first_line, n_bytes, lines=lines)
 
 
-def read_documents(
-    name: str, files: Iterable[tuple[str, str]], options: ReadOptions
-) -> Iterator[Batch]:
-    """`files` are paths, each with its id."""
+def read_documents(name: str, files: Iterable[File], options: ReadOptions) -> Iterator[Batch]:
     ids: list[str] = []
     content, ends, row, n_bytes = bytearray(), [0], 1, 0
 
@@ -66,9 +64,9 @@ def read_documents(
             name, Documents((data,), edges[:-1], np.diff(edges)), row, n_bytes, {"path": ids}
         )
 
-    for path, id in files:
-        with open_input(path) as file:
-            source = Counted(file, path)
+    for place, id, _ in files:
+        with open_input(place) as file:
+            source = Counted(file, str(place))
             document = _document(source, options)
         if content:
             content += document

@@ -1,78 +1,93 @@
 """The one way to read inputs: any files in, batches of rows out."""
 
-import os
-import stat
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 from ..._base.notices import warn
 from ..._base.pipeline import Pipeline
-from ..._base.whole_files import PathLike, identified
+from ..._base.places import PathLike, StorageOptions
+from ..._base.remote.url import Url
+from ..._base.whole_files import identified
 from ..._native.text.documents import Documents
 from ..batch import Batch
 from .bad_bytes import replacing_bad_bytes
 from .compression import Counted, open_input
-from .folders import files_in
+from .features import Features
+from .inputs import Input, list_inputs
 from .one_pass import OnePass, Wanted, check_options
 from .options import ReadOptions
 from .plain_text import read_documents
+from .svmlight_survey import Bases
 
 _ONLY_ROWS = Wanted()
 
 
 class Reader:
-    """`paths` are files, with folders listed. `total_bytes` is None if any is a pipe."""
+    """`total_bytes` is None if any input is a pipe, or of unknown size.
+
+    A reader that `is_a_shard` may be empty, and leaves it to its caller to report `bases`.
+    `features` are those that its rows must have, or else those that they turn out to have.
+    """
 
     def __init__(
-        self, inputs: Sequence[PathLike], options: ReadOptions, may_be_empty: bool = False
+        self,
+        inputs: PathLike | Sequence[PathLike | Url | Input],
+        options: ReadOptions,
+        storage_options: StorageOptions = None,
+        is_a_shard: bool = False,
+        features: Features | None = None,
     ) -> None:
-        if not inputs:
-            raise ValueError("there are no inputs")
-        if list(inputs).count("-") > 1:
-            raise ValueError("standard input can be read only once")
-        self.options, self._may_be_empty = options, may_be_empty
-        self.feature_names: list[str] = []  # of tables of numbers, once they have been read
-        names = [os.fspath(given) for given in inputs]
-        self._inputs = [(name, self._files(name)) for name in names]
-        self.paths = [path for _, files in self._inputs for path, _ in files]
-        states = [os.stat(path) for path in self.paths if path != "-"]
-        are_files = "-" not in self.paths and all(stat.S_ISREG(state.st_mode) for state in states)
-        self.total_bytes = sum(state.st_size for state in states) if are_files else None
-        self.identified = identified(self.paths)
+        self.inputs = list_inputs(inputs, options.format, storage_options)
+        self.options, self._is_a_shard, self._required = options, is_a_shard, features
+        self._run: OnePass | None = None
+        self._places = [file.place for input in self.inputs for file in input.files]
+        sizes = [file.stamp.size for input in self.inputs for file in input.files]
+        self.total_bytes = None if None in sizes else sum(filter(None, sizes))
+        self.has_a_pipe = any(
+            size is None and not isinstance(place, Url)
+            for place, size in zip(self._places, sizes, strict=True)
+        )
 
-    def _files(self, given: str) -> list[tuple[str, str]]:
-        """Paths, each with its id."""
-        if given == "-" or not os.path.isdir(given):
-            return [(given, given)]
-        inside = files_in(given, self.options.format)
-        if not inside:
-            raise ValueError(
-                f"the folder {given} holds no files, but for any hidden ones, markers and notes"
-            )
-        return [(os.path.join(given, name), name) for name in inside]
+    @cached_property
+    def identified(self) -> dict[object, str]:
+        return identified(self._places)
+
+    @property
+    def features(self) -> Features:
+        """Of the rows read so far."""
+        shards = self._run and self._run.shards
+        return shards.features if shards else Features()
+
+    @property
+    def bases(self) -> Bases:
+        return self._run.survey.bases if self._run else Bases()
 
     def batches(self, pipeline: Pipeline, wanted: Wanted = _ONLY_ROWS) -> Iterator[Batch]:
         if self.options.format == "documents":
             check_options("a folder of documents", "documents", self.options, wanted)
             if wanted.kept:
                 self._warn_of_shared_ids()
-            for name, files in self._inputs:
+            for name, _, files in self.inputs:
                 yield from self._watched(name, read_documents(name, files, self.options))
             return
-        run = OnePass(self.options, pipeline, wanted, is_one_of_many=len(self.paths) > 1)
-        for path in self.paths:
-            with open_input(path) as file:
-                source = Counted(file, "standard input" if path == "-" else path)
-                is_file = path != "-" and file.seekable()
-                yield from self._watched(source.name, run.read(source, path if is_file else None))
-        if not run.formats and not self._may_be_empty:
-            others = ", and so is every other input" if len(self.paths) > 1 else ""
+        is_one_of_many = len(self._places) > 1 or self._is_a_shard
+        run = self._run = OnePass(self.options, pipeline, wanted, is_one_of_many, self._required)
+        for place in self._places:
+            with open_input(place) as file:
+                source = Counted(file, "standard input" if place == "-" else str(place))
+                is_file = place != "-" and file.seekable()
+                origin = file if isinstance(place, Url) else place if is_file else None
+                yield from self._watched(source.name, run.read(source, origin))
+        if self._is_a_shard:
+            return
+        if not run.formats:
+            others = ", and so is every other input" if len(self._places) > 1 else ""
             raise ValueError(f"{source.name}: it is empty{others}")
-        run.survey.end_run()
-        self.feature_names = run.shards.feature_names if run.shards else []
+        run.survey.bases.report(self.options)
 
     def _warn_of_shared_ids(self) -> None:
-        counts = Counter(id for _, files in self._inputs for _, id in files)
+        counts = Counter(file.id for input in self.inputs for file in input.files)
         if shared := [id for id, count in counts.items() if count > 1]:
             warn(
                 f"{sum(counts[id] for id in shared):,} documents share an id with another, such as "

@@ -1,5 +1,7 @@
 """Warnings about svmlight files that are legal, but may not mean what their writer meant."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._arrays.bands import Csr
@@ -10,13 +12,35 @@ WEIGHTS_OPTION = "--weighted-labels (weighted_labels=True)"
 _MOST_CLASSES = 32
 
 
+class Bases(NamedTuple):
+    """The evidence on whether svmlight files count from 0, which only all of them together give."""
+
+    first_file: str = ""  # of those that have values, and no header
+    n_files: int = 0
+    has_index_0: bool = False
+
+    def joined(self, other: "Bases") -> "Bases":
+        return Bases(
+            self.first_file or other.first_file,
+            self.n_files + other.n_files,
+            self.has_index_0 or other.has_index_0,
+        )
+
+    def report(self, options: ReadOptions) -> None:
+        if self.n_files and not (self.has_index_0 or options.one_based or options.zero_based):
+            others = " or the other inputs" if self.n_files > 1 else ""
+            warn(
+                f"there is no index 0 in {self.first_file}{others}. Indices were taken as written, "
+                "where scikit-learn's load_svmlight_file would subtract 1. Give --one-based "
+                "(one_based=True) to subtract it, or --zero-based (zero_based=True) to keep them"
+            )
+
+
 class Survey:
     """What the svmlight files of one run held, for the warnings that only their whole can give."""
 
-    def __init__(self, options: ReadOptions, needs_labels: bool) -> None:
-        self._options, self._needs_labels = options, needs_labels
-        self._names: list[str] = []
-        self._has_index_0 = False
+    def __init__(self, needs_labels: bool) -> None:
+        self._needs_labels, self.bases = needs_labels, Bases()
         self._start_file()
 
     def _start_file(self) -> None:
@@ -29,7 +53,8 @@ class Survey:
         self._count_blank_lines(lines, blank_lines)
         self._n_rows += len(lines)
         self._n_values += band.size
-        self._has_index_0 = self._has_index_0 or not band.indices.all()
+        if not self.bases.has_index_0 and not band.indices.all():
+            self.bases = self.bases._replace(has_index_0=True)
         self._has_label |= len(labels) > len(lines)
         if not self._has_label and band.size:
             lengths = np.diff(band.indptr)
@@ -71,15 +96,5 @@ class Survey:
             elif self._needs_labels:
                 warn(f"{name}: no row has a label, so its lines in the file of labels are blank")
         if self._n_values:
-            self._names.append(name)
+            self.bases = self.bases.joined(Bases(name, 1))
         self._start_file()
-
-    def end_run(self) -> None:
-        options = self._options
-        if self._names and not (self._has_index_0 or options.one_based or options.zero_based):
-            others = " or the other inputs" if len(self._names) > 1 else ""
-            warn(
-                f"there is no index 0 in {self._names[0]}{others}. Indices were taken as written, "
-                "where scikit-learn's load_svmlight_file would subtract 1. Give --one-based "
-                "(one_based=True) to subtract it, or --zero-based (zero_based=True) to keep them"
-            )

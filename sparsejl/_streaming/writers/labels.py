@@ -1,12 +1,11 @@
 """Writing each row's label or id, as a line of text or into a .npy file."""
 
-import os
 import re
 from typing import BinaryIO
 
 import numpy as np
 
-from ..._base.whole_files import PathLike
+from ..._base.places import Place
 from ..batch import Batch
 from ..readers.numbers import NUMBER, survives_float64
 from .npy import NpyWriter
@@ -14,9 +13,9 @@ from .spelling import spelled
 
 
 class LabelWriter:
-    def __init__(self, file: BinaryIO, path: PathLike) -> None:
+    def __init__(self, file: BinaryIO, place: Place) -> None:
         self._file = file
-        as_array = os.fspath(path).lower().endswith(".npy")
+        as_array = str(place).lower().endswith(".npy")
         self._array = NpyWriter(file, (), np.dtype(np.float64)) if as_array else None
 
     def write(self, _block: np.ndarray, batch: Batch) -> None:

@@ -2,7 +2,7 @@
 
 import contextlib
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import IO, Any, BinaryIO
 
 import numpy as np
@@ -17,26 +17,42 @@ from .writeback import Writeback
 _COLUMN = "embedding"
 
 
+def check_kept_names(names: Container[str]) -> None:
+    if _COLUMN in names:
+        raise ValueError(f"a kept column cannot be named {_COLUMN!r}, as the vectors' is")
+
+
 class ParquetWriter:
     """A Parquet file has one schema. So if a kept column changes its type, all rows go to a
-    temporary file in `folder`, and are written once their common type is known."""
+    temporary file in `folder`, and are written once their common type is known.
+
+    `kept_types` are those of the batches to come, where they are known and will not change.
+    """
 
     def __init__(
-        self, file: BinaryIO, k: int, dtype: np.dtype, seed_line: str, folder: str
+        self,
+        file: BinaryIO,
+        k: int,
+        dtype: np.dtype,
+        seed_line: str,
+        folder: str | None,
+        more_metadata: dict[bytes, str],
+        kept_types: dict[str, Any] | None,
     ) -> None:
         self._file, self._writeback, self._folder = file, Writeback(file), folder
         self._type = pa.list_(pa.field("element", pa.from_numpy_dtype(dtype), nullable=False), k)
-        self._metadata = {SEED_KEY: seed_line}
+        self._metadata = {SEED_KEY: seed_line, **more_metadata}
         self._writer: Any = None
         self._kept_types: dict[str, Any] | None = None
         self._spool: _Spool | None = None
         self._waiting: list[Any] = []
         self._n_waiting_bytes = 0
+        if kept_types is not None:
+            self._open(kept_types)
 
     def write(self, block: np.ndarray, batch: Batch) -> None:
         kept = {name: plain(column) for name, column in batch.kept.items()}
-        if _COLUMN in kept:
-            raise ValueError(f"a kept column cannot be named {_COLUMN!r}, as the vectors' is")
+        check_kept_names(kept)
         if self._kept_types is None:
             self._open({name: column.type for name, column in kept.items()})
         assert self._kept_types is not None
@@ -127,7 +143,7 @@ class ParquetWriter:
 class _Spool:
     """Record batches on disk, each with a schema of its own."""
 
-    def __init__(self, folder: str) -> None:
+    def __init__(self, folder: str | None) -> None:
         self._file: IO[bytes] = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
         self._sizes: list[int] = []
         self._types: dict[str, list[Any]] = {}

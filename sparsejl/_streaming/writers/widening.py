@@ -60,6 +60,17 @@ def common_type(kinds: list[Any], columns: Callable[[], Iterable[Any]]) -> Any:
     return next((kind for kind in candidates if all(_survives(c, kind) for c in columns())), None)
 
 
+def holds(kind: Any, column: Any) -> bool:
+    """Whether these values fit a type that cannot be widened, and are of its sort."""
+    if always_fits(column, kind):
+        return True
+    if pa.types.is_floating(kind) and pa.types.is_floating(column.type):
+        return column.type.bit_width < kind.bit_width
+    return common_type([kind, column.type], lambda: [column]) is not None and _survives(
+        column, kind
+    )
+
+
 def _survives(column: Any, kind: Any) -> bool:
     if always_fits(column, kind) or (
         pa.types.is_floating(column.type) and pa.types.is_floating(kind)

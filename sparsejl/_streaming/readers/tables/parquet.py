@@ -1,8 +1,8 @@
 """Parquet, a few pages at a time."""
 
+import contextlib
 import functools
 import itertools
-import os
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -11,6 +11,10 @@ import pyarrow.parquet as pq
 
 from ...._arrays.arrow_columns import text_spans
 from ...._base import limits
+from ...._base.places import Place
+from ...._base.remote.reading import RemoteFile
+from ...._base.remote.url import Url
+from ...._base.stamps import Stamp
 from ...batch import Batch
 from ..options import ReadOptions
 from .table import Path, Shards
@@ -25,15 +29,22 @@ _FEWEST_ROWS_OF_NUMBERS = 64
 _FEW_ROWS = 16
 _MOST_REPEATED = 4 * limits.MIB
 _LONGEST_PREFIX = 2**18
+_LOCAL_BUFFER, _REMOTE_BUFFER = limits.MIB, 8 * limits.MIB  # for each column
 
 
 def read_parquet(
-    path: str, name: str, options: ReadOptions, shards: Shards, expect_rows: Callable[[int], None]
+    origin: str | RemoteFile,
+    name: str,
+    options: ReadOptions,
+    shards: Shards,
+    expect_rows: Callable[[int], None],
 ) -> Iterator[Batch]:
-    with naming_damage(name, "Parquet"), pa.OSFile(path) as source:
+    remote = origin if isinstance(origin, RemoteFile) else None
+    with naming_damage(name, "Parquet"), _arrow_file(origin) as source:
         metadata = pq.read_metadata(source)
         # With these, a row group of any size is streamed, and not read whole.
-        buffer_size = max(2**12, min(2**20, limits.BAND_BYTES // max(1, metadata.num_columns)))
+        most = _LOCAL_BUFFER if remote is None else _REMOTE_BUFFER
+        buffer_size = max(2**12, min(most, limits.BAND_BYTES // max(1, metadata.num_columns)))
         opening = functools.partial(
             pq.ParquetFile, source, metadata=metadata, pre_buffer=False, buffer_size=buffer_size
         )
@@ -46,14 +57,23 @@ def read_parquet(
             groups = _RowGroups(
                 file, schema, opening, {place: table.paths[place] for place in table.needed}
             )
-            row_share = os.path.getsize(path) / max(1, sum(heights))
+            row_share = source.size() / max(1, sum(heights))
             for number, height in enumerate(heights):
+                if remote is not None and height:
+                    remote.hold(groups.ranges_worth_holding(number))
                 expected = table.n_rows + height
                 fewest = _FEWEST_ROWS_OF_NUMBERS if table.is_numeric else 1
                 for columns, n_rows in groups.read(number, fewest) if height else ():
                     yield from in_slices(table, columns, n_rows, n_rows * row_share)
                 if table.n_rows != expected:
                     raise pa.ArrowInvalid("a row group does not hold the rows that it declares")
+
+
+def _arrow_file(origin: str | RemoteFile) -> Any:
+    if isinstance(origin, str):
+        return pa.OSFile(origin)
+    origin.hold([])  # reading ahead would fetch other columns
+    return pa.PythonFile(origin, "r")
 
 
 class _RowGroups:
@@ -67,16 +87,37 @@ class _RowGroups:
         # Arrow copies a categorical column's dictionary into every batch, so it is read apart.
         self._coded = {p: path for p, path in paths.items() if pa.types.is_dictionary(kinds[p])}
         self._plain = {p: path for p, path in paths.items() if p not in self._coded}
-        wanted = set(_dotted(self._plain))
+        plain, coded = set(_dotted(self._plain)), set(_dotted(self._coded))
         leaves = [file.schema.column(number) for number in range(file.metadata.num_columns)]
         self._n_fixed_bytes, self._varying = 0, {}
+        self._read_leaves = []
         for number, leaf in enumerate(leaves):
-            if wanted.isdisjoint(itertools.accumulate(leaf.path.split("."), "{}.{}".format)):
+            names = set(itertools.accumulate(leaf.path.split("."), "{}.{}".format))
+            if names & plain or names & coded:
+                self._read_leaves.append(number)
+            if not names & plain:
                 continue
             if leaf.physical_type == "BYTE_ARRAY" or leaf.max_repetition_level:
                 self._varying[number] = leaf
             else:
                 self._n_fixed_bytes += max(8, leaf.length)
+
+    def ranges_worth_holding(self, number: int) -> list[tuple[int, int]]:
+        """Where the row group's shortest columns lie, as far as they fit in a band of memory.
+        Fetched together, they save a request for each."""
+        group, ranges = self._file.metadata.row_group(number), []
+        columns = sorted(
+            map(group.column, self._read_leaves), key=lambda c: c.total_compressed_size
+        )
+        room = limits.BAND_BYTES
+        for column in columns:
+            if (room := room - column.total_compressed_size) < 0:
+                break
+            start = min(
+                filter(None, (column.data_page_offset, column.dictionary_page_offset)), default=0
+            )
+            ranges.append((start, start + column.total_compressed_size))
+        return ranges
 
     def read(self, number: int, fewest: int) -> Iterator[tuple[dict[int, Any], int]]:
         coded: dict[int, Any] = {}
@@ -173,8 +214,14 @@ def _gathered(chunks: Iterator[Any]) -> Iterator[Any]:
             n_bytes, n_rows = n_bytes + size, n_rows + len(chunk)
 
 
-def stored_seed(name: str) -> str | None:
+def footer_of(place: Place, stamp: Stamp | None = None) -> Any:
+    """Arrow's FileMetaData. A remote file's `stamp` saves two requests."""
+    with naming_damage(str(place), "Parquet"), contextlib.ExitStack() as stack:
+        origin: Any = stack.enter_context(place.open(stamp)) if isinstance(place, Url) else place
+        return pq.read_metadata(stack.enter_context(_arrow_file(origin)))
+
+
+def stored_seed(place: Place) -> str | None:
     """The line that `embed` left in the metadata."""
-    with naming_damage(name, "Parquet"):
-        line = (pq.read_metadata(name).metadata or {}).get(SEED_KEY)
+    line = (footer_of(place).metadata or {}).get(SEED_KEY)
     return line and line.decode(errors="replace")

@@ -16,6 +16,7 @@ from ...._native.text.documents import Documents
 from ...._text.columns import arrow_documents
 from ...batch import Batch
 from ..column_names import find_column, find_columns, folded, listing, places_of
+from ..features import Features
 from ..folders import partitions_of
 from ..formats import PLAIN_TEXT
 from ..options import ReadOptions, as_names
@@ -31,10 +32,15 @@ _LIKE_AN_ID = re.compile(r"(.*[ _.])?(id|index|idx|label|class|target|row|key)|y
 class Shards:
     """What the tables of one run must agree on."""
 
-    def __init__(self) -> None:
-        self.first_file = ""
-        self.feature_names: list[str] = []
-        self.vectors = Vectors()
+    def __init__(self, required: Features | None = None) -> None:
+        names, vector_length = required or Features()
+        self.first_file = "the other shards" if names else ""
+        self.feature_names = list(names)
+        self.vectors = Vectors(vector_length)
+
+    @property
+    def features(self) -> Features:
+        return Features(tuple(self.feature_names), self.vectors.length)
 
 
 class Table:

@@ -1,0 +1,55 @@
+"""Text to vectors in Spark's local mode, beside Spark's own hashing, which projects nothing."""
+
+import os
+import sys
+from typing import Any
+
+import pyarrow as pa
+from pyspark.ml.feature import HashingTF, Tokenizer
+from pyspark.sql import SparkSession
+
+from sparsejl import Projection, TextProjection
+from sparsejl._base.machine import usable_cores
+from sparsejl.spark import Projector, transform
+
+from .corpora import Corpora
+from .report import Report, at_least, figures
+from .timing import race
+
+_COPIES = 10
+
+
+def run(corpora: Corpora, report: Report) -> None:
+    os.environ |= {"SPARK_LOCAL_IP": "127.0.0.1", "PYSPARK_PYTHON": sys.executable}
+    cores = usable_cores()
+    settings = {
+        "spark.driver.host": "127.0.0.1",
+        "spark.driver.memory": "6g",
+        "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
+    }
+    spark = SparkSession.builder.master(f"local[{cores}]").config(map=settings).getOrCreate()
+    table = pa.table({"text": corpora.texts() * _COPIES})
+    frame = spark.createDataFrame(table).repartition(2 * cores).localCheckpoint()
+    T = TextProjection(Projection(1024, seed=0))
+    words = Tokenizer(inputCol="text", outputCol="words").transform(frame)
+    results = {
+        "Spark's `Tokenizer` and `HashingTF`": HashingTF(
+            numFeatures=2**20, inputCol="words", outputCol="y"
+        ).transform(words),
+        "`transform`": frame.withColumn("y", transform(T, "text")),
+        "`Projector`": Projector(T, "text", "y").transform(frame),
+        "Reading the texts, alone": frame.withColumnRenamed("text", "y"),
+    }
+
+    def computing(result: Any) -> Any:
+        return lambda: result.select("y").write.format("noop").mode("overwrite").save()
+
+    calls = {name: computing(result) for name, result in results.items()}
+    race(calls, 1)  # the JVM compiles, and Python's workers start
+    times = race(calls, 5, 90)
+    peer, arrays, vectors, _ = times.values()
+    leads = ["", at_least(peer / arrays, 3), at_least(peer / vectors, 3), ""]
+    rows = [[name, figures(times[name]), lead] for name, lead in zip(times, leads, strict=True)]
+    report.table("spark", ["Step", "Seconds", "Faster by"], rows)
+    spark.stop()

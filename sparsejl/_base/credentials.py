@@ -1,0 +1,47 @@
+"""Keeping passwords, tokens and signatures out of messages."""
+
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+from urllib.parse import unquote
+
+# What stands before the @ of a URL. A pasted password may hold a slash. Azure's names a container.
+_USER = re.compile(
+    r"(?<=://)(?<!abfs://)(?<!abfss://)(?<!az://)"
+    r"(?:[^/\s]*|[^/:@\s\[]*:(?!\d+(?:/|\s|$))[^@\s]*(?:@[^/@\s]*)*)@"
+)
+_QUERY = re.compile(r"(https?://[^\s?#]*)[?#][^\s'\"]*", re.IGNORECASE)
+_SECRET_NAME = re.compile("key|secret|token|pass|auth|cookie|credential|connection_string", re.I)
+_SHORTEST_SECRET = 6  # hiding shorter ones would blank out common words
+
+
+def user_of(url: str) -> str:
+    """The user and password in a URL, with the @ that ends them."""
+    found = _USER.match(url, url.index("://") + 3)
+    return found[0] if found else ""
+
+
+def without_credentials(text: str, secrets: Iterable[str] = ()) -> str:
+    """Every URL in the text loses its user, password and query. `secrets` are starred out."""
+    if "://" in text:
+        text = _QUERY.sub(r"\1", _USER.sub("", text))
+    for secret in sorted(secrets, key=len, reverse=True):
+        text = text.replace(secret, "***")
+    return text
+
+
+def secrets_of(url: str, options: Mapping[str, Any]) -> set[str]:
+    """What a driver might quote, from this URL, from its options and from the environment."""
+    user = user_of(url).removesuffix("@")
+    values = (field.rpartition("=")[2] for field in url.partition("?")[2].split("&"))
+    found = {*user.split(":"), *values, *_secret_values(options), *_secret_values(os.environ)}
+    return {secret for secret in {*found, *map(unquote, found)} if len(secret) >= _SHORTEST_SECRET}
+
+
+def _secret_values(options: Mapping[str, Any]) -> Iterator[str]:
+    for name, value in options.items():
+        if isinstance(value, Mapping):
+            yield from _secret_values(value)
+        elif isinstance(value, str) and _SECRET_NAME.search(str(name)):
+            yield value

@@ -1,0 +1,17 @@
+"""What tells one state of a file from another, without reading it."""
+
+import os
+import stat
+from typing import NamedTuple
+
+
+class Stamp(NamedTuple):
+    size: int | None  # None for a pipe, and where a server does not say
+    version: str | None = None  # an ETag, or the time of the last change
+    is_folder: bool = False
+
+
+def local_stamp(path: str) -> Stamp:
+    status = os.stat(path)
+    size = status.st_size if stat.S_ISREG(status.st_mode) else None
+    return Stamp(size, str(status.st_mtime_ns), stat.S_ISDIR(status.st_mode))

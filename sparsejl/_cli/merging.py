@@ -1,0 +1,55 @@
+"""Adding up saved parts: IDF counts, or sketches."""
+
+from collections.abc import Iterator
+from functools import reduce
+
+import numpy as np
+
+from .._base.places import Place
+from .._base.whole_files import identity
+from .._maps.sketch import Sketch
+from .._text.text_projection import TextProjection
+from . import seed_files
+
+
+def merged(places: list[Place]) -> TextProjection | Sketch:
+    seen: dict[object, Place] = {}
+    for place in places:
+        if identity(place) in seen:
+            raise ValueError(f"{place} is given twice, and would be counted twice")
+        seen[identity(place)] = place
+    first = seed_files.open_saved(places[0])
+    current: Place | None = places[0]
+    if not isinstance(first, TextProjection | Sketch):
+        raise ValueError(f"{current} holds neither IDF counts nor a sketch, so nothing adds up")
+
+    def parts() -> Iterator:
+        """One at a time, since there may be thousands."""
+        nonlocal current
+        yield first
+        for place in places[1:]:
+            current = None  # an error in opening names the file itself
+            part = seed_files.open_saved(place)
+            current = place
+            if type(part) is not type(first):
+                raise ValueError(f"it is not a saved {type(first).__name__}, as {places[0]} is")
+            yield part
+        current = None
+
+    try:
+        if isinstance(first, Sketch):
+            return reduce(Sketch.__add__, parts())
+        return TextProjection.merge(parts())
+    except ValueError as error:
+        raise ValueError(f"{current}: {error}" if current else str(error)) from None
+
+
+def is_same(total: TextProjection | Sketch, place: Place) -> bool:
+    """Whether the file holds this sum already."""
+    try:
+        saved = seed_files.open_saved(place)
+    except ValueError:
+        return False
+    if isinstance(total, Sketch) and isinstance(saved, Sketch):
+        return saved.projection == total.projection and np.array_equal(saved.vector, total.vector)
+    return saved == total

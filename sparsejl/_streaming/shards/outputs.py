@@ -1,0 +1,173 @@
+"""A folder of outputs: what it holds, and the claim that keeps it to one seed."""
+
+import contextlib
+import os
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from ..._base.notices import warn
+from ..._base.partial_names import partial_prefix, prefix_if_partial
+from ..._base.pipeline import Pipeline
+from ..._base.places import Place, exists, is_file, joined, make_folder, open_file
+from ..._base.remote.url import Url
+from ..._base.stamps import Stamp
+from ..._base.whole_files import atomic_write
+from ..embedders import Embedder, saved_bytes, seed_line_of
+from ..readers.folders import RECORD_NAME, SEED_NAME, Listing
+from ..readers.inputs import REQUESTS_AT_ONCE
+from ..readers.tables.parquet import footer_of
+from .record import INPUT_KEY, RECORD_KEY, Proof, Record
+
+
+class Outputs:
+    """Reading it writes nothing, and refuses a folder that another seed or other options made.
+
+    `names` are the relative paths of its Parquet files.
+    """
+
+    def __init__(self, folder: Place, embedder: Embedder, options: dict[str, Any]) -> None:
+        self.folder, self._embedder, self._options = folder, embedder, options
+        if isinstance(folder, Url):
+            folder.check_writable()
+        if is_file(folder):
+            raise NotADirectoryError(f"cannot write into {folder}: it is a file")
+        self._listing = _listing(folder)
+        self.names = sorted(filter(_is_output, self._listing))
+        self._known_records: set[bytes] = set()
+        # A rank that starts now may write all three, and does so in the reverse of this order.
+        self.record: Record | None = None
+        self._has_record = self._read_record()
+        self._has_seed = self._check_seed()
+        for name in [] if self._has_record else self.names[:1]:
+            self._proof(name)
+
+    def proofs(self, names: Iterable[str]) -> Iterator[tuple[str, Proof | None]]:
+        """Of those that exist. None for one that is damaged, and must be made again."""
+        present = [name for name in names if name in self._listing]
+        with Pipeline(REQUESTS_AT_ONCE if isinstance(self.folder, Url) else 0) as pipeline:
+            yield from zip(present, pipeline.map(self._proof, present, lambda _: 0), strict=True)
+
+    def _proof(self, name: str) -> Proof | None:
+        place = joined(self.folder, name)
+        try:
+            footer = footer_of(place, self._listing[name])
+        except (ValueError, FileNotFoundError):
+            if self.record is not None:
+                return None
+            footer = None
+        metadata = (footer and footer.metadata) or {}
+        if RECORD_KEY not in metadata or INPUT_KEY not in metadata:
+            raise ValueError(
+                f"{place} is no output of a shard, and would be read or replaced as one: move it, "
+                "or give the outputs a folder of their own"
+            )
+        self._check_record(metadata[RECORD_KEY], place)
+        return Proof.from_json(metadata[INPUT_KEY], footer.num_rows)
+
+    def _read_record(self) -> bool:
+        try:
+            with open_file(place := joined(self.folder, RECORD_NAME)) as file:
+                text = file.read()
+        except FileNotFoundError:
+            return False
+        self._check_record(text.strip(), place, str(self.folder))
+        return True
+
+    def _check_record(self, text: bytes, place: Place, subject: str | None = None) -> None:
+        if text in self._known_records:
+            return
+        record = Record.from_json(text, place)
+        difference = record.difference(seed_line_of(self._embedder), self._options)
+        self.record = self.record or record
+        if difference or record.columns != self.record.columns:
+            self._refuse(subject or str(place), difference or "other columns")
+        self._known_records.add(text)
+
+    def _check_seed(self) -> bool:
+        if not exists(place := joined(self.folder, SEED_NAME)):
+            return False
+        try:
+            is_ours = type(self._embedder).load(place) == self._embedder
+        except ValueError:
+            if self.record is not None:  # which names our seed
+                raise
+            is_ours = False
+        if not is_ours:
+            self._refuse(str(self.folder), "another seed")
+        return True
+
+    def _refuse(self, subject: str, difference: str) -> None:
+        own = f" --seed-file {joined(self.folder, SEED_NAME)} gives its own." * (
+            difference == "another seed" and subject == str(self.folder)
+        )
+        raise ValueError(
+            f"{subject} was made with {difference}, and a folder never mixes two.{own} To start "
+            "anew, delete the folder or name another"
+        )
+
+    def claim(self, record: Record) -> Record:
+        """Saves the seed and the record, unless they are there. Of runs that start together, one
+        comes first, and the others must match it. Returns the record that holds."""
+        if not (self._has_seed and self._has_record):
+            make_folder(self.folder)
+        if not self._has_seed:
+            self._create(SEED_NAME, saved_bytes(self._embedder))
+            self._has_seed = self._check_seed()
+        if not self._has_record:
+            self._create(RECORD_NAME, f"{record.to_json()}\n".encode())
+            self._has_record = self._read_record()
+        if self.record is None or not (self._has_seed and self._has_record):
+            raise OSError(f"{self.folder}: what was just written there cannot be found")
+        return self.record
+
+    def _create(self, name: str, content: bytes) -> None:
+        # A run that came first may also have cleared this one's unfinished file away.
+        with (
+            contextlib.suppress(FileExistsError, FileNotFoundError),
+            atomic_write(joined(self.folder, name), replace=False) as file,
+        ):
+            file.write(content)
+
+    def clear_partials(self, names: Iterable[str]) -> None:
+        """Removes what killed runs left of these outputs. Those of other ranks may be in use."""
+        found = {path: prefix_if_partial(path.rpartition("/")[2]) for path in self._listing}
+        partials = {path: prefix for path, prefix in found.items() if prefix}
+        if not partials:
+            return
+        parts = (name.rpartition("/") for name in [SEED_NAME, RECORD_NAME, *names])
+        own = {(folder, partial_prefix(name)) for folder, _, name in parts}
+        for path, prefix in partials.items():
+            if (path.rpartition("/")[0], prefix) in own:
+                place = joined(self.folder, path)
+                try:
+                    place.remove() if isinstance(place, Url) else os.remove(place)
+                except FileNotFoundError:
+                    pass
+                except OSError as error:
+                    warn(f"an unfinished file could not be removed: {error}")
+
+    def list_again(self) -> None:
+        self._listing = _listing(self.folder)
+
+
+def _listing(folder: Place) -> Listing:
+    if isinstance(folder, Url):
+        try:
+            return folder.listing()
+        except FileNotFoundError:
+            return {}
+
+    def fail(error: OSError) -> None:
+        if not isinstance(error, FileNotFoundError):
+            raise error
+
+    found: dict[str, Stamp | None] = {}
+    for above, _, names in os.walk(folder, onerror=fail, followlinks=True):
+        prefix = os.path.relpath(above, folder).replace(os.sep, "/") + "/"
+        found |= {prefix.removeprefix("./") + name: None for name in names}
+    return found
+
+
+def _is_output(path: str) -> bool:
+    """Readers of the data set would take it for one."""
+    return path.endswith(".parquet") and not any(part[:1] in "._" for part in path.split("/"))

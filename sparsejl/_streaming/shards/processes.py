@@ -1,0 +1,123 @@
+"""A process that does one shard at a time for its parent, and ends when the parent does.
+
+multiprocessing would either fork, which is unsafe beside threads, or run the caller's main module
+again.
+"""
+
+import contextlib
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterable
+from functools import partial
+from queue import SimpleQueue
+from typing import Any
+
+from ..readers.svmlight_survey import Bases
+from .corpus import Shard
+from .report import Outcome, attempt
+
+# It takes a shard, a number of helper threads, and a function that hears of the bytes done.
+Work = Callable[[Shard, int, Callable[[float], None]], tuple[Any, Bases]]
+_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+_BROKEN = (OSError, EOFError, ValueError, pickle.UnpicklingError)
+
+
+def packed(work: Work, shards: Iterable[Shard]) -> bytes | None:
+    """The work as a pickle, or None if no other process could do it."""
+    try:
+        state, named = pickle.dumps(work), pickle.dumps({s.input.files[0].place for s in shards})
+    except (pickle.PicklingError, TypeError, AttributeError):  # such as a session, as an option
+        return None
+    return None if b"memory://" in state + named or not sys.executable else state
+
+
+class Process:
+    """One thread talks to it. Leaving the `with` block kills it, from any thread."""
+
+    def __init__(self, state: bytes) -> None:
+        self._state, self._lock, self._is_closed = state, threading.Lock(), False
+        self._child: Any = None
+
+    def __enter__(self) -> "Process":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._is_closed = True
+        self._end()
+
+    def is_ready(self) -> bool:
+        """Starts it, if need be. If that fails, the other lanes are left to do the work."""
+        if self._child is not None:
+            return True
+        try:
+            with self._lock:
+                if self._is_closed:
+                    return False
+                self._child = subprocess.Popen(
+                    [sys.executable, "-c", _START, *map(str, sys.path)],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
+                    start_new_session=True,  # Ctrl-C is for the parent
+                )
+            return self._ask(self._state)
+        except _BROKEN:
+            self._end()
+            return False
+
+    def do(self, shard: Shard, n_helpers: int) -> Outcome:
+        try:
+            return self._ask(pickle.dumps((shard, n_helpers)))
+        except _BROKEN:
+            return Outcome(failure=f"its process died, with status {self._end()}")
+
+    def _ask(self, question: bytes) -> Any:
+        if (child := self._child) is None:
+            raise EOFError
+        child.stdin.write(question)
+        child.stdin.flush()
+        return pickle.load(child.stdout)
+
+    def _end(self) -> int | None:
+        with self._lock:
+            child, self._child = self._child, None
+        if child is None:
+            return None
+        child.kill()
+        status = child.wait()
+        for pipe in (child.stdin, child.stdout):
+            with contextlib.suppress(OSError):
+                pipe.close()
+        return status
+
+
+def serve() -> None:
+    """The child's side."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever a library prints must not pass for an answer
+    questions: SimpleQueue[Any] = SimpleQueue()
+    threading.Thread(target=_listen, args=(questions,), daemon=True).start()
+    work = questions.get()
+    answer: object = True
+    while True:
+        try:
+            pickle.dump(answer, answers)
+            answers.flush()
+        except OSError:
+            os._exit(0)
+        answer = attempt(partial(work, *questions.get(), lambda _: None))
+
+
+def _listen(questions: SimpleQueue[Any]) -> None:
+    """The pipe closes even if the parent is killed, and the shard in hand is then dropped."""
+    try:
+        while True:
+            questions.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)

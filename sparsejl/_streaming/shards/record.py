@@ -1,0 +1,83 @@
+"""A folder's record, and each output's proof of what made it (docs/reference/format.md)."""
+
+import base64
+import json
+from typing import Any, NamedTuple
+
+from ..._base.places import Place
+from ..._base.stamps import Stamp
+from ..readers.features import Features
+from ..readers.tables.parquet import pa
+from .columns import Columns
+from .corpus import Shard
+
+RECORD_KEY, INPUT_KEY = b"sparsejl.folder", b"sparsejl.input"
+_VERSION = 1
+
+
+class Record(NamedTuple):
+    """What all outputs in a folder share."""
+
+    seed_line: str
+    options: dict[str, Any]  # those that are not at their defaults, and the dtype
+    root: str  # the location to which their paths are relative
+    columns: Columns
+
+    def to_json(self) -> str:
+        features, kept = self.columns
+        fields = {
+            "version": _VERSION,
+            "seed": self.seed_line,
+            "options": self.options,
+            "root": self.root,
+            "feature_names": features.names,
+            "vector_length": features.vector_length,
+            "kept": base64.b64encode(kept.serialize()).decode(),
+        }
+        return json.dumps(fields, sort_keys=True)
+
+    @classmethod
+    def from_json(cls, text: bytes, place: Place) -> "Record":
+        try:
+            fields = json.loads(text)
+            if fields["version"] <= _VERSION:
+                features = Features(tuple(fields["feature_names"]), fields["vector_length"])
+                kept = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(fields["kept"])))
+                columns = Columns(features, kept)
+                return cls(fields["seed"], dict(fields["options"]), fields["root"], columns)
+        except (ValueError, LookupError, TypeError, OSError, pa.ArrowException):
+            raise ValueError(f"{place}: the record of what made the folder is damaged") from None
+        raise ValueError(f"{place} is from a newer sparsejl: upgrade it")
+
+    def difference(self, seed_line: str, options: dict[str, Any]) -> str | None:
+        """How what made these outputs differs from a run with this seed and these options."""
+        if seed_line != self.seed_line:
+            return "another seed"
+        differing = [
+            f"{name} {_said(self.options.get(name))}, and not {_said(options.get(name))}"
+            for name in sorted({*options, *self.options})
+            if options.get(name) != self.options.get(name)
+        ]
+        return f"other options ({'; '.join(differing)})" if differing else None
+
+
+def _said(value: object) -> str:
+    return "left unset" if value is None else repr(value)
+
+
+class Proof(NamedTuple):
+    """Which input an output was made from."""
+
+    location: str
+    stamp: Stamp
+    n_rows: int
+
+    @staticmethod
+    def json_for(shard: Shard) -> str:
+        size, version, _ = shard.stamp
+        return json.dumps({"location": shard.location, "size": size, "version": version})
+
+    @classmethod
+    def from_json(cls, text: bytes, n_rows: int) -> "Proof":
+        fields = json.loads(text)
+        return cls(fields["location"], Stamp(fields["size"], fields["version"]), n_rows)

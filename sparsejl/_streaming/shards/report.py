@@ -1,0 +1,82 @@
+"""What came of each shard, told briefly however many there are."""
+
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from ..._base.machine import in_words
+from ..._base.notices import collected, printable, warn
+from ..._base.signals import came_from_a_signal
+from ..readers.options import ReadOptions
+from ..readers.svmlight_survey import Bases
+
+_MOST_KINDS = 50
+_PARTICULARS = re.compile(r"\d[\d,]*")
+
+
+class Outcome(NamedTuple):
+    """It travels back from a worker, which would otherwise hide the warnings."""
+
+    result: Any = None
+    bases: Bases = Bases()
+    warnings: tuple[str, ...] = ()
+    failure: str | None = None
+
+
+class BadShards(ValueError):
+    """`args` are one message, which has a summary and then a line for each shard."""
+
+
+def attempt(work: Callable[[], tuple[Any, Bases]]) -> Outcome:
+    """Whatever goes wrong with one shard must not stop the others."""
+    with collected() as warnings:
+        try:
+            return Outcome(*work(), tuple(warnings))
+        except Exception as error:
+            if came_from_a_signal(error):
+                raise
+            return Outcome(warnings=tuple(warnings), failure=in_words(error))
+
+
+class Report:
+    """Warnings that differ only in their shard and their numbers are given once, with a count."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        self.failures: list[str] = []
+        self._options, self._bases = options, Bases()
+        self._warnings: dict[str, tuple[str, set[str]]] = {}  # each kind's first, and its shards
+
+    def add(self, name: str, outcome: Outcome) -> None:
+        """`name` is the shard's."""
+        name, self._bases = printable(name), self._bases.joined(outcome.bases)
+        if outcome.failure is not None:
+            self.failures.append(_naming(name, printable(outcome.failure)))
+        for message in outcome.warnings:
+            kind = _PARTICULARS.sub("", message.replace(name, ""))
+            if len(self._warnings) >= _MOST_KINDS and kind not in self._warnings:
+                kind = ""
+            first, names = self._warnings.get(kind, (_naming(name, message), set()))
+            names.add(name)
+            self._warnings[kind] = (min(first, _naming(name, message)), names)
+
+    def give_warnings(self) -> None:
+        for kind, (first, names) in sorted(self._warnings.items()):
+            n_more = len(names) - 1
+            alike = "the like" if kind else "further warnings"
+            warn(first + f" ({n_more:,} more {_shards(n_more)} gave {alike})" * (n_more > 0))
+        self._bases.report(self._options)
+
+    def finish(self, n_shards: int, consequence: str) -> None:
+        """Gives the warnings, and then raises BadShards if any shard failed."""
+        self.give_warnings()
+        if self.failures:
+            summary = f"{len(self.failures):,} of {n_shards:,} {_shards(n_shards)} failed"
+            raise BadShards("\n  ".join([f"{summary}. {consequence}:", *sorted(self.failures)]))
+
+
+def _naming(name: str, message: str) -> str:
+    return message if name in message else f"{name}: {message}"
+
+
+def _shards(count: int) -> str:
+    return "shard" if count == 1 else "shards"

@@ -1,0 +1,222 @@
+"""Projecting the columns of Spark DataFrames (docs/guides/large-corpora.md).
+
+Only the seed goes to the executors, with any IDF counts. They must have sparsejl installed. Each
+task uses one thread, since Spark already runs a task on each core.
+"""
+
+import base64
+import pickle
+from collections.abc import Iterator
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ._base.extras import missing_extra
+
+try:
+    import pyarrow as pa
+    from pyspark.ml import Transformer
+    from pyspark.ml.functions import array_to_vector
+    from pyspark.ml.param import Param, Params, TypeConverters
+    from pyspark.ml.param.shared import HasInputCol, HasOutputCol
+    from pyspark.ml.util import DefaultParamsReadable, DefaultParamsWritable
+    from pyspark.sql import functions
+    from pyspark.sql.functions import arrow_udf
+except ImportError as error:
+    raise missing_extra("sparsejl.spark", "spark") from error
+
+from ._arrays.arrow_columns import is_text
+from ._arrays.arrow_vectors import Vectors, holds_vectors
+from ._arrays.faults import BadCell
+from ._base.arguments import check_float_dtype
+from ._base.notices import collected, warn
+from ._derandomize.stored import DerandomizedProjection
+from ._maps.projection import Projection
+from ._streaming.embedders import Embedder, saved_bytes
+from ._text.columns import Texts, arrow_documents, in_batches
+from ._text.frequencies import Frequencies, Total
+from ._text.text_projection import TextProjection
+
+__all__ = ["Projector", "transform", "with_idf"]
+
+_ARRAY_TYPES = {"float32": "array<float>", "float64": "array<double>"}
+_CLASSES: dict[str, Any] = {
+    kind.__name__: kind for kind in (Projection, TextProjection, DerandomizedProjection)
+}
+_N_DOCUMENTS = -1  # stands among the features, for the count of all texts
+
+
+def transform(projection: Embedder, column: Any, dtype: DTypeLike | None = None) -> Any:
+    """A Column that holds `projection.transform` of each row, as an array.
+
+    Parameters
+    ----------
+    projection : Projection, TextProjection or DerandomizedProjection
+        Given text, a Projection gets TextProjection's default options.
+    column : Column or str
+        Texts, arrays of numbers, or ML vectors, dense or sparse. A null text gives a zero row.
+    dtype : float32 or float64, optional
+        By default float32 for a TextProjection, and otherwise float64.
+    """
+    _check(projection)
+    default = np.dtype(np.float32 if isinstance(projection, TextProjection) else np.float64)
+    asked = None if dtype is None else check_float_dtype(dtype)
+    if asked == np.float16:
+        raise ValueError("Spark has no float16: ask for float32")
+    stored, state = default if asked is None else asked, pickle.dumps(projection)
+
+    def sparsejl(columns: Iterator[pa.Array]) -> Iterator[pa.Array]:
+        return _embedded(state, asked, stored, columns)
+
+    return arrow_udf(sparsejl, _ARRAY_TYPES[stored.name])(column)
+
+
+def with_idf(projection: TextProjection, frame: Any, column: Any) -> TextProjection:
+    """`projection.with_idf` of a DataFrame's column of texts, computed at once.
+
+    A null counts as an empty text.
+    """
+    if not isinstance(projection, TextProjection):
+        raise TypeError(f"projection must be a TextProjection, got {type(projection).__name__}")
+    texts = frame.select(column)
+    if [field.dataType.typeName() for field in texts.schema] not in (["string"], ["binary"]):
+        raise TypeError(f"column must be one column of texts, got {texts.schema.simpleString()}")
+    count = partial(_counted, pickle.dumps(projection))
+    counts = texts.toDF("text").mapInArrow(count, "feature long, count long, warning string")
+    sums = counts.groupBy("feature", "warning").agg(functions.sum("count").alias("count"))
+    table = sums.toArrow().sort_by("feature")
+    for message in table["warning"].drop_null().to_pylist():
+        warn(message)
+    table = table.filter(table["warning"].is_null())
+    features, n_texts = table["feature"].to_numpy(), table["count"].to_numpy()
+    is_feature = features != _N_DOCUMENTS
+    n_documents = int(n_texts[~is_feature].sum())
+    return projection._with_frequencies(
+        Frequencies(n_documents, features[is_feature].astype(np.uint32), n_texts[is_feature])
+    )
+
+
+class Projector(
+    Transformer, HasInputCol, HasOutputCol, DefaultParamsReadable, DefaultParamsWritable
+):
+    """A pyspark.ml Transformer that adds a column of ML vectors, as `transform` gives them.
+
+    It saves and loads, alone or in a Pipeline or PipelineModel, with no pickle.
+
+    Parameters
+    ----------
+    projection : Projection, TextProjection or DerandomizedProjection
+    inputCol, outputCol : str
+    """
+
+    savedProjection = Param(
+        Params._dummy(),
+        "savedProjection",
+        "the projection's class, a colon, and its saved file in base64",
+        TypeConverters.toString,
+    )
+
+    def __init__(
+        self,
+        projection: Embedder | None = None,
+        inputCol: str | None = None,
+        outputCol: str | None = None,
+    ) -> None:
+        super().__init__()
+        if projection is not None:  # Spark's reader first makes an empty one
+            self.setProjection(projection)
+        if inputCol is not None:
+            self.setInputCol(inputCol)
+        if outputCol is not None:
+            self.setOutputCol(outputCol)
+
+    def setProjection(self, value: Embedder) -> "Projector":
+        _check(value)
+        name = next(name for name, kind in _CLASSES.items() if isinstance(value, kind))
+        return self._set(savedProjection=f"{name}:{base64.b64encode(saved_bytes(value)).decode()}")
+
+    def getProjection(self) -> Embedder:
+        if not self.isSet(self.savedProjection):
+            raise ValueError("this Projector has no projection: give one, or call setProjection")
+        name, _, content = self.getOrDefault(self.savedProjection).partition(":")
+        if name not in _CLASSES:
+            raise ValueError("this Projector's projection is damaged, or from a newer sparsejl")
+        projection = _CLASSES[name].__new__(_CLASSES[name])
+        projection.__setstate__(base64.b64decode(content))
+        return projection
+
+    def setInputCol(self, value: str) -> "Projector":
+        return self._set(inputCol=value)
+
+    def setOutputCol(self, value: str) -> "Projector":
+        return self._set(outputCol=value)
+
+    def _transform(self, dataset: Any) -> Any:
+        output = self.getOutputCol()
+        if output.lower() in map(str.lower, dataset.columns):  # as Spark compares names
+            raise ValueError(f"the output column {output!r} already exists")
+        arrays = transform(self.getProjection(), dataset[self.getInputCol()])
+        return dataset.withColumn(output, array_to_vector(arrays))
+
+
+def _check(projection: object) -> None:
+    if not isinstance(projection, Embedder):
+        raise TypeError(f"projection must be a Projection, got {type(projection).__name__}")
+
+
+@lru_cache(maxsize=2)
+def _unpickled(state: bytes) -> Any:
+    """Keeps a worker's table of columns from one task to the next."""
+    return pickle.loads(state)
+
+
+def _texts(column: Any) -> Texts:
+    documents = arrow_documents(column, nulls_are_empty=True)
+    return Texts(partial(in_batches, documents), len(column), lambda _: "a text in the column")
+
+
+def _embedded(
+    state: bytes, asked: np.dtype | None, stored: np.dtype, columns: Iterator[Any]
+) -> Iterator[Any]:
+    projection, vectors = _unpickled(state), Vectors()
+    for column in columns:
+        if len(column) * projection.n_components >= 2**31:
+            raise ValueError(
+                "a batch of vectors is too large for Arrow: lower "
+                "spark.sql.execution.arrow.maxRecordsPerBatch"
+            )
+        rows = _rows(projection, vectors, column, asked).astype(stored, copy=False)
+        starts = np.arange(0, rows.size + 1, projection.n_components, dtype=np.int32)
+        yield pa.ListArray.from_arrays(starts, rows.ravel())
+
+
+def _rows(projection: Embedder, vectors: Vectors, column: Any, dtype: np.dtype | None) -> Any:
+    if is_text(column.type) and isinstance(projection, Projection):
+        projection = TextProjection(projection)
+    if isinstance(projection, TextProjection):
+        return projection.transform(_texts(column), dtype=dtype, n_jobs=1)
+    if not holds_vectors(column.type):
+        raise TypeError(f"the column holds {column.type}, and not arrays of numbers or ML vectors")
+    try:
+        return projection.transform(vectors.band(column), dtype=dtype, n_jobs=1)
+    except BadCell as fault:
+        raise ValueError(f"in a row of the column: {fault.args[2]}") from None
+
+
+def _counted(state: bytes, batches: Iterator[Any]) -> Iterator[Any]:
+    """A partition's counts, and its warnings, which an executor would hide."""
+    vectorizer, total = _unpickled(state)._vectorizer, Total()
+    with collected() as messages:
+        for batch in batches:
+            total.add(vectorizer.frequencies(_texts(batch.column(0)), 1))
+    n_documents, features, counts = total.result()
+    warnings = list(dict.fromkeys(messages))
+    yield pa.record_batch(
+        {
+            "feature": np.append(features.astype(np.int64), [_N_DOCUMENTS] * (1 + len(warnings))),
+            "count": np.append(counts, [n_documents] + [0] * len(warnings)),
+            "warning": pa.array([None] * (len(features) + 1) + warnings, pa.string()),
+        }
+    )
