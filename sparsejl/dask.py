@@ -1,4 +1,4 @@
-"""Projecting Dask arrays, bags and series, and embedding many files on a cluster.
+"""Projecting Dask arrays, bags and series, and embedding files on a cluster.
 
 Only the seed goes to the workers, with any IDF counts. Each task uses one thread, since Dask
 already runs one task for each core.

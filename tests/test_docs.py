@@ -34,7 +34,8 @@ def test_examples(page, tmp_path, monkeypatch, request):
         pytest.importorskip("faiss")
     if page.name == "files.md":
         pytest.importorskip("pyarrow")
-    if page.name == "dask.md":
+    if page.name == "large-corpora.md":
+        request.getfixturevalue("spark")
         monkeypatch.setenv(
             "DASK_SCHEDULER_ADDRESS", request.getfixturevalue("cluster").scheduler_address
         )
