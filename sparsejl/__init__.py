@@ -1,6 +1,8 @@
 """Sparse Johnson-Lindenstrauss projection from a stored seed."""
 
+import importlib as _importlib
 from importlib.util import find_spec as _find_spec
+from typing import TYPE_CHECKING
 
 if _find_spec("sparsejl._native.runtime") is None:
     raise ImportError(
@@ -8,17 +10,47 @@ if _find_spec("sparsejl._native.runtime") is None:
         "sparsejl. Run `pip install -e .` in the checkout, or start Python in another folder."
     )
 
-from ._derandomize.derandomize import derandomize
-from ._derandomize.stored import DerandomizedProjection
-from ._distortion import DistortionReport, distortion
-from ._maps.projection import Projection
-from ._maps.sketch import Sketch
-from ._planning.plan import Plan, plan
-from ._planning.proven import hanson_wright_bound
-from ._streaming.embed import embed_files
-from ._streaming.embed_to_folder import embed_to_folder
-from ._text.text_projection import TextProjection
+from ._native import runtime as _runtime  # noqa: F401 (it chooses the kernels, or says why not)
 from ._version import __version__
+
+# Each name's module is imported when the name is first used, so that a program pays only for those.
+_HOMES = {
+    "DerandomizedProjection": "._derandomize.stored",
+    "DistortionReport": "._distortion",
+    "Plan": "._planning.plan",
+    "Projection": "._maps.projection",
+    "Sketch": "._maps.sketch",
+    "TextProjection": "._text.text_projection",
+    "derandomize": "._derandomize.derandomize",
+    "distortion": "._distortion",
+    "embed_files": "._streaming.embed",
+    "embed_to_folder": "._streaming.embed_to_folder",
+    "hanson_wright_bound": "._planning.proven",
+    "plan": "._planning.plan",
+}
+
+if TYPE_CHECKING:
+    from ._derandomize.derandomize import derandomize
+    from ._derandomize.stored import DerandomizedProjection
+    from ._distortion import DistortionReport, distortion
+    from ._maps.projection import Projection
+    from ._maps.sketch import Sketch
+    from ._planning.plan import Plan, plan
+    from ._planning.proven import hanson_wright_bound
+    from ._streaming.embed import embed_files
+    from ._streaming.embed_to_folder import embed_to_folder
+    from ._text.text_projection import TextProjection
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = getattr(_importlib.import_module(_HOMES[name], __name__), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_HOMES})
+
 
 __all__ = [
     "DerandomizedProjection",

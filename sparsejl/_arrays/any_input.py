@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
+from .._base.deferred import is_sparse
 from . import frames, lazy_arrays, other_libraries
 from .bands import Band, Csr, Rows, band_height
 from .number_types import kernels_can_read, readable, result_dtype
@@ -19,7 +19,7 @@ def as_rows(X: Any, name: str = "X") -> Rows:
 
 
 def _any_rows(X: Any, name: str) -> Rows:
-    if sp.issparse(X) or isinstance(X, other_libraries.SparseParts):
+    if is_sparse(X) or isinstance(X, other_libraries.SparseParts):
         _check_dimensions(X.shape, name)
         return sparse_rows(X, name)
     if isinstance(X, Csr):

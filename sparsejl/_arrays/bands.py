@@ -1,12 +1,15 @@
 """The one form that all input takes on its way to the kernels: bands of CSR or dense rows."""
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._base import limits
+from .._base.deferred import sp
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 class Csr(NamedTuple):
@@ -36,7 +39,7 @@ class Csr(NamedTuple):
         used = slice(self.indptr[0], self.indptr[-1])
         return Csr(self.data[used], self.indices[used], self.indptr - self.indptr[0], self.width)
 
-    def compacted(self) -> tuple[np.ndarray, sp.csr_array]:
+    def compacted(self) -> "tuple[np.ndarray, csr_array]":
         """The features in use (sorted uint64), and a SciPy array with one column for each."""
         data, indices, indptr, _ = self.trimmed()
         features, columns = np.unique(indices, return_inverse=True)

@@ -1,7 +1,11 @@
 """A CSR result that is filled in place."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-import scipy.sparse as sp
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 def index_dtype(largest: int) -> np.dtype:
@@ -38,7 +42,7 @@ class CsrBuilder:
         data[:] = block[kept]
         indices[:] = np.broadcast_to(np.arange(block.shape[1], dtype=np.int32), block.shape)[kept]
 
-    def finish(self, container: type, is_vector: bool) -> sp.csr_array:
+    def finish(self, container: type, is_vector: bool) -> "csr_array":
         for array in (self._data, self._indices):
             array.resize(int(self._indptr[-1]), refcheck=False)
         shape = self._shape[1:] if is_vector else self._shape

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._base import limits
+from .._base.deferred import is_sparse, sp
 from .bands import Band, Rows, band_height, cuts_by_size
 from .number_types import result_dtype
 
@@ -50,7 +50,7 @@ def _dense_slices(X: Any) -> Iterator[Any]:
         return
     for start in range(0, n_rows, height):
         part = X[start : start + height]
-        yield part if sp.issparse(part) else np.asanyarray(part)
+        yield part if is_sparse(part) else np.asanyarray(part)
 
 
 def _through_a_file(X: Any, start: int, stop: int, height: int) -> Iterator[np.ndarray]:

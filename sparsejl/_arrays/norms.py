@@ -1,16 +1,19 @@
 """Random access to an input's rows, and norms that neither overflow nor cancel."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
-import scipy.sparse as sp
 
+from .._base.deferred import is_sparse, sp
 from .bands import Band, Csr, Rows
 from .faults import check_band, for_each_band
 from .number_types import widened
 
-Matrix: TypeAlias = sp.csr_array | np.ndarray
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+Matrix: TypeAlias = "csr_array | np.ndarray"
 _VALUES_AT_A_TIME = 2**21
 
 
@@ -56,7 +59,7 @@ def indexable(band: Csr | np.ndarray) -> Matrix:
 def float_rows(matrix: Matrix, chosen: np.ndarray) -> Matrix:
     """A float64 copy of these rows, with repeated indices summed."""
     part = matrix[chosen]
-    if not sp.issparse(part):
+    if not is_sparse(part):
         return part.astype(np.float64, copy=False)
     # SciPy's astype would sum the repeats first, in the narrow type.
     part = sp.csr_array((part.data.astype(np.float64), part.indices, part.indptr), shape=part.shape)

@@ -1,14 +1,17 @@
 """The vectors whose norms must be kept: rows, or differences of rows, scaled to unit length."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._arrays.any_input import as_array
 from .._arrays.bands import Csr, Rows
 from .._arrays.norms import halved_vectors, row_norms, whole
+from .._base.deferred import sp
 from .._base.machine import check_memory
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
 
 MOST_PAIR_VALUES = 10**8
 _BYTES_PER_VALUE = 40
@@ -18,7 +21,7 @@ class Targets(NamedTuple):
     """No vector is zero and no feature unused. `by_feature` has a column for each of `features`."""
 
     features: np.ndarray
-    by_feature: sp.csc_array
+    by_feature: "csc_array"
 
     def kernel_arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         matrix = self.by_feature

@@ -3,7 +3,6 @@
 import contextlib
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._arrays.bands import Band, Csr, Rows
 from .._arrays.csr_builder import CsrBuilder
@@ -11,6 +10,7 @@ from .._arrays.faults import check_finite, check_indices, for_each_band
 from .._arrays.number_types import widened
 from .._arrays.out_argument import kernels_can_write
 from .._base import limits
+from .._base.deferred import sp
 from .._base.machine import check_memory
 from .._base.threads import run_tasks, thread_count
 from .._native.runtime import Fault, prefer_huge_pages

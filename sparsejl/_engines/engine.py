@@ -2,14 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._arrays.bands import Band, Csr, Rows, take_rows
 from .._arrays.csr_builder import CsrBuilder
 from .._base import limits
 from .._native.runtime import NotFinite
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array, csr_array
 
 
 class Engine(ABC):
@@ -33,7 +36,7 @@ class Engine(ABC):
         """The rows and values of these uint64 columns, each of shape (len(features), s)."""
 
     @abstractmethod
-    def matrix(self, first: int, n_features: int) -> sp.csc_array | np.ndarray:
+    def matrix(self, first: int, n_features: int) -> "csc_array | np.ndarray":
         """Consecutive columns, explicitly."""
 
     @abstractmethod
@@ -50,7 +53,7 @@ class Engine(ABC):
         """`project`, for rows whose transpose is `csc`. Returns whether it did."""
         return False
 
-    def project_small(self, X: sp.csr_array | Csr) -> np.ndarray | None:
+    def project_small(self, X: "csr_array | Csr") -> np.ndarray | None:
         """The dense result of CSR rows that have not been checked, in their default type."""
         return None
 

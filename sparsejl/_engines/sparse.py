@@ -1,14 +1,15 @@
 """Running a matrix with s signed entries a column on the compiled kernels."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy.sparse as sp
 
 from .._arrays.bands import Band, Csr, Rows
 from .._arrays.csr_builder import CsrBuilder, index_dtype
 from .._arrays.number_types import sum_dtype
 from .._base import limits
+from .._base.deferred import sp
 from .._base.threads import even_cuts, run_tasks, thread_count
 from .._native.apply.adjoint import adjoint
 from .._native.apply.by_columns import project_csc
@@ -20,6 +21,9 @@ from .dense_tasks import DenseTasks
 from .engine import Engine
 from .kept_table import KeptTable
 from .row_tasks import RowTasks
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array, csr_array
 
 _SMALL_WORK = 200_000
 _MOST_SCATTERED_ENTRIES = 2  # a value's; with more, regrouping it costs less than their misses
@@ -71,7 +75,7 @@ class SparseEngine(Engine):
         run_tasks(lambda: project, [n_rows * i // threads for i in range(threads + 1)], threads)
         return True
 
-    def project_small(self, X: sp.csr_array | Csr) -> np.ndarray | None:
+    def project_small(self, X: "csr_array | Csr") -> np.ndarray | None:
         shape, data, columns = X.shape, X.data, self._columns
         if len(shape) != 2 or type(data) is not np.ndarray or not shape[1]:
             return None
@@ -117,7 +121,7 @@ class SparseEngine(Engine):
         rows, signs = self._columns.entries(features)
         return rows, signs * (1 / math.sqrt(self.s))
 
-    def matrix(self, first: int, n_features: int) -> sp.csc_array:
+    def matrix(self, first: int, n_features: int) -> "csc_array":
         rows, signs = self._columns.range_entries(first, n_features)
         values = signs * (1 / math.sqrt(self.s))
         index = index_dtype(rows.size)

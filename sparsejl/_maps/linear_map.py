@@ -4,22 +4,21 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
 from .._arrays.any_input import as_rows
 from .._arrays.out_argument import check_out
 from .._base import limits
 from .._base.arguments import check_float_dtype, check_int
+from .._base.deferred import is_sparse, sp
 from .._base.machine import check_memory
 from .._base.threads import check_n_jobs
 from .._engines.band_loops import adjoint, rehearse, to_dense, to_new_array, to_sparse
 from .._engines.engine import Engine
 
 if TYPE_CHECKING:
+    from scipy.sparse import csc_array
     from scipy.sparse.linalg import LinearOperator
-
-_CSR_TYPES = (sp.csr_array, sp.csr_matrix)
 
 
 class LinearMap:
@@ -68,7 +67,7 @@ class LinearMap:
         if (
             is_plain
             and not first_feature
-            and type(X) in _CSR_TYPES
+            and _is_plain_csr(X)
             and (small := engine.project_small(X)) is not None
         ):
             return small
@@ -105,7 +104,7 @@ class LinearMap:
         adjoint(self._engine, rows, result, n_jobs)
         return result[0] if rows.is_vector else result
 
-    def matrix(self, n_features: int) -> sp.csc_array | np.ndarray:
+    def matrix(self, n_features: int) -> "csc_array | np.ndarray":
         """The first `n_features` columns as a float64 CSC array, or an ndarray for "gaussian"."""
         n_features = check_int("n_features", n_features, 0, 2**63 - 1)
         check_memory(f"a matrix of {n_features:,} columns", self._engine.matrix_bytes(n_features))
@@ -131,6 +130,10 @@ class LinearMap:
             rmatmat=backward,
             dtype=np.float64,
         )
+
+
+def _is_plain_csr(X: Any) -> bool:
+    return is_sparse(X) and type(X) in (sp.csr_array, sp.csr_matrix)
 
 
 def _by_parts(apply: Callable[[Any], np.ndarray], X: Any) -> np.ndarray:

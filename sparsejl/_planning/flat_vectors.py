@@ -13,8 +13,8 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import bdtrc, gammaln, ndtr, ndtri, xlog1py, xlogy
 
+from .._base.deferred import special
 from . import gaussian
 
 # With more entries than this to a row, the error is as good as Gaussian.
@@ -97,8 +97,10 @@ def sign_consistent_failure(case: Case) -> float:
         pairs, log_chances, dropped = _row_distribution(case, math.sqrt(node))
         tails.append(dropped + _tail(case, pairs, log_chances, 1))
     # Normal scores of the tails are close to linear in the bias.
-    scores = ndtri(np.clip(tails, 1e-300, 1 - 1e-9))
-    return 2 * max(float(weights @ ndtr(np.interp(mean_pair, nodes, row))) for row in scores.T)
+    scores = special.ndtri(np.clip(tails, 1e-300, 1 - 1e-9))
+    return 2 * max(
+        float(weights @ special.ndtr(np.interp(mean_pair, nodes, row))) for row in scores.T
+    )
 
 
 def collision_estimate(k: int, s: np.ndarray, lengths: np.ndarray, eps: float) -> np.ndarray:
@@ -124,18 +126,18 @@ def sign_consistent_estimate(
     s, length = sizes[:, None], lengths.astype(np.int64)
     chances = s * length * (length - 1) // 2
     tolerated = np.minimum(np.floor(eps * s * length / 2), chances)
-    short = (2.0 ** (1 - length) * bdtrc(tolerated, chances, s / k)).max(axis=1, initial=0)
+    short = (2.0 ** (1 - length) * special.bdtrc(tolerated, chances, s / k)).max(axis=1, initial=0)
     sums = np.arange(0.125, 13, 0.25)
     weights = np.exp(-(sums**2) / 2)
     # The rows' noise, by Wilson and Hilferty's normal form of chi-squared.
     level = np.cbrt(1 + eps - s / k * (sums**2 - 1))
-    long = ndtr((1 - 2 / (9 * k) - level) * math.sqrt(4.5 * k)) @ (weights / weights.sum())
+    long = special.ndtr((1 - 2 / (9 * k) - level) * math.sqrt(4.5 * k)) @ (weights / weights.sum())
     return np.maximum(short, 2 * long)
 
 
 def _log_binomial(n: np.ndarray, trials: int | np.ndarray, p: float | np.ndarray) -> np.ndarray:
-    ways = gammaln(trials + 1) - gammaln(n + 1) - gammaln(trials - n + 1)
-    return ways + xlogy(n, p) + xlog1py(trials - n, -p)
+    ways = special.gammaln(trials + 1) - special.gammaln(n + 1) - special.gammaln(trials - n + 1)
+    return ways + special.xlogy(n, p) + special.xlog1py(trials - n, -p)
 
 
 @lru_cache(maxsize=64)
@@ -152,10 +154,14 @@ def _row_distribution(case: Case, bias: float) -> tuple[np.ndarray, np.ndarray, 
     hits = kinds_of_row(k, s, has_blocks)[1]
     rare = _NEGLIGIBLE * delta / k
     counts = np.arange(min(length, 220) + 1)
-    most = int(np.argmax(np.append(bdtrc(counts[:-1], length, hits[0]) < rare, True)))
+    most = int(np.argmax(np.append(special.bdtrc(counts[:-1], length, hits[0]) < rare, True)))
     n, z, log_patterns = _sign_patterns(most)
     if bias:
-        log_patterns = log_patterns + xlog1py((n + z) // 2, bias) + xlog1py((n - z) // 2, -bias)
+        log_patterns = (
+            log_patterns
+            + special.xlog1py((n + z) // 2, bias)
+            + special.xlog1py((n - z) // 2, -bias)
+        )
     lowest = -(most // 2)
     chances = np.array(
         [
@@ -256,4 +262,4 @@ def _thin_tail_failure(k: float, head: np.ndarray, eps: float, side: int) -> np.
 def _lugannani_rice(score: np.ndarray, curvature: np.ndarray | float) -> np.ndarray:
     with np.errstate(divide="ignore", invalid="ignore"):
         correction = np.where(np.abs(score) > 1e-2, np.log(curvature / score) / score, 0)
-    return ndtr(-(score + correction))
+    return special.ndtr(-(score + correction))

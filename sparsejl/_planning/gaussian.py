@@ -2,13 +2,12 @@
 
 import math
 
-from scipy.special import chdtr, chdtrc
-
+from .._base.deferred import special
 from .search import first_true
 
 
 def failure(k: int, eps: float) -> float:
-    return float(chdtrc(k, k * (1 + eps)) + chdtr(k, k * max(0.0, 1 - eps)))
+    return float(special.chdtrc(k, k * (1 + eps)) + special.chdtr(k, k * max(0.0, 1 - eps)))
 
 
 def components(eps: float, delta: float, most: int) -> int | None:

@@ -3,15 +3,15 @@
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
 from .._arrays.growing import GrowingCsr
 from .._arrays.out_argument import check_out
 from .._base.arguments import check_float_dtype
+from .._base.deferred import sp
 from .._base.saved_objects import Archived
 from .._base.threads import check_n_jobs
 from .._maps.projection import Projection
@@ -24,6 +24,9 @@ from .embedding import Embedding
 from .frequencies import Frequencies, Share, Total, check_shares
 from .options import TextOptions, check_options, without_idle_stop_words
 from .vectorizer import Vectorizer
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _ONE_TEXT = (str, bytes)
 _FEW_TEXTS = 32
@@ -191,7 +194,7 @@ class TextProjection(Archived):
             broken_words.report()
         return result
 
-    def vectorize(self, texts: Any, *, n_jobs: int | None = None) -> sp.csr_array:
+    def vectorize(self, texts: Any, *, n_jobs: int | None = None) -> "csr_array":
         """The weighted rows that are projected: sorted float64 CSR, `n_features` wide."""
         check_n_jobs(n_jobs)
         rows, vectorizer = GrowingCsr(np.dtype(np.float64)), self._vectorizer

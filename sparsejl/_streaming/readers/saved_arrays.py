@@ -6,8 +6,8 @@ import zipfile
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 
+from ..._base.deferred import sp
 from ..._base.machine import check_memory, size_in_words
 from ..._base.notices import warn
 from ..._base.saved_objects import DAMAGE, is_system_failure
