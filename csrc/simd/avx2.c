@@ -59,16 +59,46 @@ SJL_INLINE void transpose_f64(const char *source, ptrdiff_t source_stride, char 
     }
 }
 
+/* For each mask of 8 bits, the places of its set bits, a byte each and the lowest first. */
+#define PUSH(mask, bit, rest) ((rest) << 8 * ((mask) >> bit & 1) | bit * ((mask) >> bit & 1))
+#define PUSH_4(m, a, b, c, d, rest) PUSH(m, a, PUSH(m, b, PUSH(m, c, PUSH(m, d, rest))))
+#define PLACES(m) PUSH_4(m, 0, 1, 2, 3, PUSH_4(m, 4, 5, 6, 7, UINT64_C(0)))
+#define PLACES_4(m) PLACES(m), PLACES(m + 1), PLACES(m + 2), PLACES(m + 3)
+#define PLACES_16(m) PLACES_4(m), PLACES_4(m + 4), PLACES_4(m + 8), PLACES_4(m + 12)
+#define PLACES_64(m) PLACES_16(m), PLACES_16(m + 16), PLACES_16(m + 32), PLACES_16(m + 48)
+static const uint64_t set_bits[256] = {PLACES_64(0), PLACES_64(64), PLACES_64(128), PLACES_64(192)};
+
+SJL_INLINE __m256i lanes_of(unsigned mask) {
+    return _mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)(set_bits + mask)));
+}
+
+#define HAS_BYTE_MASKS
+
+SJL_INLINE uint64_t mask_of_bytes(const unsigned char *bytes, int bit) {
+    uint64_t bits = 0;
+    SJL_UNROLL for (int i = 0; i < 64; i += 32) {
+        const __m256i block = _mm256_loadu_si256((const __m256i *)(bytes + i));
+        bits |= (uint64_t)(uint32_t)_mm256_movemask_epi8(_mm256_slli_epi16(block, 7 - bit)) << i;
+    }
+    return bits;
+}
+
+SJL_INLINE size_t places_of_bits(uint64_t bits, uint32_t first, uint32_t *places) {
+    __m256i lanes[8], base = _mm256_set1_epi32((int)first);
+    size_t count = 0;
+    SJL_UNROLL for (int i = 0; i < 8; i++) lanes[i] = lanes_of(bits >> 8 * i & 0xFF);
+    SJL_UNROLL for (int i = 0; i < 8; i++) {
+        _mm256_storeu_si256((__m256i *)(places + count), _mm256_add_epi32(lanes[i], base));
+        base = _mm256_add_epi32(base, _mm256_set1_epi32(8));
+        count += (size_t)__builtin_popcount(bits >> 8 * i & 0xFF);
+    }
+    return count;
+}
+
 #define COMPRESS_LANES(type) 4
 
-/* The set bits of each 4-bit mask. */
-static const int32_t kept_lanes[16][4] = {
-    {0}, {0}, {1}, {0, 1}, {2}, {0, 2}, {1, 2}, {0, 1, 2},
-    {3}, {0, 3}, {1, 3}, {0, 1, 3}, {2, 3}, {0, 2, 3}, {1, 2, 3}, {0, 1, 2, 3},
-};
-
 SJL_INLINE __m128i compress_places(int keep, int32_t first, int32_t *indices) {
-    const __m128i lanes = _mm_loadu_si128((const __m128i *)kept_lanes[keep]);
+    const __m128i lanes = _mm256_castsi256_si128(lanes_of((unsigned)keep));
     _mm_storeu_si128((__m128i *)indices, _mm_add_epi32(lanes, _mm_set1_epi32(first)));
     return lanes;
 }
@@ -88,6 +118,8 @@ SJL_INLINE size_t compress_f64(const double *row, int32_t first, double *data, i
     _mm256_storeu_ps((float *)data, _mm256_permutevar8x32_ps((__m256)values, halves));
     return (size_t)__builtin_popcount(keep);
 }
+
+#include "x86_heads.h"
 
 #include "template.h"
 

@@ -76,7 +76,19 @@ SJL_INLINE size_t compress_f64(const double *row, int32_t first, double *data, i
     return count;
 }
 
-#define SELECTS_16 /* compress_places takes 16 lanes */
+#define HAS_BYTE_MASKS
+
+SJL_INLINE uint64_t mask_of_bytes(const unsigned char *bytes, int bit) {
+    return _mm512_test_epi8_mask(_mm512_loadu_si512(bytes), _mm512_set1_epi8((char)(1 << bit)));
+}
+
+SJL_INLINE size_t places_of_bits(uint64_t bits, uint32_t first, uint32_t *places) {
+    size_t count = 0;
+    SJL_UNROLL for (int i = 0; i < 64; i += 16)
+        count += compress_places(bits >> i & 0xFFFF, first + i, (int32_t *)places + count);
+    return count;
+}
+
 #define ADD_MASKED
 
 /* Given intrinsics, GCC loads each mask through a general register and copies each sum, which
@@ -96,6 +108,8 @@ SJL_INLINE __m512d add_masked_f64(__m512d sum, const char *bitmap, int i, double
             : "k1");
     return sum;
 }
+
+#include "x86_heads.h"
 
 #include "template.h"
 

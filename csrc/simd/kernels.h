@@ -146,8 +146,8 @@ typedef struct {
     int (*classify_ascii)(const unsigned char *ascii, size_t n, int lowercase, unsigned char *text,
                           unsigned char *classes);
     /* Lists the start and the end of each run of bytes whose class has `bit`, but for runs of one
-     * byte unless `singles`. Returns the number of runs. Two zero classes lie on either side,
-     * and `spans` has the slack that `places_of_ones` needs. */
+     * byte unless `singles`. Returns the number of runs. It reads and writes as far past the
+     * ends as `places_of_ones` does. */
     size_t (*find_runs)(const unsigned char *classes, size_t n, int bit, int singles,
                         uint32_t *spans);
     /* MurmurHash3 (x86, 32 bits, seed 0) of each span of `text`, which is readable for

@@ -10,6 +10,17 @@
  *
  *   compress_f32, _f64      kernels.h's compress for COMPRESS_LANES(type) values, from `first` on
  *
+ * and, if it has a quick way between bytes and bits:
+ *
+ *   HAS_BYTE_MASKS          defined
+ *   mask_of_bytes           (bytes, bit): that bit of each of 64 bytes, the first byte's lowest
+ *   places_of_bits          (bits, first, places): lists first + each set bit's place, and counts
+ *
+ * and, if it can load the first 16 bytes of HEAD_LANES spans at once:
+ *
+ *   load_heads              (text, starts, lengths, words, stride): words[w * stride + i] is the
+ *                           w-th 32-bit word of span i, with zeros past the span's end
+ *
  * and, if it has x86's conversions of binary16, HAS_F16C
  *
  * and, if it has masked addition:

@@ -1,7 +1,6 @@
 /* The loops over every byte and every token of a text, shaped for the compiler to vectorise. */
 
-#define TEXT_BLOCK 1024
-#define SPAN_BLOCK 64
+#define SPAN_BLOCK 256
 
 SJL_INLINE unsigned char in_range(unsigned char c, unsigned char low, unsigned char count) {
     return (unsigned char)(c - low) < count;
@@ -25,19 +24,19 @@ static int classify_ascii(const unsigned char *restrict ascii, size_t n, int low
 
 static size_t find_runs(const unsigned char *classes, size_t n, int bit, int singles,
                         uint32_t *spans) {
-    const unsigned char wanted = (unsigned char)bit, excused = singles ? wanted : 0;
-    unsigned char edges[TEXT_BLOCK];
+    const int shift = sjl_lowest_bit((uint64_t)bit);
+    const uint64_t excused = singles ? UINT64_MAX : 0;
+    uint64_t last = 0, now = mask_below(classes, 0, n, shift);
     size_t count = 0;
-    for (size_t start = 0; start <= n; start += TEXT_BLOCK) {
-        const size_t size = SJL_MIN(n + 1 - start, TEXT_BLOCK);
-        const unsigned char *at = classes + start;
-        if (size < TEXT_BLOCK) memset(edges + (size & ~(size_t)63), 0, 64);
-        for (ptrdiff_t i = 0; i < (ptrdiff_t)size; i++) {
-            const unsigned char opens = at[i] & ~at[i - 1] & (at[i + 1] | excused);
-            const unsigned char closes = ~at[i] & at[i - 1] & (at[i - 2] | excused);
-            edges[i] = ((opens | closes) & wanted) != 0;
-        }
-        count += places_of_ones(edges, size, (uint32_t)start, spans + count);
+    for (size_t start = 0; start <= n; start += 64) {
+        const uint64_t next = mask_below(classes, start + 64, n, shift);
+        const uint64_t before = now << 1 | last >> 63, two_before = now << 2 | last >> 62;
+        const uint64_t after = now >> 1 | next << 63;
+        const uint64_t opens = now & ~before & (after | excused);
+        const uint64_t closes = ~now & before & (two_before | excused);
+        count += places_of_bits(opens | closes, (uint32_t)start, spans + count);
+        last = now;
+        now = next;
     }
     return count / 2;
 }
@@ -53,46 +52,92 @@ SJL_INLINE uint32_t four_bytes(const unsigned char *p) {
     return word;
 }
 
-/* Takes in a word of which `left` bytes belong to the span: all, some, or none. */
+#ifndef HEAD_LANES
+#define HEAD_LANES 1
+
+SJL_INLINE void load_heads(const unsigned char *text, const uint32_t *starts,
+                           const int32_t *lengths, uint32_t *words, size_t stride) {
+    static const unsigned char ones_then_zeros[32] = {255, 255, 255, 255, 255, 255, 255, 255,
+                                                      255, 255, 255, 255, 255, 255, 255, 255};
+    const unsigned char *head = text + *starts, *mask = ones_then_zeros + 16 - SJL_MIN(*lengths, 16);
+    SJL_UNROLL for (int w = 0; w < 4; w++)
+        words[w * stride] = four_bytes(head + 4 * w) & four_bytes(mask + 4 * w);
+}
+#endif
+
+/* What is still to be hashed of some spans, and MurmurHash3's state for each. */
+typedef struct {
+    uint32_t starts[SPAN_BLOCK], states[SPAN_BLOCK];
+    int32_t lengths[SPAN_BLOCK];
+} span_block;
+
+/* Takes in a word that is padded with zeros, if fewer than four bytes of its span are `left`. */
 SJL_INLINE uint32_t murmur_word(uint32_t h, uint32_t word, int32_t left) {
-    const int32_t n_bytes = left < 0 ? 0 : left > 4 ? 4 : left;
-    word &= ~(UINT32_MAX << 4 * n_bytes << 4 * n_bytes);
     h ^= rotate_32(word * 0xCC9E2D51u, 15) * 0x1B873593u;
     return left >= 4 ? rotate_32(h, 13) * 5 + 0xE6546B64u : h;
 }
 
+/* Takes in the next 16 bytes of n spans, side by side. Lists the spans that have more. */
+static size_t murmur_heads(const unsigned char *text, span_block *restrict block, size_t n,
+                           uint32_t *restrict longer) {
+    const size_t padded = (n + 15) & ~(size_t)15;
+    uint32_t words[4 * SPAN_BLOCK];
+    unsigned char is_longer[SPAN_BLOCK + 64];
+    int32_t longest = 0;
+    for (size_t i = n; i < padded; i++) {
+        block->starts[i] = block->starts[0];
+        block->states[i] = block->lengths[i] = 0;
+    }
+    for (size_t i = 0; i < padded; i += HEAD_LANES)
+        load_heads(text, block->starts + i, block->lengths + i, words + i, SPAN_BLOCK);
+    SJL_VECTORISE for (size_t i = 0; i < padded; i++) {
+        const int32_t length = block->lengths[i];
+        uint32_t h = block->states[i];
+        SJL_UNROLL for (int w = 0; w < 4; w++)
+            h = murmur_word(h, words[w * SPAN_BLOCK + i], length - 4 * w);
+        block->states[i] = h;
+        longest = length > longest ? length : longest;
+    }
+    if (longest <= 16) return 0;
+    for (size_t i = 0; i < padded; i++) is_longer[i] = block->lengths[i] > 16;
+    memset(is_longer + padded, 0, 64);
+    return places_of_ones(is_longer, n, 0, longer);
+}
+
+static uint32_t murmur_rest(uint32_t h, const unsigned char *bytes, int32_t left) {
+    for (; left >= 4; left -= 4, bytes += 4) h = murmur_word(h, four_bytes(bytes), 4);
+    return murmur_word(h, four_bytes(bytes) & ~(UINT32_MAX << 8 * left), 0);
+}
+
 /* A loop over a token's length would mispredict its end. So the first 16 bytes of every token take
- * the same steps, side by side, and only longer tokens loop. */
+ * the same steps, and so do the next 16 where many have them, as in Russian. The others loop. */
 static void hash_spans(const unsigned char *text, const uint32_t *spans, size_t n,
                        uint32_t *hashes) {
-    unsigned char heads[16 * SPAN_BLOCK], is_long[SPAN_BLOCK];
-    uint32_t state[SPAN_BLOCK], places[SPAN_BLOCK + SJL_COMPRESS_SLACK];
-    int32_t lengths[SPAN_BLOCK] = {0};
+    span_block all, rest;
+    uint32_t longer[SPAN_BLOCK + SJL_COMPRESS_SLACK], longest[SPAN_BLOCK + SJL_COMPRESS_SLACK];
     for (size_t start = 0; start < n; start += SPAN_BLOCK, spans += 2 * SPAN_BLOCK) {
         const size_t size = SJL_MIN(n - start, SPAN_BLOCK);
-        const size_t padded = (size + 15) & ~(size_t)15;
-        for (size_t i = size; i < padded; i++) {
-            memset(heads + 16 * i, 0, 16);
-            lengths[i] = 0;
-        }
-        SJL_UNROLL_4 for (size_t i = 0; i < size; i++)
-            memcpy(heads + 16 * i, text + spans[2 * i], 16);
-        for (size_t i = 0; i < size; i++) lengths[i] = (int32_t)(spans[2 * i + 1] - spans[2 * i]);
-        SJL_VECTORISE for (size_t i = 0; i < padded; i++) {
-            uint32_t h = 0;
-            SJL_UNROLL for (int w = 0; w < 4; w++)
-                h = murmur_word(h, four_bytes(heads + 16 * i + 4 * w), lengths[i] - 4 * w);
-            state[i] = h;
-        }
-        for (size_t i = 0; i < SPAN_BLOCK; i++) is_long[i] = lengths[i] > 16;
-        for (size_t j = places_of_ones(is_long, size, 0, places); j--;) {
-            const uint32_t i = places[j];
-            for (int32_t done = 16; done < lengths[i]; done += 4)
-                state[i] = murmur_word(state[i], four_bytes(text + spans[2 * i] + done),
-                                       lengths[i] - done);
-        }
         for (size_t i = 0; i < size; i++) {
-            uint32_t h = state[i] ^ (uint32_t)lengths[i];
+            all.starts[i] = spans[2 * i];
+            all.lengths[i] = (int32_t)(spans[2 * i + 1] - spans[2 * i]);
+            all.states[i] = 0;
+        }
+        const size_t n_longer = murmur_heads(text, &all, size, longer);
+        for (size_t j = 0; j < n_longer; j++) {
+            rest.starts[j] = all.starts[longer[j]] + 16;
+            rest.lengths[j] = all.lengths[longer[j]] - 16;
+            rest.states[j] = all.states[longer[j]];
+        }
+        const int are_many = n_longer >= 8;
+        const int32_t done = are_many ? 16 : 0;
+        for (size_t i = are_many ? murmur_heads(text, &rest, n_longer, longest) : n_longer; i--;) {
+            const size_t j = are_many ? longest[i] : i;
+            rest.states[j] =
+                murmur_rest(rest.states[j], text + rest.starts[j] + done, rest.lengths[j] - done);
+        }
+        for (size_t j = 0; j < n_longer; j++) all.states[longer[j]] = rest.states[j];
+        for (size_t i = 0; i < size; i++) {
+            uint32_t h = all.states[i] ^ (uint32_t)all.lengths[i];
             h = (h ^ h >> 16) * 0x85EBCA6Bu;
             h = (h ^ h >> 13) * 0xC2B2AE35u;
             hashes[start + i] = h ^ h >> 16;

@@ -12,12 +12,11 @@ from ..runtime cimport reserve, simd, spend
 from ..simd.kernels cimport SJL_TEXT_SLACK
 from .code_points cimport (
     BLOCK, FINE, LONGEST_PIECE, MARGIN, MOST_PARTS, NOT_UTF8, PIECE, TOO_LONG, page_of,
-    read_code_point, unit_at,
+    page_starts, read_code_point, read_points, unit_at,
 )
 from .documents cimport FOUR_BYTES, TWO_BYTES, UTF8
 
 cdef enum:
-    NOT_DECODED = -2
     CAPITAL_SIGMA = 0x3A3
     FINAL_SIGMA = 0x3C2
 
@@ -29,6 +28,7 @@ cdef enum:
     CASING = 10
     IS_SURROGATE = 11
     FIRST_PART = 12
+    IS_SPECIAL = 14
     ENTRY_BYTES = 16
 
 cdef enum:
@@ -67,26 +67,58 @@ cdef inline const unsigned char *ascii_block(const Document *document, Py_ssize_
     return spare if any < 0x80 else NULL
 
 
-cdef inline Py_ssize_t add_block(Normaliser normaliser, Document document, Py_ssize_t start,
-                                 Py_ssize_t n) except -1 nogil:
-    """Appends the code points that start in n units, and returns where they end.
-
-    Looking up comes first and storing second, so that no lookup waits to learn where a store goes.
-    """
-    cdef uint64_t found[BLOCK * MOST_PARTS]
-    cdef uint32_t places[BLOCK * MOST_PARTS]
-    cdef const unsigned char *page = NULL
-    cdef const unsigned char *entry
+cdef inline void store(Normaliser normaliser, const uint64_t *found, const uint32_t *places,
+                       Py_ssize_t n) noexcept nogil:
+    """Storing comes after all lookups, so that none of them waits to learn where a store goes."""
     cdef unsigned char *text = normaliser.text
     cdef unsigned char *classes = normaliser.classes
-    cdef Py_ssize_t i, before, parts, count = 0, end = start + n, size = normaliser.size
+    cdef uint64_t entry
+    cdef uint32_t place, following = places[0]
+    cdef Py_ssize_t i
+    for i in range(n):
+        entry, place, following = found[i], following, places[i + 1]
+        memcpy(text + place, &entry, 4)
+        memcpy(classes + place, <char *>&entry + CLASSES, 4)
+
+
+cdef inline bint add_plain_points(Normaliser normaliser, const int32_t *points,
+                                  Py_ssize_t n) except -1 nogil:
+    """Appends them only if each becomes one character, whatever its neighbours are."""
+    cdef uint64_t found[BLOCK]
+    cdef uint32_t places[BLOCK + 1]
+    cdef const char **pages = page_starts(normaliser.pages)
+    cdef const unsigned char *entry
+    cdef uint32_t size = <uint32_t>normaliser.size, point
+    cdef unsigned char is_special = False
+    cdef Py_ssize_t i
+    for i in range(n):
+        point = points[i]
+        entry = <const unsigned char *>pages[point >> 8]
+        if not entry:
+            entry = <const unsigned char *>normaliser.pages.load(point >> 8)
+        entry += (point & 255) * ENTRY_BYTES
+        memcpy(found + i, entry, 8)
+        places[i], size = size, size + entry[LENGTH]
+        is_special |= entry[IS_SPECIAL]
+    if not is_special:
+        places[n] = normaliser.size = size
+        store(normaliser, found, places, n)
+    return not is_special
+
+
+cdef int add_any_points(Normaliser normaliser, const Document *document, Py_ssize_t start,
+                        Py_ssize_t end) except -1 nogil:
+    """Appends those from `start` to `end`, which are known to be well formed."""
+    cdef uint64_t found[BLOCK * MOST_PARTS]
+    cdef uint32_t places[BLOCK * MOST_PARTS + 1]
+    cdef const unsigned char *page = NULL
+    cdef const unsigned char *entry
+    cdef Py_ssize_t before, parts, count = 0, size = normaliser.size
     cdef int32_t point
     cdef bint has_surrogate = False
     while start < end:
         before = start
-        point = read_code_point(&document, &start)
-        if point < 0:
-            return NOT_DECODED
+        point = read_code_point(document, &start)
         if point == CAPITAL_SIGMA and is_final_sigma(normaliser, document, before):
             point = FINAL_SIGMA
         page = <const unsigned char *>page_of(normaliser.pages, point)
@@ -101,17 +133,16 @@ cdef inline Py_ssize_t add_block(Normaliser normaliser, Document document, Py_ss
             places[count] = <uint32_t>size
             count, size = count + 1, size + entry[LENGTH]
             entry, parts = entry + ENTRY_BYTES, parts - 1
-    for i in range(count):
-        memcpy(text + places[i], found + i, 4)
-        memcpy(classes + places[i], <char *>(found + i) + CLASSES, 4)
-    normaliser.size = size
+    places[count] = normaliser.size = size
+    store(normaliser, found, places, count)
     normaliser.has_surrogate |= has_surrogate
-    return start
+    return 0
 
 
-cdef int is_final_sigma(Normaliser normaliser, Document document, Py_ssize_t place) except -1 nogil:
-    return (normaliser.lowercase and normaliser.is_cased(&document, place, -1)
-            and not normaliser.is_cased(&document, place, 1))
+cdef int is_final_sigma(Normaliser normaliser, const Document *document,
+                        Py_ssize_t place) except -1 nogil:
+    return (normaliser.lowercase and normaliser.is_cased(document, place, -1)
+            and not normaliser.is_cased(document, place, 1))
 
 
 @cython.final
@@ -125,7 +156,7 @@ cdef class Normaliser:
     cdef int make_room(self, Py_ssize_t more) except -1 nogil:
         more += self.size + SJL_TEXT_SLACK
         self.text = <unsigned char *>reserve(self.text_memory, more)
-        self.classes = <unsigned char *>reserve(self.class_memory, more + MARGIN) + MARGIN
+        self.classes = <unsigned char *>reserve(self.class_memory, MARGIN + more + BLOCK) + MARGIN
         return 0
 
     cdef int is_cased(self, const Document *document, Py_ssize_t place, int step) except -1 nogil:
@@ -152,7 +183,8 @@ cdef class Normaliser:
         """Returns an Outcome."""
         cdef unsigned char spare[BLOCK]
         cdef const unsigned char *ascii
-        cdef Py_ssize_t n
+        cdef int32_t points[BLOCK]
+        cdef Py_ssize_t n, count, end
         if stop - start > LONGEST_PIECE:
             return TOO_LONG
         self.size, self.is_ascii, self.has_surrogate = 0, True, False
@@ -172,13 +204,13 @@ cdef class Normaliser:
                 self.size, start = self.size + n, start + n
                 continue
             self.is_ascii = False
-            if document.storage == TWO_BYTES:  # a constant, so that the loop does not test it
-                start = add_block(self, Document(document.start, document.length, TWO_BYTES),
-                                  start, n)
-            else:
-                start = add_block(self, document[0], start, n)
-            if start == NOT_DECODED:
+            end = start
+            count = read_points(document, &end, n, points)
+            if count < 0:
                 return NOT_UTF8
+            if not add_plain_points(self, points, count):
+                add_any_points(self, document, start, end)
+            start = end
         memset(self.classes - MARGIN, 0, MARGIN)
         memset(self.classes + self.size, 0, MARGIN)
         memset(self.text + self.size, 0, SJL_TEXT_SLACK)

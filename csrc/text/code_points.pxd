@@ -1,8 +1,13 @@
 cimport cython
-from libc.stdint cimport int32_t, uint16_t, uint32_t
+from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t
 
 from ..runtime cimport Scratch
 from .documents cimport FOUR_BYTES, TWO_BYTES, UTF8, Document
+
+ctypedef fused unit:
+    uint8_t
+    uint16_t
+    uint32_t
 
 cdef enum Outcome:
     FINE
@@ -92,3 +97,7 @@ cdef inline int32_t read_code_point(const Document *document, Py_ssize_t *place)
         return read_utf8(document.start, place, document.length)
     place[0] += 1
     return unit_at(document, place[0] - 1)
+
+
+cdef Py_ssize_t read_points(const Document *document, Py_ssize_t *start, Py_ssize_t n,
+                            int32_t *points) noexcept nogil

@@ -8,14 +8,14 @@ kernel. Where that is not enough, as with marks out of order, the Orderer prepar
 """
 
 cimport cython
-from libc.stdint cimport int32_t, uint8_t, uint16_t, uint64_t
+from libc.stdint cimport int32_t, uint16_t, uint64_t
 from libc.string cimport memcpy, memmove, memset
 
 from ..runtime cimport reserve, simd, spend
 from ..simd.kernels cimport SJL_COMPRESS_SLACK, SJL_FIRST_BYTE, SJL_TEXT_SLACK, SJL_WORD
 from .code_points cimport (
     BLOCK, FINE, LONGEST_PIECE, MARGIN, MOST_PARTS, NOT_UTF8, PIECE, TOO_LONG, character_bytes,
-    drop_single_characters, page_of, page_starts, read_code_point, read_utf8, unit_at,
+    drop_single_characters, page_of, page_starts, read_code_point, read_points, unit, unit_at,
 )
 from .documents cimport FOUR_BYTES, TWO_BYTES, UTF8
 
@@ -29,11 +29,6 @@ cdef enum:
     SHORTEST_STRETCH = 8  # of ASCII that is worth the vector kernel
     RANK_OF_A_LETTER = 1
     ALPHABET_BYTES = 2  # a letter with more is often a whole syllable, and is a word by itself
-
-ctypedef fused unit:
-    uint8_t
-    uint16_t
-    uint32_t
 
 # What a code point becomes, or a part of that. sparsejl/_text/unicode_pages.py makes these.
 cdef struct Entry:
@@ -66,7 +61,8 @@ cdef int class_at(Pages pages, const Document *document, Py_ssize_t place) excep
 cdef int make_room(Tokeniser tokeniser, Py_ssize_t more) except -1 nogil:
     more += tokeniser.size + SJL_TEXT_SLACK
     tokeniser.text = <unsigned char *>reserve(tokeniser.text_memory, more)
-    tokeniser.classes = <unsigned char *>reserve(tokeniser.class_memory, more + MARGIN) + MARGIN
+    more += MARGIN + BLOCK  # classes are read by whole blocks
+    tokeniser.classes = <unsigned char *>reserve(tokeniser.class_memory, more) + MARGIN
     return 0
 
 
@@ -108,35 +104,6 @@ cdef inline Py_ssize_t add_stretch(Tokeniser tokeniser, const Document *document
                         tokeniser.classes + tokeniser.size)
     add_ascii(tokeniser, n)
     return n
-
-
-cdef inline Py_ssize_t widen(const unit *units, Py_ssize_t n, int32_t *points) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(n):
-        points[i] = units[i]
-    return n
-
-
-cdef inline Py_ssize_t read_points(const Document *document, Py_ssize_t *start, Py_ssize_t n,
-                                   int32_t *points) noexcept nogil:
-    """Moves past those that start in n units. Returns their number, or -1 for bad UTF-8."""
-    cdef Py_ssize_t count = 0, place = start[0], length = document.length
-    cdef const unsigned char *text = document.start
-    start[0] += n
-    if document.storage == TWO_BYTES:
-        return widen(<const uint16_t *>text + place, n, points)
-    if document.storage == FOUR_BYTES:
-        return widen(<const uint32_t *>text + place, n, points)
-    if document.storage != UTF8:
-        return widen(text + place, n, points)
-    n += place
-    while place < n:
-        points[count] = read_utf8(text, &place, length)
-        if points[count] < 0:
-            return -1
-        count += 1
-    start[0] = place
-    return count
 
 
 cdef int add_points(Tokeniser tokeniser, const int32_t *points, Py_ssize_t n) except -1 nogil:
