@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
-from urllib.parse import unquote
+from urllib.parse import parse_qsl, unquote
 
 # What stands before the @ of a URL. A pasted password may hold a slash. Azure's names a container.
 _USER = re.compile(
@@ -13,6 +13,8 @@ _USER = re.compile(
 )
 _QUERY = re.compile(r"(https?://[^\s?#]*)[?#][^\s'\"]*", re.IGNORECASE)
 _SECRET_NAME = re.compile("key|secret|token|pass|auth|cookie|credential|connection_string", re.I)
+_SIGNING_NAME = re.compile("sig|expire|policy|^x-(amz|goog|oss)-|^googleaccessid$", re.I)
+_AZURE_SIGNING_NAME = re.compile("s[a-z]{1,4}")
 _SHORTEST_SECRET = 6  # hiding shorter ones would blank out common words
 
 
@@ -29,6 +31,18 @@ def without_credentials(text: str, secrets: Iterable[str] = ()) -> str:
     for secret in sorted(secrets, key=len, reverse=True):
         text = text.replace(secret, "***")
     return text
+
+
+def unsigned_fields(query: str) -> list[tuple[str, str]]:
+    """The fields of a URL's query that stay the same when it is signed anew."""
+    fields = parse_qsl(query.removeprefix("?"), keep_blank_values=True)
+    is_azure = {"sig", "sv"} <= dict(fields).keys()
+    return sorted(
+        (name, value)
+        for name, value in fields
+        if not (_SECRET_NAME.search(name) or _SIGNING_NAME.search(name))
+        and not (is_azure and _AZURE_SIGNING_NAME.fullmatch(name))
+    )
 
 
 def secrets_of(url: str, options: Mapping[str, Any]) -> set[str]:

@@ -68,7 +68,10 @@ def with_suffix(place: Place, suffix: str) -> Place:
 
 
 def absolute(place: Place) -> Place:
-    return place if isinstance(place, Url) else os.path.abspath(place)
+    """abspath would take link/.. for the folder of the link, and not of what it leads to."""
+    if isinstance(place, Url):
+        return place
+    return os.path.join(os.getcwd(), place) if os.pardir in place else os.path.abspath(place)
 
 
 def stamp_of(place: Place) -> Stamp:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.notices import printable, tell, warn
 from .._base.places import Place, is_file, joined, located
+from .._base.remote.url import Url
 from .._maps.projection import Projection
 from .._streaming.embedders import Embedder
 from .._streaming.readers.folders import SEED_NAME
@@ -55,6 +56,8 @@ def embed_into_folder(arguments: Namespace, reader: Reader) -> None:
     folder, (rank, world_size) = located(arguments.output_dir), rank_of(arguments)
     if arguments.labels is not None:
         raise ValueError("--labels goes with -o. In a folder, each file holds its own labels")
+    if isinstance(folder, Url):
+        folder.check_writable()
     corpus = Corpus(reader.inputs, reader.options.format, folder)
     projection = _seed(arguments, corpus, reader, folder)
     how = (rank, world_size, arguments.jobs, arguments.scheduler, shows_progress())

@@ -12,6 +12,7 @@ from .._arrays.growing import GrowingCsr
 from .._arrays.out_argument import check_out
 from .._base.arguments import check_float_dtype
 from .._base.deferred import sp
+from .._base.notices import warn
 from .._base.saved_objects import Archived
 from .._base.threads import check_n_jobs
 from .._maps.projection import Projection
@@ -111,6 +112,7 @@ class TextProjection(Archived):
         `sparsejl new --rank` made must all be there, and each only once.
         """
         first, total, shares = None, Total(), []
+        numbers: dict[str, int] = {}  # of the parts, by their lines
         for number, part in enumerate(parts, 1):
             if not isinstance(part, TextProjection):
                 raise TypeError(
@@ -125,6 +127,10 @@ class TextProjection(Archived):
                 total.add(part._frequencies)
             elif part._share is None:
                 raise ValueError(f"part {number} has no IDF counts")
+            if part._frequencies is not None and part._share is None:
+                twin = numbers.setdefault(part._line, number)
+                if twin != number:
+                    warn(f"parts {twin} and {number} have the same counts, and both were added")
             shares += [part._share] if part._share else []
         if first is None:
             raise ValueError("there are no parts to merge")

@@ -185,6 +185,82 @@ def test_an_input_is_never_there_twice_nor_taken_for_another(command):
     assert_same_bits(vectors_in("out"), T.transform(texts_of(0) + texts_of(1)))
 
 
+def embed_from(folder):
+    return EMBED.replace(" in ", f" {folder} ")
+
+
+def test_the_output_of_a_deleted_input_is_not_replaced_by_another(command):
+    for day in (1, 2):
+        write(f"day{day}/part.jsonl", shard_bytes(day, 4 + day))
+    command(embed_from("day1"))
+    before = contents("out")
+    shutil.rmtree("day1")
+    assert "was made from" in command(embed_from("day2"), 1)
+    assert contents("out") == before
+    os.rename("out/part.parquet", "out/day1.parquet")
+    assert "1 shard embedded" in command(embed_from("day2"))
+    assert_same_bits(vectors_in("out"), T.transform(texts_of(1, 5) + texts_of(2, 6)))
+
+
+def test_wider_and_narrower_inputs_give_each_row_once(command):
+    for number, name in enumerate(["a/x", "b/x", "x"]):
+        write(f"in/{name}.jsonl", shard_bytes(number))
+    command(embed_from("in/a"))
+    assert "2 shards embedded, 1 already done" in command(EMBED)
+    for folder in ("in", "in/a", "in/b", "moved", "moved/b", "moved/a", "moved"):
+        if not os.path.exists(folder):
+            os.rename("in", "moved")
+        assert "0 shards embedded" in command(embed_from(folder))
+    assert_same_bits(vectors_in("out"), T.transform(texts_of(0) + texts_of(1) + texts_of(2)))
+
+
+@pytest.mark.parametrize("later", ["in", "in/year=2026 in/year=2027"])
+def test_outputs_never_lie_above_the_partitions(command, later):
+    for year in (2025, 2026, 2027):
+        write(f"in/year={year}/{year}.jsonl", shard_bytes(year))
+    command(embed_from("in/year=2025"))
+    before = contents("out")
+    assert "are in other partitions" in command(embed_from(later), 1)
+    assert contents("out") == before
+
+
+def test_a_renamed_partition_is_no_move_if_it_is_kept(command):
+    write("year=2025/a.jsonl", shard_bytes(0))
+    command(embed_from("year=2025") + " --keep year")
+    os.rename("year=2025", "year=2026")
+    assert "was made from" in command(embed_from("year=2026") + " --keep year", 1)
+
+
+def test_a_kept_text_must_be_spelled_as_its_partition(command):
+    write("in/lang=EN/a.jsonl", '{"id": 1, "lang": "en", "text": "a word"}\n')
+    assert "holds 'en', and its folder says 'EN'" in command(f"{EMBED} --keep lang", 1)
+
+
+def test_a_shard_that_changes_after_the_corpus_has_moved(command):
+    write_corpus("in")
+    command(EMBED)
+    os.rename("in", "moved")
+    write("moved/a/0.jsonl.gz", shard_bytes(0, 7))
+    assert "1 shard embedded, 5 already done; 32 x" in command(embed_from("moved"))
+
+
+def test_a_path_that_goes_up_from_a_link(command):
+    write("far/in/a.jsonl", shard_bytes(0))
+    write("in/a.jsonl", shard_bytes(1))
+    os.symlink("far/in", "link")
+    command(embed_from("link/../in"))
+    assert_same_bits(vectors_in("out"), T.transform(texts_of(0)))
+
+
+def test_keys_that_differ_only_in_case_are_matched_exactly(command):
+    write("in/0.jsonl", '{"a": 1.5, "A": 2.5}\n')
+    write("in/1.jsonl", '{"A": 2.5, "a": 1.5}\n')
+    command(NUMBERS)
+    command("embed in -k 16 --seed 1 -o one.parquet")
+    for result in ("out", "one.parquet"):
+        assert_same_bits(vectors_in(result, None), P.transform([[1.5, 2.5]] * 2, dtype="f4"))
+
+
 def test_a_corpus_that_has_moved_is_still_done(command):
     write_corpus("in")
     command(EMBED)

@@ -278,6 +278,8 @@ def test_merge_from_python(monkeypatch):
     plain = TextProjection(P, stop_words=["w1"], ngram_range=(1, 2))
     merged = TextProjection.merge(plain.with_idf(texts_of(number)) for number in range(20))
     assert merged == plain.with_idf([text for number in range(20) for text in texts_of(number)])
+    with pytest.warns(UserWarning, match="parts 1 and 2 have the same counts"):
+        TextProjection.merge([merged, merged])
     with pytest.raises(ValueError, match="no parts"):
         TextProjection.merge([])
     with pytest.raises(TypeError, match="part 2 must be a TextProjection"):

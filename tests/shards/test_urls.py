@@ -265,6 +265,42 @@ def test_a_server_that_says_too_little(web, command):
         assert "gives no length" in printed and "2 shards embedded" in printed
 
 
+def test_another_url_with_the_same_size_and_version_is_not_taken_as_done(web, command):
+    for day in (1, 2):
+        write(web.folder / f"day{day}" / "x.jsonl", shard_bytes(0))
+
+    def embed(path, status=0):
+        return command(f"embed {web.url}/{path} {READ} -k 16 --seed 1 --output-dir out", status)
+
+    embed("day1/x.jsonl?id=1&X-Amz-Signature=a")
+    assert "1 already done" in embed("day1/x.jsonl?X-Amz-Signature=b&id=1")
+    assert "with another query" in embed("day1/x.jsonl?id=2", 1)
+    assert "was made from" in embed("day2/x.jsonl?id=1", 1)
+
+
+def test_what_is_refused_before_any_request(web, command):
+    printed = command(f"embed {web.url}/hunter22@files/x.jsonl {READ} -k 16 -o x.parquet", 1)
+    assert "a path or a password" in printed and "hunter22" not in printed
+    write_corpus("in", 1)
+    assert "can only be read" in command(f"embed in {READ} -k 16 --output-dir {web.url}/out", 1)
+    assert web.n_requests == 0
+
+
+def test_a_corpus_that_moves_in_a_bucket_and_then_changes(command, bucket):
+    url, system = bucket
+
+    def embed(source):
+        return command(f"embed {source} {READ} -k 16 --seed 1 --output-dir out")
+
+    for name in ("old", "new"):
+        for number in range(3):
+            system.pipe_file(f"{url}/{name}/{number}.jsonl", shard_bytes(number))
+    embed(f"{url}/old")
+    for n_rows, source in ((6, f"{url}/new"), (7, f"{url}/new".replace("s3:", "s3a:"))):
+        system.pipe_file(f"{url}/new/0.jsonl", shard_bytes(0, n_rows))
+        assert f"1 shard embedded, 2 already done; {10 + n_rows} x" in embed(source)
+
+
 def test_credentials_are_used_and_never_shown(web, command):
     write(web.folder / "in.jsonl", shard_bytes(0))
     write(web.folder / "bad.jsonl", "{")

@@ -59,6 +59,7 @@ class Retries:
         if isinstance(error, FileExistsError):
             return OSError(errno.EEXIST, os.strerror(errno.EEXIST), self._name)
         said = f"the server answered {status} {getattr(error, 'message', '')}" if status else error
+        said = "too many redirects" if type(error).__name__ == "TooManyRedirects" else said
         cause = " ".join(str(said).split()) or type(error).__name__
         cause = without_credentials(cause, self._secrets())
         if isinstance(error, PermissionError) or status in (401, 403):

@@ -39,6 +39,11 @@ class Url:
         if scheme in _WEB:
             rest, mark, query = rest.partition("#")[0].partition("?")
             query = mark + query
+            if not user and re.match(r"[^/]*:\d+/.*@", rest):
+                raise ValueError(
+                    f"{scheme}://{rest.rpartition('@')[2]}: what came before its @ may be a path "
+                    "or a password. Write @ in a path as %40, and / in a password as %2F"
+                )
         host, slash, path = rest.partition("/")
         if "/" in user or (user and scheme in OBJECT_STORES):
             advice = "write / in a password as %2F"

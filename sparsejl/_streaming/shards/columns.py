@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
+from ..._arrays.arrow_columns import is_text
 from ..._base.limits import MIB
 from ..._base.notices import warn
 from ..._base.pipeline import Pipeline
@@ -61,7 +62,8 @@ class ShardRules:
                 if kind != _ANYTHING:
                     raise ValueError(
                         f"{batch.name}: the kept column {name!r} holds {column.type} values, and "
-                        f"in the other shards {kind}. A data set has one type for a column"
+                        f"in the other shards {kind}. A data set has one type for a column, "
+                        "which only a new folder settles anew"
                     )
                 warn(f"the kept column {name!r} holds {column.type} values, written as text")
             kept[name] = converted(column, stored)
@@ -77,8 +79,10 @@ def _kept_in_file(batch: Batch, output_name: str) -> dict[str, Any]:
             kept[name] = plain(column)
             continue
         expected = partitions[folded(name)]
-        for value in spelled(plain(column).unique()):
-            if _comparable(value) != _comparable(expected):
+        values = plain(column).unique()
+        for value in spelled(values):
+            is_respelled = not is_text(values.type) and _comparable(value) == _comparable(expected)
+            if value != expected and not is_respelled:
                 raise ValueError(
                     f"{batch.name}: the kept column {name!r} holds {value!r}, and its folder says "
                     f"{expected!r}. A data set cannot have both"

@@ -9,6 +9,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from ..._base.arguments import check_int
+from ..._base.credentials import unsigned_fields
 from ..._base.places import Place, absolute
 from ..._base.remote.url import Url
 from ..._base.stamps import Stamp
@@ -38,6 +39,13 @@ class Shard(NamedTuple):
     @property
     def size(self) -> int:
         return self.stamp.size or 0
+
+    @property
+    def query(self) -> str | None:
+        """A digest of what its URL asks for, as in download?id=1, but for any signature."""
+        place = self.input.files[0].place
+        fields = unsigned_fields(place.identity[1]) if isinstance(place, Url) else []
+        return digest_of(fields) if fields else None
 
 
 class Corpus:
@@ -79,7 +87,7 @@ class Corpus:
     def digest(self, options: object) -> str:
         """The same wherever the corpus is mounted or copied."""
         sizes = sorted((_within(self.root, shard.location), shard.size) for shard in self.shards)
-        return _digest([sizes, options])
+        return digest_of([sizes, options])
 
     def lies_in(self, root: str) -> bool:
         return f"{self.root}/".startswith(f"{root}/")
@@ -98,8 +106,9 @@ class Corpus:
 
 def location_of(place: Place) -> str:
     """With / between its parts, and none at its end."""
-    text = str(place) if isinstance(place, Url) else os.path.abspath(place).replace(os.sep, "/")
-    return text.rstrip("/")
+    if isinstance(place, Url):
+        return place.identity[0]
+    return os.path.abspath(place).replace(os.sep, "/").rstrip("/")
 
 
 def _sources(shard: Shard) -> list[object]:
@@ -153,11 +162,11 @@ def _shard_of_documents(input: Input) -> Shard:
     first = input.files[0]
     is_one_file = first.id == input.name
     size = sum(file.stamp.size or 0 for file in input.files)
-    version = _digest([(file.id, *file.stamp[:2]) for file in input.files])
+    version = digest_of([(file.id, *file.stamp[:2]) for file in input.files])
     return Shard(
         input, location_of(first.place if is_one_file else input.base), Stamp(size, version)
     )
 
 
-def _digest(facts: object) -> str:
+def digest_of(facts: object) -> str:
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]

@@ -170,4 +170,5 @@ def _listing(folder: Place) -> Listing:
 
 def _is_output(path: str) -> bool:
     """Readers of the data set would take it for one."""
-    return path.endswith(".parquet") and not any(part[:1] in "._" for part in path.split("/"))
+    is_hidden = any(part[:1] in "._" for part in path.split("/"))
+    return path.lower().endswith((".parquet", ".pq")) and not is_hidden

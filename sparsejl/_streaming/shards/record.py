@@ -71,13 +71,16 @@ class Proof(NamedTuple):
     location: str
     stamp: Stamp
     n_rows: int
+    query: str | None
 
     @staticmethod
     def json_for(shard: Shard) -> str:
         size, version, _ = shard.stamp
-        return json.dumps({"location": shard.location, "size": size, "version": version})
+        query = {"query": shard.query} if shard.query else {}
+        return json.dumps({"location": shard.location, "size": size, "version": version, **query})
 
     @classmethod
     def from_json(cls, text: bytes, n_rows: int) -> "Proof":
         fields = json.loads(text)
-        return cls(fields["location"], Stamp(fields["size"], fields["version"]), n_rows)
+        stamp = Stamp(fields["size"], fields["version"])
+        return cls(fields["location"], stamp, n_rows, fields.get("query"))

@@ -20,12 +20,11 @@ from ..readers.reader import Reader
 from ..readers.svmlight_survey import Bases
 from .columns import ShardRules, settle_columns
 from .corpus import Corpus, Shard
+from .matching import Matches, match
 from .outputs import Outputs
 from .record import INPUT_KEY, RECORD_KEY, Proof, Record
 from .report import Outcome, Report
 from .running import outcomes_of
-
-_MOST_LISTED = 20
 
 
 class Tally(NamedTuple):
@@ -55,9 +54,8 @@ def embed_corpus(
     record = outputs.record
     # A run on some of the shards must give them the names that a run on all would.
     root = record.root if record and corpus.lies_in(record.root) else corpus.root
-    names = _names(corpus, root, outputs)
-    proofs = dict(outputs.proofs(names[shard.location] for shard in share))
-    left, n_rows = _sort_out(share, names, proofs, report)
+    names, proofs, _ = matches = match(corpus, share, root, outputs, options.column_names())
+    left, n_rows = _sort_out(share, matches, report)
     n_done_before = len(share) - len(left) - len(report.failures)
     if record is None:
         columns = settle_columns(corpus.shards, names, options, report)
@@ -87,31 +85,9 @@ def embed_corpus(
     return Tally(n_embedded, n_done_before, n_rows)
 
 
-def _names(corpus: Corpus, root: str, outputs: Outputs) -> dict[str, str]:
-    """Each shard's output. One that an earlier run named otherwise keeps that name."""
-    names = corpus.output_names(root)
-    expected, present, strays = set(names.values()), set(outputs.names), []
-    for name, proof in outputs.proofs(name for name in outputs.names if name not in expected):
-        if proof and proof.location in names and names[proof.location] not in present:
-            names[proof.location] = name
-        else:
-            strays.append(name)
-    if len(expected) < len(names):
-        raise ValueError("two inputs would have one output, since their paths differ too little")
-    if strays:
-        more = f" and {len(strays) - _MOST_LISTED:,} more" * (len(strays) > _MOST_LISTED)
-        warn(
-            f"{outputs.folder} has {len(strays):,} output{'s' * (len(strays) > 1)} whose input has "
-            f"gone, or was not given this time: {', '.join(strays[:_MOST_LISTED])}{more}. Until "
-            "deleted, such a file is part of the data set"
-        )
-    return names
-
-
-def _sort_out(
-    share: list[Shard], names: dict[str, str], proofs: dict[str, Proof | None], report: Report
-) -> tuple[list[Shard], int]:
+def _sort_out(share: list[Shard], matches: Matches, report: Report) -> tuple[list[Shard], int]:
     """The shards that are left to do, and the number of rows in those that are done."""
+    names, proofs, foreign = matches
     left, n_rows, unstamped = [], 0, []
     for shard in share:
         name = names[shard.location]
@@ -120,10 +96,11 @@ def _sort_out(
             left.append(shard)
             if name in proofs:
                 warn(f"the output {name} is damaged, so it is made again")
-        elif _is_another_input(proof, shard):
+        elif name in foreign:
+            other = " with another query" * (proof.location == shard.location)
             cause = (
-                f"its output, {name}, was made from {proof.location}. If that is the same shard, "
-                "delete the output; if not, give a folder that holds both as the input"
+                f"its output, {name}, was made from {proof.location}{other}. If that is the same "
+                "shard, delete the output; if not, rename the output, which is then kept"
             )
             report.add(shard.name, Outcome(failure=cause))
         elif proof.stamp != shard.stamp or shard.stamp == (None, None, False):
@@ -137,18 +114,6 @@ def _sort_out(
             "They were taken as unchanged, since their sizes are"
         )
     return left, n_rows
-
-
-def _is_another_input(proof: Proof, shard: Shard) -> bool:
-    """As against this one, before the corpus was moved or as another machine mounts it."""
-    if proof.location == shard.location:
-        return False
-    if "://" in proof.location:
-        return proof.stamp != shard.stamp
-    try:
-        return not os.path.samefile(proof.location, shard.location)
-    except OSError:
-        return os.path.exists(proof.location)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Choosing a table's columns, and turning chunks of them into batches."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -178,6 +179,10 @@ class Table:
     def _match_features(self) -> None:
         """A feature is a position, so later shards are put in the order of the first."""
         shards, names = self._shards, [folded(name) for name in self.names]
+        counts = Counter(names[place] for place in self.content)
+        names = [
+            new if counts[new] < 2 else old for old, new in zip(self.names, names, strict=True)
+        ]
         if not self.content:
             raise ValueError(f"{self.name}: no column is left to embed. {listing(self.names)}")
         ours = [names[place] for place in self.content]

@@ -1,0 +1,146 @@
+"""Which output in a folder belongs to which shard.
+
+An output belongs to the input whose location its proof names, or to that same input after the
+corpus has moved. Any other output is never replaced, and never counts as a shard's.
+"""
+
+import os
+from collections import Counter, defaultdict
+from typing import NamedTuple
+
+from ..._base.notices import warn
+from ..._base.remote.store import OBJECT_STORES
+from ..readers.column_names import folded
+from ..readers.folders import partitions_in
+from .corpus import Corpus, Shard, digest_of
+from .outputs import Outputs
+from .record import Proof
+
+_MOST_LISTED = 20
+_SUFFIX = ".parquet"
+
+
+class Matches(NamedTuple):
+    names: dict[str, str]  # each shard's output, by the shard's location
+    proofs: dict[str, Proof | None]  # by output, at least for the share. None if it is damaged
+    foreign: set[str]  # outputs that have a shard's name, and were made from some other input
+
+
+def match(
+    corpus: Corpus, share: list[Shard], root: str, outputs: Outputs, columns: list[str]
+) -> Matches:
+    """New outputs are named relative to `root`. `columns` are those that the options name."""
+    wanted = corpus.output_names(root)
+    shards = {shard.location: shard for shard in corpus.shards}
+    by_name = {name: shards[location] for location, name in wanted.items()}
+    if len(by_name) < len(wanted):
+        raise ValueError("two inputs would have one output, since their paths differ too little")
+    proofs = dict(outputs.proofs(name for name in outputs.names if name not in by_name))
+    has_new_root = outputs.record is not None and outputs.record.root != root
+    # Unless some names may have shifted, a rank need not open the outputs of other ranks.
+    may_have_shifted = has_new_root or any(p and p.location in shards for p in proofs.values())
+    opened = corpus.shards if may_have_shifted else share
+    proofs |= outputs.proofs(wanted[shard.location] for shard in opened)
+
+    sound = {name: proof for name, proof in proofs.items() if proof}
+    owned: dict[str, str] = {}
+    for name in sorted(sound, key=lambda name: wanted.get(sound[name].location) != name):
+        if (shard := shards.get(sound[name].location)) and shard.query == sound[name].query:
+            owned.setdefault(shard.location, name)
+    orphans = {name: proof for name, proof in sound.items() if proof.location not in shards}
+    unowned = {name: shard for name, shard in by_name.items() if shard.location not in owned}
+    owned |= _moved(orphans, unowned, has_new_root, {*map(folded, columns)})
+    if has_new_root:
+        _check_partitions(outputs, wanted, owned)
+
+    taken, names = set(owned.values()), {}
+    for location, name in wanted.items():
+        spare = f"{name.removesuffix(_SUFFIX)}.{digest_of(name)[:8]}{_SUFFIX}"
+        names[location] = owned.get(location) or (spare if name in taken else name)
+    used = set(names.values())
+    _warn_of_strays(outputs, [name for name in outputs.names if name not in used])
+    return Matches(names, proofs, (used & sound.keys()) - taken)
+
+
+def _moved(
+    orphans: dict[str, Proof], unowned: dict[str, Shard], has_new_root: bool, columns: set[str]
+) -> dict[str, str]:
+    """The outputs of shards that lay elsewhere, by their locations now. Both arguments are by
+    output name: the one that an output has, and the one that a shard would get."""
+    pairs = {name: unowned[name] for name in orphans if name in unowned}
+    if has_new_root:  # a part of a corpus that has moved gets shorter names than the whole did
+        twins: dict[object, list[Shard]] = defaultdict(list)
+        for name, shard in unowned.items():
+            if name not in pairs or orphans[name].stamp != shard.stamp:
+                twins[os.path.basename(shard.location), shard.stamp].append(shard)
+        for name, proof in orphans.items():
+            if len(found := twins[os.path.basename(proof.location), proof.stamp]) == 1:
+                pairs[name] = found[0]
+
+    # A shard that changed has moved too if half of the others show the same move.
+    moves = {name: _move(orphans[name].location, shard.location) for name, shard in pairs.items()}
+    votes: Counter[tuple[str, str]] = Counter()
+    for name, shard in pairs.items():
+        if orphans[name].n_rows:
+            votes[moves[name]] += 1 if orphans[name].stamp == shard.stamp else -1
+    owned: dict[str, str] = {}
+    for name, shard in pairs.items():
+        proof = orphans[name]
+        is_unchanged = proof.stamp == shard.stamp
+        is_alike = is_unchanged or votes.get(moves[name], -1) >= 0
+        if _is_one_file(proof.location, shard.location) or (
+            is_alike
+            and _may_have_moved(proof.location)
+            and _partitions(proof.location, columns) == _partitions(shard.location, columns)
+        ):
+            owned[shard.location] = name if is_unchanged else owned.get(shard.location, name)
+    return owned
+
+
+def _move(old: str, new: str) -> tuple[str, str]:
+    """The two locations without the end that they share."""
+    before, after = old.split("/"), new.split("/")
+    while before and after and before[-1] == after[-1]:
+        del before[-1], after[-1]
+    return "/".join(before), "/".join(after)
+
+
+def _is_one_file(old: str, new: str) -> bool:
+    try:
+        return "://" not in old and os.path.samefile(old, new)
+    except OSError:
+        return False
+
+
+def _may_have_moved(old: str) -> bool:
+    """An object store's ETag stands for the content. Another server's may be only a time."""
+    scheme, is_url, _ = old.partition("://")
+    return scheme in OBJECT_STORES if is_url else not os.path.exists(old)
+
+
+def _partitions(path: str, columns: set[str] | None = None) -> dict[str, str | None]:
+    found = partitions_in(path.split("/")[:-1]).items()
+    return {name: value for name, value in found if columns is None or folded(name) in columns}
+
+
+def _check_partitions(outputs: Outputs, wanted: dict[str, str], owned: dict[str, str]) -> None:
+    """Spark silently leaves out the files that lie above a data set's partitions."""
+    present = {tuple(_partitions(name)) for name in outputs.names}
+    for location, name in wanted.items() if present else ():
+        partitions = _partitions(name)
+        if tuple(partitions) not in present or partitions != _partitions(owned.get(location, name)):
+            raise ValueError(
+                f"{location} would become {name}, and the outputs in {outputs.folder} are in other "
+                f"partitions, as {owned.get(location, outputs.names[0])} is. Give the folder above "
+                "all partitions as the input, and a new folder for the outputs"
+            )
+
+
+def _warn_of_strays(outputs: Outputs, strays: list[str]) -> None:
+    if strays:
+        more = f" and {len(strays) - _MOST_LISTED:,} more" * (len(strays) > _MOST_LISTED)
+        warn(
+            f"{outputs.folder} has {len(strays):,} output{'s' * (len(strays) > 1)} whose input has "
+            f"gone, or was not given this time: {', '.join(strays[:_MOST_LISTED])}{more}. Until "
+            "deleted, such a file is part of the data set"
+        )
