@@ -14,12 +14,14 @@
 #define SJL_INLINE static inline __attribute__((always_inline))
 #define SJL_PREFETCH(address) __builtin_prefetch(address)
 #define SJL_PREFETCH_FAR(address) __builtin_prefetch(address, 0, 2) /* into L2 only */
+#define SJL_RARELY(condition) __builtin_expect((condition) != 0, 0)
 #define SJL_UNROLL _Pragma("GCC unroll 16")
 #define SJL_UNROLL_4 _Pragma("GCC unroll 4")
 #else
 #define SJL_INLINE static inline
 #define SJL_PREFETCH(address) ((void)0)
 #define SJL_PREFETCH_FAR(address) ((void)0)
+#define SJL_RARELY(condition) (condition)
 #define SJL_UNROLL
 #define SJL_UNROLL_4
 #endif

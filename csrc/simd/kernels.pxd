@@ -6,6 +6,7 @@ cdef extern from "simd/kernels.h" nogil:
     enum: SJL_TILE_BYTES, SJL_COMPRESS_SLACK, SJL_BITMAP_STEP, SJL_SLOTS_AHEAD
     enum: SJL_WORD, SJL_NOT_SPACE, SJL_FIRST_BYTE, SJL_TEXT_SLACK
     void SJL_PREFETCH(const void *address)
+    bint SJL_RARELY(uint32_t condition)
     void SJL_PREFETCH_FAR(const void *address)
 
     ctypedef struct sjl_polynomial:

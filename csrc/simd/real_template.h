@@ -155,9 +155,12 @@ SJL_INLINE void TYPED(add_entries)(const uint16_t *codes, int count, REAL value,
 SJL_INLINE void TYPED(add_distinct)(const char *codes, size_t size, size_t s, const uint32_t *slots,
                                     const REAL *values, size_t n, REAL *sums, const char *later,
                                     size_t step) {
+    /* Each column is found a turn early, since a load may have to wait for the stores before it. */
+    const char *next = codes + slots[0] * size;
     for (size_t i = 0; i < n; i++, later += step) {
         const char *ahead = codes + slots[i + SJL_SLOTS_AHEAD] * size;
-        const uint16_t *column = (const uint16_t *)(codes + slots[i] * size);
+        const uint16_t *column = (const uint16_t *)next;
+        next = codes + slots[i + 1] * size;
         const REAL value = values[i];
         size_t q = 0;
         SJL_PREFETCH(ahead + size - 1);

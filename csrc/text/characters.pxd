@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from ..runtime cimport Growing
+from ..runtime cimport Growing, Scratch
 from .code_points cimport Pages
 from .documents cimport Document
 
@@ -16,6 +16,8 @@ cdef class Normaliser:
 
     cdef bint lowercase
     cdef Pages pages
+    cdef Scratch flat
+    cdef unsigned char is_flattened[256]  # for each page
     cdef Growing text_memory, class_memory
     cdef int64_t work
 

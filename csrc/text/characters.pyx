@@ -12,11 +12,12 @@ from ..runtime cimport reserve, simd, spend
 from ..simd.kernels cimport SJL_TEXT_SLACK
 from .code_points cimport (
     BLOCK, FINE, LONGEST_PIECE, MARGIN, MOST_PARTS, NOT_UTF8, PIECE, TOO_LONG, page_of,
-    page_starts, read_code_point, read_points, unit_at,
+    read_code_point, read_points, unit_at,
 )
 from .documents cimport FOUR_BYTES, TWO_BYTES, UTF8
 
 cdef enum:
+    NOT_DECODED = -2
     CAPITAL_SIGMA = 0x3A3
     FINAL_SIGMA = 0x3C2
 
@@ -28,8 +29,16 @@ cdef enum:
     CASING = 10
     IS_SURROGATE = 11
     FIRST_PART = 12
-    IS_SPECIAL = 14
     ENTRY_BYTES = 16
+
+# Most code points below 2^16 become one character whatever their neighbours are. Each of those also
+# has 8 bytes in a flat table: 3 of UTF-8, 3 of classes, the length, and a 1. Other entries are 0.
+cdef enum:
+    FLAT_POINTS = 1 << 16
+    FLAT_CLASSES = 3
+    FLAT_LENGTH = 6
+    IS_FLAT = 7
+    GROUP = 4
 
 cdef enum:
     UNCASED
@@ -51,9 +60,11 @@ cdef Py_ssize_t piece_end(const Document *document, Py_ssize_t start) noexcept n
 
 cdef inline const unsigned char *ascii_block(const Document *document, Py_ssize_t start,
                                              Py_ssize_t n, unsigned char *spare) noexcept nogil:
-    """The units as bytes, or NULL if any is too large to be ASCII."""
+    """The units as bytes, or NULL if one is seen not to be ASCII."""
     cdef uint32_t any = 0
     cdef Py_ssize_t i
+    if unit_at(document, start) | unit_at(document, start + n - 1) >= 0x80:
+        return NULL
     if document.storage == TWO_BYTES:
         for i in range(n):
             any |= (<const uint16_t *>document.start)[start + i]
@@ -67,58 +78,93 @@ cdef inline const unsigned char *ascii_block(const Document *document, Py_ssize_
     return spare if any < 0x80 else NULL
 
 
-cdef inline void store(Normaliser normaliser, const uint64_t *found, const uint32_t *places,
-                       Py_ssize_t n) noexcept nogil:
-    """Storing comes after all lookups, so that none of them waits to learn where a store goes."""
+cdef int flatten_page(Normaliser normaliser, int32_t number) except -1 nogil:
+    cdef const unsigned char *entry = <const unsigned char *>page_of(normaliser.pages, 256 * number)
+    cdef unsigned char *flat
+    cdef int32_t point
+    if normaliser.flat is None:
+        with gil:
+            normaliser.flat = Scratch(8 * FLAT_POINTS)
+    for point in range(256 * number, 256 * number + 256):
+        if (entry[N_PARTS] == 1 and entry[LENGTH] <= FLAT_CLASSES and not entry[IS_SURROGATE]
+                and point != CAPITAL_SIGMA):
+            flat = <unsigned char *>normaliser.flat.start + 8 * point
+            memcpy(flat, entry, FLAT_CLASSES)
+            memcpy(flat + FLAT_CLASSES, entry + CLASSES, FLAT_CLASSES)
+            flat[FLAT_LENGTH], flat[IS_FLAT] = entry[LENGTH], True
+        entry += ENTRY_BYTES
+    normaliser.is_flattened[number] = True
+    return 0
+
+
+cdef inline Py_ssize_t put(uint64_t entry, unsigned char *text, unsigned char *classes,
+                           Py_ssize_t size) noexcept nogil:
+    memcpy(text + size, &entry, 4)
+    memcpy(classes + size, <unsigned char *>&entry + FLAT_CLASSES, 4)
+    return size + (<unsigned char *>&entry)[FLAT_LENGTH]
+
+
+cdef inline bint add_flat_points(Normaliser normaliser, const uint16_t *points,
+                                 Py_ssize_t n) noexcept nogil:
+    """Appends them only if the flat table has them all."""
+    cdef const uint64_t *flat = <const uint64_t *>normaliser.flat.start
     cdef unsigned char *text = normaliser.text
     cdef unsigned char *classes = normaliser.classes
-    cdef uint64_t entry
-    cdef uint32_t place, following = places[0]
-    cdef Py_ssize_t i
-    for i in range(n):
-        entry, place, following = found[i], following, places[i + 1]
-        memcpy(text + place, &entry, 4)
-        memcpy(classes + place, <char *>&entry + CLASSES, 4)
+    cdef uint64_t entries[GROUP]
+    cdef uint64_t shared = ~0ULL
+    cdef Py_ssize_t i, j, group, size = normaliser.size
+    # A few are looked up before any is stored, since a load may wait to learn where a store goes.
+    for group in range(n // GROUP):
+        i = GROUP * group
+        for j in range(GROUP):
+            entries[j] = flat[points[i + j]]
+        for j in range(GROUP):
+            size, shared = put(entries[j], text, classes, size), shared & entries[j]
+    for i in range(n - n % GROUP, n):
+        size, shared = put(flat[points[i]], text, classes, size), shared & flat[points[i]]
+    if (<unsigned char *>&shared)[IS_FLAT]:
+        normaliser.size = size
+    return (<unsigned char *>&shared)[IS_FLAT]
 
 
-cdef inline bint add_plain_points(Normaliser normaliser, const int32_t *points,
-                                  Py_ssize_t n) except -1 nogil:
-    """Appends them only if each becomes one character, whatever its neighbours are."""
-    cdef uint64_t found[BLOCK]
-    cdef uint32_t places[BLOCK + 1]
-    cdef const char **pages = page_starts(normaliser.pages)
-    cdef const unsigned char *entry
-    cdef uint32_t size = <uint32_t>normaliser.size, point
-    cdef unsigned char is_special = False
-    cdef Py_ssize_t i
-    for i in range(n):
-        point = points[i]
-        entry = <const unsigned char *>pages[point >> 8]
-        if not entry:
-            entry = <const unsigned char *>normaliser.pages.load(point >> 8)
-        entry += (point & 255) * ENTRY_BYTES
-        memcpy(found + i, entry, 8)
-        places[i], size = size, size + entry[LENGTH]
-        is_special |= entry[IS_SPECIAL]
-    if not is_special:
-        places[n] = normaliser.size = size
-        store(normaliser, found, places, n)
-    return not is_special
+cdef inline Py_ssize_t add_block(Normaliser normaliser, const Document *document, Py_ssize_t start,
+                                 Py_ssize_t n) except -1 nogil:
+    """Appends the code points that start in n units, and returns where they end."""
+    cdef int32_t points[BLOCK]
+    cdef uint16_t narrow_points[BLOCK]
+    cdef const uint16_t *units = narrow_points
+    cdef int32_t any = 0
+    cdef Py_ssize_t i, end = start
+    if document.storage == TWO_BYTES:
+        units, end = <const uint16_t *>document.start + start, start + n
+    else:
+        n = read_points(document, &end, n, points)
+        if n < 0:
+            return NOT_DECODED
+        for i in range(n):
+            any, narrow_points[i] = any | points[i], <uint16_t>points[i]
+    if any >= FLAT_POINTS or normaliser.flat is None or not add_flat_points(normaliser, units, n):
+        add_any_points(normaliser, document, start, end)
+    return end
 
 
 cdef int add_any_points(Normaliser normaliser, const Document *document, Py_ssize_t start,
                         Py_ssize_t end) except -1 nogil:
     """Appends those from `start` to `end`, which are known to be well formed."""
     cdef uint64_t found[BLOCK * MOST_PARTS]
-    cdef uint32_t places[BLOCK * MOST_PARTS + 1]
+    cdef uint32_t places[BLOCK * MOST_PARTS]
     cdef const unsigned char *page = NULL
     cdef const unsigned char *entry
-    cdef Py_ssize_t before, parts, count = 0, size = normaliser.size
+    cdef unsigned char *text = normaliser.text
+    cdef unsigned char *classes = normaliser.classes
+    cdef Py_ssize_t i, before, parts, count = 0, size = normaliser.size
     cdef int32_t point
     cdef bint has_surrogate = False
     while start < end:
         before = start
         point = read_code_point(document, &start)
+        if point < FLAT_POINTS and not normaliser.is_flattened[point >> 8]:
+            flatten_page(normaliser, point >> 8)
         if point == CAPITAL_SIGMA and is_final_sigma(normaliser, document, before):
             point = FINAL_SIGMA
         page = <const unsigned char *>page_of(normaliser.pages, point)
@@ -133,8 +179,10 @@ cdef int add_any_points(Normaliser normaliser, const Document *document, Py_ssiz
             places[count] = <uint32_t>size
             count, size = count + 1, size + entry[LENGTH]
             entry, parts = entry + ENTRY_BYTES, parts - 1
-    places[count] = normaliser.size = size
-    store(normaliser, found, places, count)
+    for i in range(count):
+        memcpy(text + places[i], found + i, 4)
+        memcpy(classes + places[i], <char *>(found + i) + CLASSES, 4)
+    normaliser.size = size
     normaliser.has_surrogate |= has_surrogate
     return 0
 
@@ -183,8 +231,7 @@ cdef class Normaliser:
         """Returns an Outcome."""
         cdef unsigned char spare[BLOCK]
         cdef const unsigned char *ascii
-        cdef int32_t points[BLOCK]
-        cdef Py_ssize_t n, count, end
+        cdef Py_ssize_t n
         if stop - start > LONGEST_PIECE:
             return TOO_LONG
         self.size, self.is_ascii, self.has_surrogate = 0, True, False
@@ -204,13 +251,9 @@ cdef class Normaliser:
                 self.size, start = self.size + n, start + n
                 continue
             self.is_ascii = False
-            end = start
-            count = read_points(document, &end, n, points)
-            if count < 0:
+            start = add_block(self, document, start, n)
+            if start == NOT_DECODED:
                 return NOT_UTF8
-            if not add_plain_points(self, points, count):
-                add_any_points(self, document, start, end)
-            start = end
         memset(self.classes - MARGIN, 0, MARGIN)
         memset(self.classes + self.size, 0, MARGIN)
         memset(self.text + self.size, 0, SJL_TEXT_SLACK)

@@ -4,19 +4,26 @@ cimport cython
 from libc.string cimport memcpy, memset
 
 from ..runtime cimport reserve, simd
-from ..simd.kernels cimport SJL_COMPRESS_SLACK, SJL_PREFETCH
+from ..simd.kernels cimport SJL_COMPRESS_SLACK, SJL_PREFETCH, SJL_RARELY
 
 cdef enum:
     SPARSE_TABLE = 1 << 16  # slots; up to here, fewer collisions are worth more than less memory
+    SMALLEST_TABLE = 1 << 12
     AHEAD = 16
+    GROUP = 4
 
 
-cdef inline Tally *find(Tally *table, uint32_t mask, uint32_t key) noexcept nogil:
-    """The slot that holds the key, or the empty one where it belongs."""
-    cdef uint32_t slot = key & mask
-    while min(table[slot].key, table[slot].key ^ key):
+cdef inline void count(Tally *table, uint32_t mask, uint32_t key, int32_t amount, uint32_t *taken,
+                       unsigned char *is_new) noexcept nogil:
+    """Whether a feature is new cannot be predicted, so only a collision branches."""
+    cdef size_t slot = key & mask
+    cdef uint32_t found = table[slot].key
+    while SJL_RARELY(min(found, found ^ key)):
         slot = (slot + 1) & mask
-    return table + slot
+        found = table[slot].key
+    taken[0], is_new[0] = <uint32_t>slot, found == 0
+    table[slot].key = key
+    table[slot].count += amount
 
 
 @cython.final
@@ -28,7 +35,7 @@ cdef class Counter:
 
     cdef int expect(self, Py_ssize_t n) except -1 nogil:
         """Makes room for n more features."""
-        cdef Py_ssize_t i, used = self.used, size = 64
+        cdef Py_ssize_t i, used = self.used, size = SMALLEST_TABLE
         n += used
         if self.size >= (4 * n if self.size <= SPARSE_TABLE else 2 * n) and self.size:
             return 0
@@ -42,10 +49,10 @@ cdef class Counter:
         reserve(self.slots, (size // 2 + 1) * sizeof(uint32_t))
         self.size, self.used = size, used
         cdef Tally *table = <Tally *>self.table.start
-        cdef Tally *tally
+        cdef unsigned char is_new
         for i in range(used):
-            tally = find(table, <uint32_t>(size - 1), kept[i].key)
-            tally[0], (<uint32_t *>self.slots.start)[i] = kept[i], <uint32_t>(tally - table)
+            count(table, <uint32_t>(size - 1), kept[i].key, kept[i].count,
+                  <uint32_t *>self.slots.start + i, &is_new)
         return 0
 
     cdef int add(self, const uint32_t *features, const int32_t *amounts,
@@ -56,22 +63,25 @@ cdef class Counter:
         self.expect(n)
         cdef Tally *table = <Tally *>self.table.start
         cdef uint32_t *slots = <uint32_t *>self.slots.start + self.used
-        cdef uint32_t key, following = features[0] + 1, mask = <uint32_t>(self.size - 1)
+        cdef uint32_t mask = <uint32_t>(self.size - 1)
+        cdef uint32_t keys[GROUP]
         cdef uint32_t taken[MOST_ADDED]
         cdef uint32_t places[MOST_ADDED + SJL_COMPRESS_SLACK]
         cdef unsigned char is_new[MOST_ADDED]
-        cdef Py_ssize_t i
-        cdef Tally *tally
+        cdef Py_ssize_t i, j, group
         if self.size > SPARSE_TABLE:
             for i in range(n):
                 SJL_PREFETCH(table + ((features[i] + 1) & mask))
-        # Whether a feature is new cannot be predicted, so only a collision branches.
-        for i in range(n):
-            key, following = following, features[min(i + 1, n - 1)] + 1
-            tally = find(table, mask, key)
-            taken[i], is_new[i] = <uint32_t>(tally - table), tally.key == 0
-            tally.key = key
-            tally.count += amounts[i] if amounts else 1
+        # A few are loaded before any is counted, since a load may wait for the stores before it.
+        for group in range(n // GROUP):
+            i = GROUP * group
+            for j in range(GROUP):
+                keys[j] = features[i + j] + 1
+            for j in range(GROUP):
+                count(table, mask, keys[j], amounts[i + j] if amounts else 1, taken + i + j,
+                      is_new + i + j)
+        for i in range(n - n % GROUP, n):
+            count(table, mask, features[i] + 1, amounts[i] if amounts else 1, taken + i, is_new + i)
         n = simd.places_of_ones(is_new, n, 0, places)
         for i in range(n):
             slots[i] = taken[places[i]]

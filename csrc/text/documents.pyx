@@ -2,11 +2,13 @@
 
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_Check, PyBytes_GET_SIZE
+from cpython.sequence cimport PySequence_Fast_ITEMS
 from cpython.unicode cimport PyUnicode_Check, PyUnicode_GetLength
 from libc.stdint cimport int64_t
 from libc.string cimport memchr, memcpy
 
 from ..arrays.views cimport View, index_at
+from ..simd.kernels cimport SJL_PREFETCH
 
 from ..runtime import Fault
 
@@ -22,6 +24,9 @@ cdef extern from "Python.h":
     bint PyUnicode_IS_ASCII(object text)
     int PyUnicode_KIND(object text)
     void *PyUnicode_DATA(object text)
+
+cdef enum:
+    AHEAD = 32
 
 
 class BadText(Fault):
@@ -122,6 +127,7 @@ cdef point_at_objects(Documents documents, tuple texts):
     cdef Py_ssize_t i
     documents.owner = texts
     for i in range(documents.count):
+        SJL_PREFETCH(PySequence_Fast_ITEMS(texts)[min(i + AHEAD, documents.count - 1)])
         text = texts[i]
         if PyUnicode_Check(text):
             SJL_READY(text)

@@ -66,21 +66,28 @@ cdef class StopWords:
         return False
 
 
+cdef inline uint32_t magnitude(uint32_t hash) noexcept nogil:
+    """Of the hash as a signed number."""
+    cdef uint32_t negative = -(hash >> 31)
+    return (hash ^ negative) - negative
+
+
 cdef int count_hashes(Analyzer analyzer, const uint32_t *hashes, Py_ssize_t n) except -1 nogil:
     cdef uint32_t features[QUEUE]
     cdef int32_t signs[QUEUE]
-    cdef uint32_t negative
     cdef uint64_t n_features = analyzer.n_features
     cdef Py_ssize_t i
-    for i in range(n):
-        negative = -(hashes[i] >> 31)
-        features[i], signs[i] = (hashes[i] ^ negative) - negative, <int32_t>(negative | 1U)
-    if n_features & (n_features - 1):
+    cdef uint32_t mask = <uint32_t>(n_features - 1)
+    if n_features & mask:
         for i in range(n):  # the remainder, from the fraction that the reciprocal leaves
-            features[i] = <uint32_t>sjl_high_product(analyzer.reciprocal * features[i], n_features)
+            features[i] = <uint32_t>sjl_high_product(analyzer.reciprocal * magnitude(hashes[i]),
+                                                     n_features)
     else:
         for i in range(n):
-            features[i] &= <uint32_t>(n_features - 1)
+            features[i] = magnitude(hashes[i]) & mask
+    if analyzer.alternate_sign:
+        for i in range(n):
+            signs[i] = <int32_t>(-(hashes[i] >> 31) | 1U)
     analyzer.n_grams += n
     if analyzer.n_grams <= INT32_MAX:  # or a count could overflow
         analyzer.counter.add(features, &signs[0] if analyzer.alternate_sign else NULL, n)

@@ -51,6 +51,11 @@ def _refuse_tables(texts: Any) -> None:
 
 
 def object_batches(texts: Any, most_length: int) -> Iterator[Documents]:
+    if type(texts) in (list, tuple):  # a slice does not wait for each string to come from memory
+        for start in range(0, len(texts), MOST_TEXTS):
+            documents = object_documents(tuple(texts[start : start + MOST_TEXTS]))
+            yield from in_batches(documents, most_length)
+        return
     # polars' own iterator makes 25,000 strings at a time, however long they are.
     is_polars = type(texts).__module__.startswith("polars")
     iterator = map(texts.__getitem__, range(len(texts))) if is_polars else iter(texts)

@@ -10,9 +10,8 @@ from functools import cache
 
 import numpy as np
 
-# UTF-8, each byte's class, length, number of parts, casing, is a surrogate, first part's entry,
-# and whether it is special: a surrogate, a capital sigma, or anything but one character.
-_ENTRY = struct.Struct("<4s4sBBBBHBx")
+# UTF-8, each byte's class, length, number of parts, casing, is a surrogate, first part's entry.
+_ENTRY = struct.Struct("<4s4sBBBBHxx")
 _WORD, _NOT_SPACE, _FIRST_BYTE = 1, 2, 4
 _UNCASED, _CASED, _IGNORABLE = range(3)
 _SIGMA, _FINAL_SIGMA = "\u03a3", "\u03c2"
@@ -26,11 +25,10 @@ def page(lowercase: bool, strip_accents: str | None, number: int) -> np.ndarray:
         result = _stripped(character.lower() if lowercase else character, strip_accents)
         facts = _casing(character), "\ud800" <= result <= "\udfff"
         if len(result) == 1:
-            is_special = facts[1] or character == _SIGMA
-            entries.append(_ENTRY.pack(*_encoded(result), 1, *facts, 0, is_special))
+            entries.append(_ENTRY.pack(*_encoded(result), 1, *facts, 0))
         else:
-            entries.append(_ENTRY.pack(b"", b"", 0, len(result), *facts, 256 + len(parts), True))
-            parts += (_ENTRY.pack(*_encoded(part), 1, 0, 0, 0, 0) for part in result)
+            entries.append(_ENTRY.pack(b"", b"", 0, len(result), *facts, 256 + len(parts)))
+            parts += (_ENTRY.pack(*_encoded(part), 1, 0, 0, 0) for part in result)
     return np.frombuffer(b"".join(entries + parts), np.uint8)
 
 
