@@ -18,6 +18,7 @@ from ..runtime import BadPointer, NotFinite
 
 cdef enum:
     FEW = 16
+    CACHED_ROW_BYTES = 1 << 13  # its sums stay in the L1 cache, and a sweep costs what zeros would
 
 COMPRESS_SLACK, FEW_ENTRIES = SJL_COMPRESS_SLACK, 1.0 / FEW
 
@@ -170,7 +171,10 @@ cdef class RowKernel(Kernel):
         cdef const uint32_t *slots = <const uint32_t *>self.slots.start
         start += row_start(self, row)
         stop = min(start + n, self.values.length) if self.indptr is not None else start + n
-        if not (n <= self.batch and is_few(self, n)):
+        cdef bint is_zero = self.out_is_zero and not (self.part is not None
+                                                      and out == self.part.start)
+        cdef bint is_cheap_to_sweep = not is_zero and k * self.itemsize <= CACHED_ROW_BYTES
+        if is_cheap_to_sweep or not (n <= self.batch and is_few(self, n)):
             # A line of `out` for each value, or less if that would run past its end.
             self.add_values(start, stop, out, 64 if 64 * n <= k * self.itemsize else
                             <uint32_t>(k * self.itemsize) // <uint32_t>n, False)
@@ -178,10 +182,10 @@ cdef class RowKernel(Kernel):
         if n and not self.batch_start <= start < stop <= self.batch_stop:
             self.load_batch(start, max(stop, self.task_stop))
         slots += start - self.batch_start if n else 0
-        if not self.out_is_zero or (self.part is not None and out == self.part.start):
-            memset(out, 0, k * self.itemsize)
-        else:
+        if is_zero:
             fetch_touched(self, slots, stop - start, out)
+        else:
+            memset(out, 0, k * self.itemsize)
         self.add_values(start, stop, self.sums.start, 0, False)
         if self.itemsize == 4:
             return finish_few(self, slots, stop - start, <float *>out)
