@@ -1,4 +1,4 @@
-"""SciPy, imported on first use. That takes longer than embedding a small file of texts."""
+"""Modules that are imported on first use, since that takes longer than embedding a small file."""
 
 import importlib
 import sys
@@ -16,6 +16,7 @@ class _Deferred:
         return found
 
 
+pc: Any = _Deferred("pyarrow.compute")
 sp: Any = _Deferred("scipy.sparse")
 special: Any = _Deferred("scipy.special")
 

@@ -18,7 +18,6 @@ from .._base.pipeline import Pipeline
 from .._base.places import exists, is_file, located, with_suffix
 from .._base.threads import check_n_jobs, thread_count
 from .._base.whole_files import atomic_write, check_destinations, identified
-from .._distortion import distortion
 from .._matrix import seed as _seed
 from .._matrix.constructions import Parameters
 from .._planning.plan import OutOfReach, Plan, plan
@@ -27,7 +26,6 @@ from .._streaming.embedders import embedder_for, vectorized
 from .._streaming.readers.inputs import list_inputs
 from .._streaming.readers.options import ReadOptions
 from .._streaming.readers.reader import Reader
-from .._streaming.sample import sample_rows
 from .._streaming.shards.corpus import Corpus
 from .._streaming.text_doubts import noting_scripts
 from .._text.text_projection import TextProjection
@@ -138,6 +136,9 @@ def embed_inputs(arguments: Namespace) -> None:
 
 def check_input(arguments: Namespace) -> None:
     """Report how well a seed keeps the norms and distances of a sample of rows."""
+    from .._distortion import distortion
+    from .._streaming.sample import sample_rows
+
     check_n_jobs(arguments.jobs)
     most_rows = check_int("--sample", arguments.sample, 1)
     reader = _reader(arguments, [arguments.input])

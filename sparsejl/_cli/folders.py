@@ -13,7 +13,6 @@ from .._streaming.embedders import Embedder
 from .._streaming.readers.folders import SEED_NAME
 from .._streaming.readers.reader import Reader
 from .._streaming.shards.corpus import Corpus
-from .._streaming.shards.counting import share_of, with_idf_of_shards
 from .._text.text_projection import TextProjection
 from . import new_seeds, seed_files
 
@@ -45,6 +44,8 @@ def rank_of(arguments: Namespace) -> tuple[int, int]:
 def with_idf(
     arguments: Namespace, text: TextProjection, corpus: Corpus, reader: Reader
 ) -> TextProjection:
+    from .._streaming.shards.counting import share_of, with_idf_of_shards
+
     share = share_of(corpus, reader.options, *rank_of(arguments))
     how = (arguments.jobs, arguments.scheduler, shows_progress())
     return with_idf_of_shards(text, corpus, reader.options, share, *how)
@@ -74,6 +75,8 @@ def embed_into_folder(arguments: Namespace, reader: Reader) -> None:
 
 def _seed(arguments: Namespace, corpus: Corpus, reader: Reader, folder: Place) -> Embedder:
     """On a rerun, the options that made the folder's seed stand for that seed."""
+    from .._streaming.shards.counting import share_of
+
     asked = new_seeds.given_or_new(arguments, reader)
     if arguments.seed_file is not None:
         return asked

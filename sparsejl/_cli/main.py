@@ -1,17 +1,21 @@
 """Running a command: its messages, and its exit status."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
 
-from .._base.machine import in_words
 from .._base.notices import collected, printable, tell
-from .._streaming.shards.report import BadShards
-from .arguments import parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     _fill_closed_streams()
+    if "numpy" not in sys.modules:  # so this process is the command's own
+        _import_quickly()
+    from .._base.machine import in_words
+    from .._streaming.shards.report import BadShards
+    from .arguments import parser
+
     arguments = parser().parse_args(argv)
     status, last_words = 1, []
     with collected() as warnings:
@@ -29,6 +33,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         tell(sys.stderr, f"sparsejl: {line}\n")
     _discard_unwritable_text()
     return status
+
+
+def _import_quickly() -> None:
+    """OpenBLAS's idle threads would spin for a tenth of a second, on cores that have work to do.
+    And the garbage collector would search the modules again and again, and once more at exit."""
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")  # as a power of two, in CPU cycles
+    gc.disable()
+    try:
+        from . import arguments  # noqa: F401
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _fill_closed_streams() -> None:

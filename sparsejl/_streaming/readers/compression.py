@@ -56,6 +56,11 @@ class Counted(io.RawIOBase):
         self.position += len(data)
         return data
 
+    def readinto(self, buffer: Any, /) -> int:
+        data = self.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
 
 class _Compression(NamedTuple):
     name: str
@@ -63,6 +68,15 @@ class _Compression(NamedTuple):
     decompressor: Callable[[], Any] | None = None  # of one member
     padding_unit: int = 1
     harmless_tail: int = 0  # bytes that its own tool ignores, and that are too few to be a member
+
+
+def _gzip() -> tuple[Callable[..., Any], type[Exception]]:
+    """An opener, and its error. The optional isal inflates about three times as fast as zlib."""
+    try:
+        from isal import igzip, isal_zlib
+    except ImportError:
+        return gzip.open, zlib.error
+    return igzip.open, isal_zlib.error
 
 
 def _zstd() -> Any:
@@ -103,14 +117,15 @@ def decompressed(source: Counted, most_bytes: int) -> Iterator[bytes]:
     damage = _zstd().ZstdError if kind.name == "zstd" else lzma.LZMAError
     try:
         if kind.decompressor is None:
-            with gzip.open(source) as stream:
+            open_gzip, damage = _gzip()
+            with open_gzip(source) as stream:
                 while data := stream.read1(most_bytes):
                     yield data
         else:
             yield from _members(source, kind, kind.decompressor, most_bytes)
     except EOFError:
         raise BadStream(f"the {kind.name} stream is cut off") from None
-    except (OSError, zlib.error, damage) as error:
+    except (OSError, damage) as error:
         if is_system_failure(error):
             raise
         raise BadStream(f"the {kind.name} stream is damaged ({error})") from None

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..._base.text_encoding import HEAD_BYTES, marked_encoding, wide_encoding
 from ..._native.parse.line_ends import count_lines
+from ..._native.parse.utf8 import is_utf8
 from .compression import BadStream, Counted, decompressed
 from .options import ReadOptions
 from .signatures import is_known_binary
@@ -129,8 +130,8 @@ def _without_end_mark(pieces: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def check_utf8(name: str, text: bytes | bytearray, first_line: int) -> None:
-    """Decodes a part at a time, since a Python string may take four bytes for each."""
-    start = len(text) if text.isascii() else 0
+    """A fault is sought a part at a time, since a Python string may take four bytes for each."""
+    start = len(text) if is_utf8(text) else 0
     try:
         while start < len(text):
             stop = start + 2**18

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ...._arrays.arrow_columns import as_floats, from_numpy, is_numeric, is_text
 from ...._arrays.faults import BadCell
+from ...._base.deferred import pc
 from ..numbers import MISSING, NUMBER, quote
 
 _WORDS = {"true": 1.0, "false": 0.0}

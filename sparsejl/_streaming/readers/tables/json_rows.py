@@ -2,7 +2,7 @@
 
 Arrow parses a chunk whose values have the types of the rows before. Any other chunk goes through
 Python's json, which can take what Arrow cannot, or say which row and key are at fault. Both give
-the same columns.
+the same columns. Arrow is slow on long strings, so those are lifted out before it sees them.
 """
 
 import itertools
@@ -20,6 +20,7 @@ from ...._arrays.faults import BadCell
 from ...._base.notices import warn
 from ...._base.pipeline import Pipeline
 from ...._native.parse.json_shape import keys_in_other_case
+from ...._native.parse.json_strings import lift_strings, restore_strings
 from ...batch import Batch
 from ..column_names import leads_to_a_name
 from ..numbers import survives_float64
@@ -141,6 +142,9 @@ class _Parser:
         return BOOL if values and type(values[0]) is bool else FLOAT
 
     def by_arrow(self, chunk: Chunk, types: dict[int, Any]) -> Part | None:
+        lifted = lift_strings(chunk.text) if self._options.text_column is not None else None
+        if lifted is not None:
+            chunk = chunk._replace(text=lifted[0])
         n_rows, is_numeric = count_objects(self.table.name, chunk), self.table.is_numeric
         fields = _fields({self._paths[place]: kind for place, kind in types.items()})
         if n_rows < 1 or not fields:
@@ -161,8 +165,11 @@ class _Parser:
         (whole,) = parsed.combine_chunks().to_batches()
         columns = columns_at(whole, self._paths)
         places = columns.keys() - self._content if is_numeric else columns
-        is_sound = all(self._is_sound(chunk, place, columns[place]) for place in places)
-        return (columns, n_rows) if is_sound else None
+        if not all(self._is_sound(chunk, place, columns[place]) for place in places):
+            return None
+        if lifted is not None:
+            columns = {place: _restored(column, *lifted[1:]) for place, column in columns.items()}
+        return columns, n_rows
 
     def _is_sound(self, chunk: Chunk, place: int, column: Any) -> bool:
         """Arrow would round a long number, overlook a vector's unknown keys, and make bad UTF-8
@@ -233,6 +240,17 @@ class _Parser:
             return pa.array([_number(*pair) for pair in enumerate(values)], FLOAT)
         except BadCell as fault:
             raise self.table.bad_cell(fault.args[0], place, fault.args[2]) from None
+
+
+def _restored(column: Any, lifted_offsets: np.ndarray, lifted_data: np.ndarray) -> Any:
+    """A column that Arrow read from a skeleton, with its long strings put back."""
+    if column.type != TEXT or not len(lifted_data):
+        return column
+    validity, offsets, data = column.buffers()
+    offsets = np.frombuffer(offsets, np.int32, column.offset + len(column) + 1)
+    data = np.frombuffer(data or b"", np.uint8)
+    buffers = map(pa.py_buffer, restore_strings(offsets, data, lifted_offsets, lifted_data))
+    return pa.Array.from_buffers(TEXT, len(column), [validity, *buffers], offset=column.offset)
 
 
 def _fields(types: dict[Path, Any]) -> list[tuple[str, Any]] | None:

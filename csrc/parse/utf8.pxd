@@ -1,0 +1,1 @@
+cpdef bint is_utf8(const unsigned char[::1] text)

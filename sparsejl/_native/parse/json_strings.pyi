@@ -1,0 +1,6 @@
+import numpy as np
+
+def lift_strings(text: bytes) -> tuple[bytes, np.ndarray, np.ndarray] | None: ...
+def restore_strings(
+    offsets: np.ndarray, data: np.ndarray, lifted_offsets: np.ndarray, lifted_data: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]: ...
