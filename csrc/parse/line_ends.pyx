@@ -1,4 +1,6 @@
-"""Counts lines, so that a message can name one."""
+"""Finds line ends, so that a message can name a line, and so that all kinds give one result."""
+
+from libc.string cimport memchr
 
 
 cpdef Py_ssize_t count_lines(const unsigned char[::1] text):
@@ -17,3 +19,8 @@ cpdef Py_ssize_t count_lines(const unsigned char[::1] text):
             total += count
             start = stop
     return total
+
+
+cpdef bint holds_cr(const unsigned char[::1] text):
+    with nogil:
+        return text.shape[0] > 0 and memchr(&text[0], c'\r', text.shape[0]) != NULL

@@ -1,5 +1,6 @@
 """Running a command: its messages, and its exit status."""
 
+import atexit
 import gc
 import os
 import sys
@@ -45,6 +46,7 @@ def _import_quickly() -> None:
     finally:
         gc.freeze()
         gc.enable()
+    atexit.register(gc.freeze)
 
 
 def _fill_closed_streams() -> None:

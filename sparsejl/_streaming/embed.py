@@ -167,7 +167,7 @@ def embed(
         writers: list[Any] = [] if labels is None else [LabelWriter(files[1], labels)]
         if is_table:
             writers.append(_parquet_writer(files[0], embedder, target))
-            stack.callback(writers[-1].abandon)
+            stack.callback(writers[-1].close_spool)
         else:
             writers.append(NpyWriter(files[0], (k,), dtype))
         # One thread writes, in order, while this one reads.

@@ -70,7 +70,7 @@ class _Compression(NamedTuple):
     harmless_tail: int = 0  # bytes that its own tool ignores, and that are too few to be a member
 
 
-def _gzip() -> tuple[Callable[..., Any], type[Exception]]:
+def _gzip() -> tuple[Callable[..., Any], Any]:
     """An opener, and its error. The optional isal inflates about three times as fast as zlib."""
     try:
         from isal import igzip, isal_zlib

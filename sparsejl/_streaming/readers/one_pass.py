@@ -130,7 +130,9 @@ class OnePass:
         if format == "parquet":
             from .tables.parquet import read_parquet
 
-            batches = read_parquet(path, name, options, self.shards, self._wanted.expect_rows)
+            batches = read_parquet(
+                path, name, options, self.shards, self._pipeline, self._wanted.expect_rows
+            )
         else:
             from .tables.arrow_files import read_arrow
 

@@ -11,6 +11,7 @@ from ..._base import limits
 from ..._base.notices import warn
 from ..batch import Batch
 from ..readers.tables.parquet import SEED_KEY, pa, pq
+from .parquet_pages import PageWriter
 from .widening import always_fits, common_type, converted, plain
 from .writeback import Writeback
 
@@ -102,21 +103,11 @@ class ParquetWriter:
         self._kept_types = kept_types
         stored = [(n, pa.string() if pa.types.is_null(t) else t) for n, t in kept_types.items()]
         schema = pa.schema([*stored, pa.field(_COLUMN, self._type, nullable=False)], self._metadata)
-        # Vectors do not compress, and trying would take most of the time.
-        self._writer = pq.ParquetWriter(
-            self._file,
-            schema,
-            compression=dict.fromkeys(kept_types, "snappy") or "none",
-            use_dictionary=list(kept_types) or False,
-            write_statistics=list(kept_types) or False,
-            data_page_size=2**18,  # pages that stay in the L2 cache halve the time
-            write_batch_size=2**14,
-        )
+        self._writer = PageWriter(self._file, schema)
 
     def _write_row_group(self) -> None:
-        table = pa.Table.from_batches(self._waiting)
+        self._writer.write_row_group(self._waiting)
         self._waiting, self._n_waiting_bytes = [], 0
-        self._writer.write_table(table, len(table))
         self._writeback.nudge()
 
     def finish(self) -> None:
@@ -130,12 +121,7 @@ class ParquetWriter:
             self._write_row_group()
         self._writer.close()
 
-    def abandon(self) -> None:
-        """Arrow would otherwise write its footer later, to a file that is gone."""
-        if self._writer is not None:
-            with contextlib.suppress(OSError, pa.ArrowException):
-                self._writer.close()
-            self._writer.is_open = False
+    def close_spool(self) -> None:
         if self._spool is not None:
             self._spool.close()
 

@@ -41,7 +41,8 @@ class Doubts:
             self._count_joined(records)
         if not self._layout.dialect.backslashes:
             self._has_late_backslashes |= records.backslashes
-            self._has_double_backslash |= b"\\" in text and b"\\\\" in text
+            if not self._has_double_backslash:
+                self._has_double_backslash = b"\\" in text and b"\\\\" in text
 
     def _count_empty(self, records: Records, is_row: np.ndarray) -> None:
         """Blank lines above the first row or below the last could not have been rows."""

@@ -29,11 +29,10 @@ from ..text import SAMPLE_BYTES, TextStream
 from . import json_vectors
 from .json_text import EXACT_INTEGERS, LONG_NUMBER, Chunk, chunks_of, count_objects, objects_of
 from .json_values import BOOL, FLOAT, TEXT, holding, is_missing, kept_column, text_column, widened
-from .table import Path, Shards, Table
+from .table import Part, Path, Shards, Table
 from .typed_columns import columns_at
 
 Row = dict[str, Any]
-Part = tuple[dict[int, Any], int]  # columns by their place, and their length
 _SAMPLED_ROWS = 200
 _WORDS: dict[type, str] = {str: "text", list: "list values", dict: "struct values"}
 _ESCAPED_LOW_SURROGATE = re.compile(rb"\\u[dD][c-fC-F](?<!\\u[dD][89abAB]..\\u..)")

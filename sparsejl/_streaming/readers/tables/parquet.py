@@ -11,13 +11,15 @@ import pyarrow.parquet as pq
 
 from ...._arrays.arrow_columns import text_spans
 from ...._base import limits
+from ...._base.pipeline import Pipeline
 from ...._base.places import Place
 from ...._base.remote.reading import RemoteFile
 from ...._base.remote.url import Url
 from ...._base.stamps import Stamp
 from ...batch import Batch
 from ..options import ReadOptions
-from .table import Path, Shards
+from .parquet_runs import arrays_by_row_group, beside, longest_text
+from .table import Part, Path, Shards
 from .typed_columns import columns_at, in_slices, naming_damage, table_of
 
 SEED_KEY = b"sparsejl.seed"
@@ -37,6 +39,7 @@ def read_parquet(
     name: str,
     options: ReadOptions,
     shards: Shards,
+    pipeline: Pipeline,
     expect_rows: Callable[[int], None],
 ) -> Iterator[Batch]:
     remote = origin if isinstance(origin, RemoteFile) else None
@@ -54,16 +57,28 @@ def read_parquet(
             # Some writers leave the footer's own count at 0.
             heights = [metadata.row_group(n).num_rows for n in range(metadata.num_row_groups)]
             expect_rows(sum(heights))
-            groups = _RowGroups(
-                file, schema, opening, {place: table.paths[place] for place in table.needed}
-            )
+            paths = {place: table.paths[place] for place in table.needed}
+            groups = _RowGroups(file, schema, opening, paths)
+            apart = None
+            if remote is None and options.text_column is not None:
+                apart = longest_text(file, schema, table)
+            others = groups
+            texts: Iterator[Iterator[Any] | None] = itertools.repeat(None)
+            if apart is not None:
+                del paths[apart.place]
+                others = _RowGroups(file, schema, opening, paths)
+                texts = arrays_by_row_group(file, source, apart.leaf, pipeline)
             row_share = source.size() / max(1, sum(heights))
-            for number, height in enumerate(heights):
+            for (number, height), arrays in zip(enumerate(heights), texts, strict=False):
                 if remote is not None and height:
                     remote.hold(groups.ranges_worth_holding(number))
                 expected = table.n_rows + height
                 fewest = _FEWEST_ROWS_OF_NUMBERS if table.is_numeric else 1
-                for columns, n_rows in groups.read(number, fewest) if height else ():
+                if apart is None or arrays is None:
+                    parts = groups.read(number, fewest)
+                else:
+                    parts = beside(others.read(number, fewest), apart.place, arrays)
+                for columns, n_rows in parts if height else ():
                     yield from in_slices(table, columns, n_rows, n_rows * row_share)
                 if table.n_rows != expected:
                     raise pa.ArrowInvalid("a row group does not hold the rows that it declares")
@@ -119,7 +134,7 @@ class _RowGroups:
             ranges.append((start, start + column.total_compressed_size))
         return ranges
 
-    def read(self, number: int, fewest: int) -> Iterator[tuple[dict[int, Any], int]]:
+    def read(self, number: int, fewest: int) -> Iterator[Part]:
         coded: dict[int, Any] = {}
         if self._coded:
             whole = self._file.read_row_group(number, _dotted(self._coded), use_threads=False)
@@ -130,7 +145,7 @@ class _RowGroups:
             yield {**columns, **{p: c.slice(start, n_rows) for p, c in coded.items()}}, n_rows
             start += n_rows
 
-    def _plain_parts(self, number: int, fewest: int) -> Iterator[tuple[dict[int, Any], int]]:
+    def _plain_parts(self, number: int, fewest: int) -> Iterator[Part]:
         n_rows = self._file.metadata.row_group(number).num_rows
         if not self._plain:
             yield from (({}, min(_MOST_ROWS, n_rows - n)) for n in range(0, n_rows, _MOST_ROWS))

@@ -13,6 +13,7 @@ from ...._arrays.arrow_vectors import Vectors
 from ...._arrays.bands import Band
 from ...._arrays.faults import BadCell
 from ...._base.notices import warn
+from ...._native.parse.line_ends import holds_cr
 from ...._native.text.documents import Documents
 from ...._text.columns import arrow_documents
 from ...batch import Batch
@@ -25,6 +26,7 @@ from .cells import Cells, NotNumbers, Spelling, typed_numbers
 from .json_vectors import from_strings
 
 Path = tuple[str, ...]  # a column's name, and those of the fields inside it
+Part = tuple[dict[int, Any], int]  # columns by their place, and their length
 Columns = Mapping[int, Any] | Cells  # Arrow arrays by their place
 _WRITTEN_INDEX = re.compile(r"|unnamed: ?\d+|__index_level_\d+__")
 _LIKE_AN_ID = re.compile(r"(.*[ _.])?(id|index|idx|label|class|target|row|key)|y")
@@ -215,4 +217,4 @@ class Table:
 
 
 def _has_cr(column: Any) -> bool:
-    return bool((np.frombuffer(column.buffers()[2] or b"", np.uint8) == ord("\r")).any())
+    return holds_cr(np.frombuffer(column.buffers()[2] or b"", np.uint8))

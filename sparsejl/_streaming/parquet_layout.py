@@ -1,0 +1,52 @@
+"""The parts of Parquet's own layout that are read or written here, and not left to Arrow."""
+
+from enum import IntEnum
+
+from . import thrift
+from .thrift import BINARY, I32, STRUCT, Struct, Typed, i32, i64, list_of
+
+MAGIC = b"PAR1"
+PLAIN, RLE = 0, 3  # encodings
+DATA_PAGE, DICTIONARY_PAGE, DATA_PAGE_V2 = 0, 2, 3
+
+# The numbers of each struct's fields.
+File = IntEnum("File", "VERSION SCHEMA N_ROWS ROW_GROUPS")
+Element = IntEnum("Element", "TYPE LENGTH REPETITION NAME N_CHILDREN")
+Group = IntEnum("Group", "CHUNKS SIZE N_ROWS SORTING START STORED_SIZE")
+Chunk = IntEnum("Chunk", "PATH OFFSET COLUMN")
+Column = IntEnum(
+    "Column",
+    "TYPE ENCODINGS PATH CODEC N_VALUES SIZE STORED_SIZE METADATA "
+    "DATA_START INDEX_START DICTIONARY_START",
+)
+Page = IntEnum("Page", "TYPE SIZE STORED_SIZE CRC DATA INDEX DICTIONARY DATA_V2")
+Data = IntEnum("Data", "N_VALUES ENCODING DEFINITION_ENCODING REPETITION_ENCODING")
+DataV2 = IntEnum("DataV2", "N_VALUES N_NULLS N_ROWS ENCODING")
+
+
+def column_chunk(
+    physical_type: int, path: list[bytes], codec: int, n_values: int, start: int, size: int
+) -> Struct:
+    """Describes the pages that take `size` bytes from `start` on."""
+    column: Struct = {
+        Column.TYPE: i32(physical_type),
+        Column.ENCODINGS: list_of(I32, [PLAIN, RLE]),
+        Column.PATH: list_of(BINARY, path),
+        Column.CODEC: i32(codec),
+        Column.N_VALUES: i64(n_values),
+        Column.SIZE: i64(size),
+        Column.STORED_SIZE: i64(size),
+        Column.DATA_START: i64(start),
+    }
+    return {Chunk.OFFSET: i64(0), Chunk.COLUMN: Typed(STRUCT, column)}
+
+
+def file_end(footer: Struct) -> bytes:
+    content = thrift.encoded(footer)
+    return content + len(content).to_bytes(4, "little") + MAGIC
+
+
+def split_file(content: bytes) -> tuple[bytes, Struct]:
+    """A whole file's pages, and its footer."""
+    start = len(content) - 8 - int.from_bytes(content[-8:-4], "little")
+    return content[len(MAGIC) : start], thrift.decoded(content[start:])[0]

@@ -1,0 +1,193 @@
+"""A Parquet column of texts as runs of pages, which threads can decompress side by side.
+
+Arrow reads a row group from its start, on one thread, and a file often has just one. So the pages'
+headers are read here, and Arrow is given a footer that describes only one run of them.
+"""
+
+import itertools
+from collections.abc import Iterator
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ...._arrays.arrow_columns import is_text
+from ...._base.limits import MIB
+from ...._base.pipeline import Pipeline
+from ... import thrift
+from ...parquet_layout import (
+    DATA_PAGE,
+    DATA_PAGE_V2,
+    DICTIONARY_PAGE,
+    MAGIC,
+    PLAIN,
+    Data,
+    DataV2,
+    Element,
+    File,
+    Group,
+    Page,
+    column_chunk,
+    file_end,
+)
+from ...thrift import BINARY, STRUCT, Struct, Typed, i32, i64, list_of
+from .table import Part, Table
+
+_CODECS = {"UNCOMPRESSED": 0, "SNAPPY": 1, "GZIP": 2, "BROTLI": 4, "ZSTD": 6}
+_BYTE_ARRAY = 6
+_SPELLED_OUT = (PLAIN, 6)  # encodings that are no smaller than their texts
+_BY_DICTIONARY = (2, 8)
+_DATA_FIELDS = {
+    DATA_PAGE: (Page.DATA, Data.N_VALUES, Data.ENCODING),
+    DATA_PAGE_V2: (Page.DATA_V2, DataV2.N_VALUES, DataV2.ENCODING),
+}
+_SMALLEST_COLUMN, _FULL_RUN, _LARGEST_RUN = MIB // 2, 3 * MIB // 2, 32 * MIB
+_COST_OF_A_ROW = 32  # bytes, so that a run of nulls is bounded too
+_HEADER_BYTES = (2**10, 2**14, 2**20)  # to try in turn, since a header may quote two texts
+_NAME = "text"
+
+
+class TextColumn(NamedTuple):
+    place: int  # in the table
+    leaf: int  # among the file's columns
+
+
+class _Run(NamedTuple):
+    start: int
+    stop: int
+    n_rows: int
+    size: int  # once decompressed
+    has_dictionary: bool
+
+
+def longest_text(file: Any, schema: Any, table: Table) -> TextColumn | None:
+    """The largest of the columns to embed, among those that are neither nested nor kept."""
+    places = {table.paths[p]: p for p in table.needed if p not in table.kept.values()}
+    sizes = {}
+    for number in range(file.metadata.num_columns if file.metadata.num_row_groups else 0):
+        leaf = file.schema.column(number)
+        is_flat = leaf.path == leaf.name and not leaf.max_repetition_level
+        is_wanted = is_flat and (leaf.name,) in places and leaf.physical_type == "BYTE_ARRAY"
+        if is_wanted and is_text(schema.field(leaf.name).type):
+            stored = file.metadata.row_group(0).column(number)
+            sizes[TextColumn(places[leaf.name,], number)] = stored.total_uncompressed_size
+    return max(sizes, key=sizes.__getitem__, default=None)
+
+
+def arrays_by_row_group(
+    file: Any, source: Any, leaf: int, pipeline: Pipeline
+) -> Iterator[Iterator[Any] | None]:
+    """For each row group, the column's arrays, or None if it must be read with the others."""
+    is_nullable = bool(file.schema.column(leaf).max_definition_level)
+
+    def runs() -> Iterator[tuple[int, str, _Run | None]]:
+        for number in range(file.metadata.num_row_groups):
+            group = file.metadata.row_group(number)
+            found: list[Any] = _runs(source, column := group.column(leaf), group.num_rows)
+            yield from ((number, column.compression, run) for run in found or [None])
+
+    def read(item: tuple[int, str, _Run | None]) -> tuple[int, Any]:
+        number, compression, run = item
+        return number, run and _read(source, run, _CODECS[compression], is_nullable)
+
+    results = pipeline.map(read, runs(), lambda item: item[2].size if item[2] else 0)
+    for _, group in itertools.groupby(results, itemgetter(0)):
+        arrays = map(itemgetter(1), group)
+        first = next(arrays)
+        yield None if first is None else itertools.chain([first], arrays)
+
+
+def beside(parts: Iterator[Part], place: int, arrays: Iterator[Any]) -> Iterator[Part]:
+    """Adds a column that comes in other lengths. A part ends wherever one of the two does."""
+    array: Any = ()
+    for columns, n_rows in parts:
+        start = 0
+        while start < n_rows:
+            if not len(array) and (array := next(arrays, None)) is None:
+                raise pa.ArrowInvalid("a row group's columns differ in length")
+            height = min(n_rows - start, len(array))
+            cut = {p: column.slice(start, height) for p, column in columns.items()}
+            yield {**cut, place: array.slice(0, height)}, height
+            start, array = start + height, array.slice(height)
+
+
+def _runs(source: Any, column: Any, n_rows: int) -> list[_Run]:
+    """No runs if the row group's column is small, or in any way unusual. Arrow then reads it in
+    order, or says what is wrong with it."""
+    is_usual = column.compression in _CODECS and not column.file_path
+    if not is_usual or column.total_uncompressed_size < _SMALLEST_COLUMN:
+        return []
+    start = min(filter(None, (column.data_page_offset, column.dictionary_page_offset)), default=0)
+    runs: list[_Run] = []
+    try:
+        for run in _pages(source, start, start + column.total_compressed_size):
+            is_alike = bool(runs) and runs[-1].has_dictionary == run.has_dictionary
+            if run.has_dictionary and not is_alike and (runs or run.n_rows):
+                return []  # such pages must follow their dictionary, to be in one run with it
+            if is_alike and (run.has_dictionary or runs[-1].size < _FULL_RUN):
+                last = runs.pop()
+                run = last._replace(
+                    stop=run.stop, n_rows=last.n_rows + run.n_rows, size=last.size + run.size
+                )
+            if run.size > _LARGEST_RUN:
+                return []
+            runs.append(run)
+    except (EOFError, ValueError, LookupError, TypeError, AttributeError):
+        return []
+    return [run for run in runs if run.n_rows] if sum(r.n_rows for r in runs) == n_rows else []
+
+
+def _pages(source: Any, start: int, end: int) -> Iterator[_Run]:
+    """Each as a run of its own."""
+    while start < end:
+        header, length = _header_at(source, start, end)
+        kind, stored_size = header[Page.TYPE].value, header[Page.STORED_SIZE].value
+        if kind == DICTIONARY_PAGE:
+            n_rows, encoding = 0, _BY_DICTIONARY[0]
+        else:
+            field, count, method = _DATA_FIELDS[kind]
+            n_rows, encoding = header[field].value[count].value, header[field].value[method].value
+        size, stop = header[Page.SIZE].value, start + length + stored_size
+        if min(stored_size, n_rows, size, end - stop) < 0:
+            raise ValueError("the page does not fit its column")
+        if encoding not in (*_SPELLED_OUT, *_BY_DICTIONARY):
+            raise ValueError("the page's texts may be far longer than it is")
+        size = max(size, stored_size) + _COST_OF_A_ROW * n_rows
+        yield _Run(start, stop, n_rows, size, encoding in _BY_DICTIONARY)
+        start = stop
+
+
+def _header_at(source: Any, start: int, end: int) -> tuple[Struct, int]:
+    for size in _HEADER_BYTES:
+        try:
+            return thrift.decoded(source.read_at(min(size, end - start), start))
+        except EOFError:
+            continue
+    raise EOFError
+
+
+def _read(source: Any, run: _Run, codec: int, is_nullable: bool) -> Any:
+    """An array of bytes. Texts that a dictionary holds stay in it, however often they recur."""
+    name, n_rows, size = _NAME.encode(), i64(run.n_rows), run.stop - run.start
+    chunk = column_chunk(_BYTE_ARRAY, [name], codec, run.n_rows, run.start, size)
+    root = {Element.NAME: Typed(BINARY, b"run"), Element.N_CHILDREN: i32(1)}
+    leaf = {
+        Element.TYPE: i32(_BYTE_ARRAY),
+        Element.REPETITION: i32(is_nullable),
+        Element.NAME: Typed(BINARY, name),
+    }
+    group = {Group.CHUNKS: list_of(STRUCT, [chunk]), Group.SIZE: i64(size), Group.N_ROWS: n_rows}
+    footer: Struct = {
+        File.VERSION: i32(1),
+        File.SCHEMA: list_of(STRUCT, [root, leaf]),
+        File.N_ROWS: n_rows,
+        File.ROW_GROUPS: list_of(STRUCT, [group]),
+    }
+    metadata = pq.read_metadata(pa.BufferReader(MAGIC + file_end(footer)))
+    coded = [_NAME] if run.has_dictionary else None
+    file = pq.ParquetFile(source, metadata=metadata, read_dictionary=coded, pre_buffer=False)
+    texts = file.read_row_group(0, use_threads=False).column(0)
+    if len(texts) != run.n_rows:
+        raise pa.ArrowInvalid("a page does not hold the rows that it declares")
+    return texts.chunk(0) if texts.num_chunks == 1 else texts.combine_chunks()

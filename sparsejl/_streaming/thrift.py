@@ -1,0 +1,110 @@
+"""Thrift's compact protocol, in which Parquet stores its footers and its pages' headers.
+
+A struct is a dictionary from field numbers to typed values, so that one can be read, changed and
+written again with no knowledge of its other fields. parquet.thrift, in Apache's parquet-format,
+gives the numbers.
+"""
+
+from typing import Any, NamedTuple
+
+TRUE, FALSE, BYTE, I16, I32, I64, DOUBLE, BINARY, LIST, SET, MAP, STRUCT = range(1, 13)
+_LONG_LIST = 15
+_MOST_DEPTH = 32
+
+
+class Typed(NamedTuple):
+    """A list's value is its items' kind, and the items. A struct may be given already encoded."""
+
+    kind: int
+    value: Any
+
+
+Struct = dict[int, Typed]
+
+
+def i32(value: int) -> Typed:
+    return Typed(I32, value)
+
+
+def i64(value: int) -> Typed:
+    return Typed(I64, value)
+
+
+def list_of(kind: int, items: list[Any]) -> Typed:
+    return Typed(LIST, (kind, items))
+
+
+def varint(number: int) -> bytes:
+    out = bytearray()
+    while number >= 0x80:
+        out.append(number & 0x7F | 0x80)
+        number >>= 7
+    out.append(number)
+    return bytes(out)
+
+
+def encoded(value: Any, kind: int = STRUCT) -> bytes:
+    if kind in (I16, I32, I64):
+        return varint(value << 1 ^ value >> 63)
+    if kind == BINARY:
+        return varint(len(value)) + value
+    if kind in (LIST, SET):
+        item_kind, items = value
+        size = min(len(items), _LONG_LIST)
+        head = bytes([size << 4 | item_kind]) + varint(len(items)) * (size == _LONG_LIST)
+        return head + b"".join(encoded(item, item_kind) for item in items)
+    if isinstance(value, bytes):
+        return value
+    parts, last = [], 0
+    for number, field in sorted(value.items()):
+        is_near = 0 < number - last < 16
+        parts += [bytes([(number - last) * is_near << 4 | field.kind])]
+        parts += [b"" if is_near else encoded(number, I16), encoded(field.value, field.kind)]
+        last = number
+    return b"".join(parts) + b"\0"
+
+
+def decoded(data: bytes) -> tuple[Struct, int]:
+    """The struct that the data starts with, and its length. Raises EOFError or ValueError."""
+    reader = _Reader(data)
+    return reader.value(STRUCT, 0), reader.position
+
+
+class _Reader:
+    def __init__(self, data: bytes) -> None:
+        self._data, self.position = data, 0
+
+    def _take(self, count: int) -> bytes:
+        self.position += count
+        if self.position > len(self._data):
+            raise EOFError
+        return self._data[self.position - count : self.position]
+
+    def _varint(self) -> int:
+        number = 0
+        for shift in range(0, 70, 7):
+            (byte,) = self._take(1)
+            number |= (byte & 0x7F) << shift
+            if byte < 0x80:
+                return number
+        raise ValueError("a number is too long")
+
+    def value(self, kind: int, depth: int) -> Any:
+        if kind in (I16, I32, I64):
+            number = self._varint()
+            return number >> 1 ^ -(number & 1)
+        if kind in (TRUE, FALSE, BYTE, DOUBLE, BINARY):
+            return self._take(self._varint() if kind == BINARY else 8 if kind == DOUBLE else 1)
+        if kind not in (LIST, SET, STRUCT) or depth > _MOST_DEPTH:
+            raise ValueError("Parquet has no such value")
+        if kind != STRUCT:
+            size, item_kind = divmod(self._take(1)[0], 16)
+            size = self._varint() if size == _LONG_LIST else size
+            return item_kind, [self.value(item_kind, depth + 1) for _ in range(size)]
+        fields, number = {}, 0
+        while head := self._take(1)[0]:
+            step, kind = divmod(head, 16)
+            number = number + step if step else self.value(I16, depth)
+            is_flag = kind in (TRUE, FALSE)  # as a field, its kind says all
+            fields[number] = Typed(kind, b"" if is_flag else self.value(kind, depth + 1))
+        return fields
