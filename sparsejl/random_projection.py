@@ -113,6 +113,8 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         """Projects the rows of X."""
         self._check_fitted()
         try:  # the kernels find NaN as they go, which saves scikit-learn's pass over X
+            if self._is_plainly_valid(X):
+                return self._project(X)
             return self._project(self._validate(X, reset=False, ensure_all_finite=False))
         except ValueError as error:
             fault = error
@@ -183,6 +185,16 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
             shared["random_state"] = 0
         self._original(**shared).fit(np.ones((1, 1)))
         check_n_jobs(self.n_jobs)
+
+    def _is_plainly_valid(self, X: Any) -> bool:
+        """scikit-learn's checks would change nothing here, and take longer than a row does."""
+        return (
+            type(X) is np.ndarray
+            and X.shape[1:] == (getattr(self, "n_features_in_", None),)
+            and len(X) > 0
+            and X.dtype in _FLOATS
+            and not hasattr(self, "feature_names_in_")
+        )
 
     def _validate(self, X: Any, reset: bool, **checks: Any) -> Any:
         if not _is_dask(X):

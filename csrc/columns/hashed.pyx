@@ -21,7 +21,8 @@ cdef class Polynomial:
         self.spec.fold, self.spec.words = fold, words
 
     def gaussians(self, const uint64_t[::1] ids, uint64_t first, out):
-        """Fills out[i] with the Gaussian column of ids[i], from its row `first` on."""
+        """Fills out[i] with the Gaussian column of ids[i], from its row `first` on. One axis of
+        `out` is contiguous."""
         cdef View target = View(out)
         cdef Py_ssize_t n, done = 0, count = out.shape[1]
         cdef int64_t work = 0
@@ -30,7 +31,7 @@ cdef class Polynomial:
                 n = min(ids.shape[0] - done, 32 * (1 + 4096 // count))
                 simd.gaussians(&self.spec, &ids[done], n, first, count, 1 / sqrt(self.spec.words),
                                <char *>target.start + done * target.stride, target.stride,
-                               target.itemsize)
+                               target.inner_stride, target.itemsize)
                 spend(&work, n * count * self.spec.independence // 4)
                 done += n
 

@@ -105,7 +105,8 @@ static void start_words(const sjl_polynomial *p, const keys *key, uint64_t first
 }
 
 static void gaussians(const sjl_polynomial *p, const uint64_t *ids, size_t n, uint64_t first,
-                      size_t count, double scale, char *out, ptrdiff_t stride, size_t itemsize) {
+                      size_t count, double scale, char *out, ptrdiff_t stride,
+                      ptrdiff_t word_stride, size_t itemsize) {
     const size_t r = p->independence;
     void *allocation = NULL;
     wide *d = count < 2 * r ? NULL : allocate_differences(CHAINS, r, &allocation);
@@ -116,7 +117,7 @@ static void gaussians(const sjl_polynomial *p, const uint64_t *ids, size_t n, ui
         if (d) start_words(p, &key, first, d);
         for (size_t done = 0; done < count; done += BLOCK_WORDS) {
             const size_t n_words = SJL_MIN(count - done, BLOCK_WORDS);
-            char *corner = out + (ptrdiff_t)start * stride + done * itemsize;
+            char *corner = out + (ptrdiff_t)start * stride + (ptrdiff_t)done * word_stride;
             union {
                 batch word[BLOCK_WORDS];
                 uint64_t lane[BLOCK_WORDS * BATCH];
@@ -129,12 +130,22 @@ static void gaussians(const sjl_polynomial *p, const uint64_t *ids, size_t n, ui
                     step_twice(d + c * (r + 1), r, block.word[w].chain + c,
                                block.word[w + 1].chain + c);
             }
+            if (stride == (ptrdiff_t)itemsize) /* the lines to be written lie far apart */
+                for (size_t w = 0; w < n_words; w++) {
+                    SJL_PREFETCH_FAR(corner + (ptrdiff_t)w * word_stride + size * itemsize / 2);
+                    SJL_PREFETCH_FAR(corner + (ptrdiff_t)w * word_stride + size * itemsize - 1);
+                }
             normal_quantiles(block.lane, n_words * BATCH, scale, values);
-            if (itemsize == 8) {
-                transpose_all_f64((char *)values, 8 * BATCH, n_words, size, corner, stride);
-            } else {
+            if (itemsize == 4)
                 for (size_t i = 0; i < n_words * BATCH; i++) singles[i] = (float)values[i];
-                transpose_all_f32((char *)singles, 4 * BATCH, n_words, size, corner, stride);
+            const char *made = itemsize == 4 ? (char *)singles : (char *)values;
+            if (stride == (ptrdiff_t)itemsize) {
+                for (size_t w = 0; w < n_words; w++, corner += word_stride)
+                    memcpy(corner, made + w * BATCH * itemsize, size * itemsize);
+            } else if (itemsize == 8) {
+                transpose_all_f64(made, 8 * BATCH, n_words, size, corner, stride);
+            } else {
+                transpose_all_f32(made, 4 * BATCH, n_words, size, corner, stride);
             }
         }
     }

@@ -121,10 +121,10 @@ typedef struct {
     /* The same for the ids first to first + n - 1, and several times faster if they are many. */
     void (*hash_range)(const sjl_hash *hash, uint64_t first, size_t n, char *codes);
     /* out[i][w] = scale * the normal quantile of word first + w of feature ids[i], for w below
-     * count. Rows of `out` are `stride` bytes apart. */
+     * count. The strides are in bytes, and one of them is `itemsize`. */
     void (*gaussians)(const sjl_polynomial *polynomial, const uint64_t *ids, size_t n,
                       uint64_t first, size_t count, double scale, char *out, ptrdiff_t stride,
-                      size_t itemsize);
+                      ptrdiff_t word_stride, size_t itemsize);
     /* Halves are IEEE binary16. `narrow` rounds to even, and returns whether all is finite. */
     void (*widen_halves)(const uint16_t *halves, size_t n, float *out);
     void (*widen_bfloat16)(const uint16_t *halves, size_t n, float *out);

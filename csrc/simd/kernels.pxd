@@ -56,7 +56,7 @@ cdef extern from "simd/kernels.h" nogil:
         void (*hash_columns)(const sjl_hash *, const uint64_t *, size_t, char *) noexcept nogil
         void (*hash_range)(const sjl_hash *, uint64_t, size_t, char *) noexcept nogil
         void (*gaussians)(const sjl_polynomial *, const uint64_t *, size_t, uint64_t, size_t,
-                          double, char *, Py_ssize_t, size_t) noexcept nogil
+                          double, char *, Py_ssize_t, Py_ssize_t, size_t) noexcept nogil
         void (*widen_halves)(const uint16_t *, size_t, float *) noexcept nogil
         void (*widen_bfloat16)(const uint16_t *, size_t, float *) noexcept nogil
         void (*transpose_halves)(const char *, Py_ssize_t, size_t, size_t, bint, char *,

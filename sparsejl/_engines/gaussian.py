@@ -58,7 +58,8 @@ class GaussianEngine(Engine):
         kept = self._kept_columns(first, width, dtype)
         if kept is None and width * (self.k * dtype.itemsize + 8) <= self.most_kept_bytes:
             self._kept = 0, np.empty((0, self.k))  # the old one goes before the new one comes
-            kept = np.empty((width, self.k), dtype)
+            # In this order, BLAS multiplies a single row up to twice as fast.
+            kept = np.empty((width, self.k), dtype, order="F")
             self._kept = first, self._generate(feature_range(first, width), 0, kept, n_jobs)
         if kept is not None:
             step = max(1, min(_WIDEST_PANEL, _PRODUCT_WORK // (64 * self.k)))
@@ -117,25 +118,21 @@ class GaussianEngine(Engine):
         """Takes the values in runs, each with few enough features that their columns fit."""
         check_indices(band)
         out[...] = 0
-        kept = self._kept_columns(first, band.width, out.dtype)
         start, end = int(band.indptr[0]), int(band.indptr[-1])
         slots = np.empty(min(band.size, limits.BAND_BYTES // 4), np.uint32)
         features = np.empty(min(band.size, limits.BAND_BYTES // 128), np.uint64)
         while start < end:
             n, n_features = renumber(band.indices, start, slots[: end - start], features)
             used = features[:n_features]
-            if kept is not None:
-                self._add_run(band, start, used.astype(np.uint32)[slots[:n]], kept, out, n_jobs)
-            else:
-                fitting = 3 * limits.BAND_BYTES // (n_features * out.itemsize)
-                count = min(self.k, fitting - fitting % _GENERATED_TOGETHER)
-                buffer = _aligned_empty((n_features, count), out.dtype)
-                for low in range(0, self.k, count):
-                    part = out[:, low : low + count]
-                    columns = buffer[:, : part.shape[1]]
-                    self._generate(used + np.uint64(first), low, columns, n_jobs)
-                    self._add_run(band, start, slots[:n], columns, part, n_jobs)
-                del buffer, columns
+            fitting = 3 * limits.BAND_BYTES // (n_features * out.itemsize)
+            count = min(self.k, fitting - fitting % _GENERATED_TOGETHER)
+            buffer = _aligned_empty((n_features, count), out.dtype)
+            for low in range(0, self.k, count):
+                part = out[:, low : low + count]
+                columns = buffer[:, : part.shape[1]]
+                self._generate(used + np.uint64(first), low, columns, n_jobs)
+                self._add_run(band, start, slots[:n], columns, part, n_jobs)
+            del buffer, columns
             start += n
 
     def _add_run(
