@@ -7,12 +7,14 @@ from pathlib import Path
 import atheris
 from csv_cuts import assert_any_cut_agrees
 from helpers import FROZEN
+from json_lifting import assert_lifting_keeps_the_meaning
 from svmlight_reference import assert_parsers_agree
 from text_oracle import AWKWARD, AWKWARD_SCRIPTS, P, assert_same_counts, assert_same_unicode_counts
 
 from sparsejl import Projection, TextProjection
 from sparsejl._matrix import seed as _seed
 from sparsejl._native.parse import json_shape
+from sparsejl._native.parse.utf8 import is_utf8
 from sparsejl._streaming.readers.csv_records import Dialect
 
 
@@ -77,6 +79,9 @@ def cells(data):
     flags = [bool(choice[0] >> bit & 1) for bit in range(4)]
     assert_any_cut_agrees(body, Dialect([",", " ", "", "\\"][choice[0] >> 6], *flags), choice[1])
     assert -1 <= json_shape.count_objects(body, len(body)) <= len(body)
+    assert is_utf8(body) == (body.decode(errors="ignore").encode() == body)
+    assert_lifting_keeps_the_meaning(body)
+    assert_lifting_keeps_the_meaning(b'["a text that is lifted out' + body + b'"]')
     key = b'"' + body[:2] + b'"'
     assert all(other.lower() == key.lower() for other in json_shape.keys_in_other_case(body, key))
 

@@ -226,3 +226,22 @@ def test_float16_output():
         main(["embed", "in.svm", "--seed-file", "a.seed", "-o", "o.npy", "--dtype", "float16"]) == 0
     )
     assert_same_bits(np.load("o.npy"), Projection(8, seed=1).transform(X).astype(np.float16))
+
+
+@pytest.mark.parametrize(
+    ("code", "unloaded"),
+    [
+        ("import sparsejl", "numpy scipy"),
+        ("main('embed in --format lines -k 8 -o out'.split())", "scipy pyarrow"),
+        ("main('embed in --text-column a -k 8 -o out'.split())", "scipy pandas pyarrow.compute"),
+    ],
+)
+def test_only_what_is_used_is_imported(code, unloaded, tmp_path):
+    if "column" in code:
+        pytest.importorskip("pyarrow")
+    (tmp_path / "in").write_text('{"a": "some words"}\n')
+    start = "import sys; from sparsejl._cli.main import main"
+    command = [sys.executable, "-c", f"{start}; assert not {code}" if "main" in code else code]
+    command[-1] += "; import sys; print(*sys.modules)"
+    loaded = subprocess.check_output(command, cwd=tmp_path, text=True).split()
+    assert "sparsejl" in loaded and not {*unloaded.split()} & {*loaded}

@@ -7,6 +7,7 @@ import lzma
 import os
 import signal
 import sys
+import sys
 import tarfile
 import tracemalloc
 import wave
@@ -29,15 +30,23 @@ COMPRESSORS = [gzip.compress, bz2.compress, lambda data: lzma.compress(data, pre
 BANNER = "%%MatrixMarket matrix coordinate integer general\n"
 
 
+@pytest.fixture(params=["zlib", "isal"])
+def inflater(request, monkeypatch):
+    if request.param == "isal":
+        pytest.importorskip("isal")
+    else:
+        monkeypatch.setitem(sys.modules, "isal", None)
+
+
 @pytest.mark.parametrize("compress", COMPRESSORS)
 @pytest.mark.parametrize("padding", [0, 4, 2**17])
-def test_members_with_padding(embedded, tiny_chunks, compress, padding):
+def test_members_with_padding(embedded, inflater, tiny_chunks, compress, padding):
     content = bytes(padding).join([compress(A), compress(b""), compress(B), b""])
     assert_allclose(embedded(content), BOTH)
 
 
 @pytest.mark.parametrize("compress", COMPRESSORS)
-def test_a_flipped_bit_or_a_cut_never_loses_a_later_member(embedded, compress):
+def test_a_flipped_bit_or_a_cut_never_loses_a_later_member(embedded, inflater, compress):
     first, second = compress(A), compress(B)
     for place in range(len(second)):
         damaged = bytearray(second)
@@ -51,7 +60,7 @@ def test_a_flipped_bit_or_a_cut_never_loses_a_later_member(embedded, compress):
                 embedded(first + second[:place])
 
 
-def test_what_follows_a_stream_is_judged_as_its_own_tool_does(embedded):
+def test_what_follows_a_stream_is_judged_as_its_own_tool_does(embedded, inflater):
     for content in (lzma.compress(A) + bytes(3), lzma.compress(A) + B, gzip.compress(A) + B):
         with pytest.raises(ValueError, match=r"cut off|damaged"):
             embedded(content)

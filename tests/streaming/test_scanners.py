@@ -1,14 +1,18 @@
-"""The compiled code that splits CSV, follows JSON's brackets and counts lines."""
+"""The compiled code that splits CSV, scans JSON, checks UTF-8 and counts lines."""
 
 import csv
 import io
+import itertools
 import json
 
 import numpy as np
 import pytest
 from csv_cuts import assert_any_cut_agrees, rows_of
+from json_lifting import assert_lifting_keeps_the_meaning
 
 from sparsejl._native.parse import json_shape, line_ends
+from sparsejl._native.parse.json_strings import lift_strings
+from sparsejl._native.parse.utf8 import is_utf8
 from sparsejl._streaming.readers.csv_records import Dialect, split
 
 PARTS = ["a", "é", " ", ",", '"', '"', "\\", "\n", "\r", "\0", "{", "]"]
@@ -87,3 +91,50 @@ def test_lines_are_counted_as_python_splits_them():
     texts = [bytes(rng.choice(np.frombuffer(b"a\r\n", np.uint8), size)) for size in range(700)]
     for text in [*texts, b"\n" * 1000, b"\r" * 1000, bytearray(b"a" + b"\r\n" * 1000)]:
         assert line_ends.count_lines(text) == len((text + b"a").splitlines()) - 1
+
+
+@pytest.mark.parametrize("ensure_ascii", [False, True])
+def test_lifted_strings_come_back(ensure_ascii):
+    rng, parts = (
+        np.random.default_rng(0),
+        [*PARTS, *"/:\t\b\f!#]\u07ff\u0800\uffff\U0010ffff😀", "word"],
+    )
+
+    def string():
+        return "".join(parts[n] for n in rng.integers(len(parts), size=rng.integers(30)))
+
+    for _ in range(1000):
+        value = {string(): [string(), {string(): string()}, 1.5], "last": string()}
+        separators = (",", str(rng.choice([":", ": ", " \t:"])))
+        text = json.dumps(value, ensure_ascii=ensure_ascii, separators=separators).encode()
+        assert assert_lifting_keeps_the_meaning(text)
+        assert len(lift_strings(text)[0]) < len(text) or len(value["last"]) < 24
+        assert_lifting_keeps_the_meaning(text[: rng.integers(len(text))])
+
+
+@pytest.mark.parametrize(
+    "fault", ["\n", "\x1f", r"\x", r"\u12g4", r"\u12", r"\ud83d", r"\ude00", r"\ud83d\u0041"]
+)
+def test_a_string_that_is_not_strictly_json_is_not_lifted(fault):
+    for before, after in itertools.product(range(34), (0, 9)):
+        assert lift_strings(f'["{"a" * before}{fault}{"z" * after}"]'.encode()) is None
+
+
+@pytest.mark.filterwarnings("ignore:.*are empty or null")
+def test_a_text_that_looks_like_a_mark_stays_itself(embedded):
+    pytest.importorskip("pyarrow")
+    long = "a text that is long enough to be lifted"
+    for texts in ([long, "\x7f0000000"], [long, "\x7f0000000 " + long], [None, long, "", "short"]):
+        lines = "".join(json.dumps({"meta": {"text": text}}) + "\n" for text in texts)
+        expected = embedded("".join(f"{text or ''}\n" for text in texts), format="lines")
+        assert np.array_equal(embedded(lines, text_column="meta.text"), expected)
+
+
+def test_utf8_is_judged_as_python_judges_it():
+    edges = b"a\x80\x8f\x90\x9f\xa0\xbf\xc1\xc2\xdf\xe0\xed\xef\xf0\xf4\xf5"
+    rng = np.random.default_rng(0)
+    for four in map(bytes, itertools.product(edges, repeat=4)):
+        start = b"a" * [0, 252, 253, 254, 255, 508, 510][rng.integers(7)]
+        text = start + four + b"a" * 300 * int(rng.integers(2))
+        assert is_utf8(text) == (four.decode(errors="ignore").encode() == four), text
+    assert is_utf8(b"")

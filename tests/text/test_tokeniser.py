@@ -103,6 +103,20 @@ def test_utf8_is_judged_as_python_judges_it(seed):
             assert np.array_equal(T.transform(text), T.transform(decoded))
 
 
+@pytest.mark.parametrize("analyzer", ["word", "unicode"])
+def test_one_bad_byte_anywhere_among_letters_of_two_bytes(analyzer):
+    T = TextProjection(P, analyzer=analyzer)
+    sound = ("Съешь же ещё ΟΔΟΣ этих мягких französischen булок, да выпей чаю " * 2).encode()
+    for place in range(len(sound)):
+        for byte in b"a\x80\xbf\xc1\xc2\xdf\xe0":
+            text = sound[:place] + bytes([byte]) + sound[place + 1 :]
+            if text.decode(errors="ignore").encode() == text:
+                assert np.array_equal(T.transform(text), T.transform(text.decode()))
+            else:
+                with pytest.raises(ValueError, match="not valid UTF-8"):
+                    T.transform(text)
+
+
 def test_lone_surrogates_part_words_and_have_no_character_ngrams():
     texts = ["fine", "ab\ud800cd"]
     assert_same_rows(TextProjection(P, norm=None).vectorize(texts), expected_rows(texts, norm=None))
