@@ -26,6 +26,11 @@ P = Projection(16, seed=1)
 T = TextProjection(P)
 EMBED = "embed in --text-column text --keep id -k 16 --seed 1 --output-dir"
 COUNT = "new in --text-column text --idf -k 16 --seed 1"
+# A shard takes milliseconds, so each waits with its file half written, for a signal to find it so.
+SLOWLY = (
+    "import time; from sparsejl._streaming.writers.parquet_pages import PageWriter as W; "
+    "close = W.close; W.close = lambda self: (time.sleep(0.08), close(self)); "
+)
 
 
 def start(line, before=""):
@@ -106,14 +111,14 @@ def test_killed_at_random_moments_and_rerun(command, before):
     rng, n_kills = random.Random(0), 0
     while True:
         n_done = len(list(Path("out").glob("*/*.parquet")))
-        process = start(f"{EMBED} out --idf", before)
+        process = start(f"{EMBED} out --idf --jobs 2", before + SLOWLY)
         if n_kills < 2:  # while it counts, and while it claims the folder
             while n_kills and not os.path.exists("out") and process.poll() is None:
                 time.sleep(0.0002)
-            time.sleep(0 if n_kills else rng.uniform(0.3, 0.8))
+            time.sleep(0 if n_kills else rng.uniform(0.2, 0.4))
         else:
             wait_for_outputs("out", n_done + rng.randint(1, 5), process)
-            time.sleep(rng.uniform(0, 0.01))
+            time.sleep(rng.uniform(0, 0.1))
         process.kill()
         printed = process.communicate()[0]
         if process.returncode == 0:
@@ -135,7 +140,7 @@ def test_a_rank_clears_only_its_own_unfinished_files(command):
 
 def test_ctrl_c_stops_every_lane(command):
     write_corpus("in", 40, 3000)
-    process = start(f"{EMBED} out --jobs 3")
+    process = start(f"{EMBED} out --jobs 3", SLOWLY)
     wait_for_outputs("out", 1, process)
     process.send_signal(signal.SIGINT)
     assert process.communicate()[0] == "sparsejl: interrupted\n"

@@ -7,7 +7,6 @@ import lzma
 import os
 import signal
 import sys
-import sys
 import tarfile
 import tracemalloc
 import wave
@@ -19,6 +18,7 @@ from helpers import run_python
 from numpy.testing import assert_allclose
 
 from sparsejl import Projection, TextProjection, embed_files
+from sparsejl._streaming.readers import compression
 from sparsejl._streaming.readers.text import decoded
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -32,10 +32,20 @@ BANNER = "%%MatrixMarket matrix coordinate integer general\n"
 
 @pytest.fixture(params=["zlib", "isal"])
 def inflater(request, monkeypatch):
-    if request.param == "isal":
-        pytest.importorskip("isal")
-    else:
-        monkeypatch.setitem(sys.modules, "isal", None)
+    module = pytest.importorskip("zlib" if request.param == "zlib" else "isal.isal_zlib")
+    monkeypatch.setattr(compression, "_zlib", lambda: module)
+
+
+@pytest.mark.parametrize("most_bytes", [1, 7, 2**16])
+def test_gzip_members_cut_anywhere_by_reads(inflater, most_bytes, monkeypatch):
+    texts, packed = [A * 40, b"", B, os.urandom(300)], io.BytesIO()
+    for text in texts:
+        with gzip.GzipFile("a long name.txt", "wb", fileobj=packed) as member:
+            member.write(text)
+    for size in range(2, 60):
+        monkeypatch.setattr(compression, "_READ_BYTES", size)
+        source = compression.Counted(io.BytesIO(packed.getvalue()), "")
+        assert b"".join(compression.decompressed(source, most_bytes)) == b"".join(texts)
 
 
 @pytest.mark.parametrize("compress", COMPRESSORS)
@@ -231,14 +241,16 @@ def test_a_long_line_takes_a_few_times_its_size(embedded, start, piece):
 
 
 @pytest.mark.parametrize("error", [TimeoutError, OSError, RuntimeError])
-@pytest.mark.parametrize("reader", [(gzip.GzipFile, "read1"), (zipfile.ZipExtFile, "read")])
+@pytest.mark.parametrize(
+    "reader", [(compression._Inflater, "decompress"), (zipfile.ZipExtFile, "read")]
+)
 def test_a_signal_is_not_taken_for_damage(embedded, monkeypatch, reader, error):
     def stop(*_):
         raise error("time is up")
 
     with zipfile.ZipFile(archive := io.BytesIO(), "w") as file:
         file.writestr("a.svm", A)
-    content = gzip.compress(A) if reader[0] is gzip.GzipFile else archive.getvalue()
+    content = gzip.compress(A) if reader[0] is compression._Inflater else archive.getvalue()
     monkeypatch.setattr(*reader, lambda *_: signal.raise_signal(signal.SIGINT))
     previous = signal.signal(signal.SIGINT, stop)
     try:

@@ -6,7 +6,7 @@ for trailing garbage, and silently drop the rest.
 
 import bz2
 import contextlib
-import gzip
+import functools
 import importlib
 import io
 import lzma
@@ -23,6 +23,7 @@ from ..._base.saved_objects import is_system_failure
 
 _HEAD_BYTES = 512
 _READ_BYTES = 2**16
+_GZIP_WINDOW = 16 + zlib.MAX_WBITS  # 16 asks for gzip's header and checksum
 
 
 class BadStream(Exception):
@@ -56,27 +57,38 @@ class Counted(io.RawIOBase):
         self.position += len(data)
         return data
 
-    def readinto(self, buffer: Any, /) -> int:
-        data = self.read(len(buffer))
-        buffer[: len(data)] = data
-        return len(data)
-
 
 class _Compression(NamedTuple):
     name: str
     magics: tuple[bytes, ...]
-    decompressor: Callable[[], Any] | None = None  # of one member
+    decompressor: Callable[[], Any]  # of one member
     padding_unit: int = 1
     harmless_tail: int = 0  # bytes that its own tool ignores, and that are too few to be a member
 
 
-def _gzip() -> tuple[Callable[..., Any], Any]:
-    """An opener, and its error. The optional isal inflates about three times as fast as zlib."""
+@functools.cache
+def _zlib() -> Any:
+    """The optional isal inflates about three times as fast."""
     try:
-        from isal import igzip, isal_zlib
+        from isal import isal_zlib
     except ImportError:
-        return gzip.open, zlib.error
-    return igzip.open, isal_zlib.error
+        return zlib
+    return isal_zlib
+
+
+class _Inflater:
+    """One gzip member, with the methods of the other formats' decompressors."""
+
+    def __init__(self) -> None:
+        self._stream = _zlib().decompressobj(_GZIP_WINDOW)
+        self.eof, self.needs_input, self.unused_data = False, True, b""
+
+    def decompress(self, data: bytes, most_bytes: int) -> bytes:
+        stream = self._stream
+        text = stream.decompress(stream.unconsumed_tail + data, most_bytes)
+        self.eof, self.unused_data = stream.eof, stream.unused_data
+        self.needs_input = not (text or stream.unconsumed_tail)
+        return text
 
 
 def _zstd() -> Any:
@@ -95,7 +107,7 @@ def _zstd_decompressor() -> Any:
 
 
 _COMPRESSIONS = (
-    _Compression("gzip", (b"\x1f\x8b",)),
+    _Compression("gzip", (b"\x1f\x8b",), _Inflater),
     _Compression(
         "bzip2", tuple(b"BZh%d" % n for n in range(1, 10)), bz2.BZ2Decompressor, harmless_tail=32
     ),
@@ -115,14 +127,9 @@ def decompressed(source: Counted, most_bytes: int) -> Iterator[bytes]:
             yield data
         return
     damage = _zstd().ZstdError if kind.name == "zstd" else lzma.LZMAError
+    damage = _zlib().error if kind.name == "gzip" else damage
     try:
-        if kind.decompressor is None:
-            open_gzip, damage = _gzip()
-            with open_gzip(source) as stream:
-                while data := stream.read1(most_bytes):
-                    yield data
-        else:
-            yield from _members(source, kind, kind.decompressor, most_bytes)
+        yield from _members(source, kind, most_bytes)
     except EOFError:
         raise BadStream(f"the {kind.name} stream is cut off") from None
     except (OSError, damage) as error:
@@ -131,12 +138,10 @@ def decompressed(source: Counted, most_bytes: int) -> Iterator[bytes]:
         raise BadStream(f"the {kind.name} stream is damaged ({error})") from None
 
 
-def _members(
-    source: Counted, kind: _Compression, decompressor: Callable[[], Any], most_bytes: int
-) -> Iterator[bytes]:
+def _members(source: Counted, kind: _Compression, most_bytes: int) -> Iterator[bytes]:
     waiting = source.read(_READ_BYTES)
     while waiting:
-        member = decompressor()
+        member = kind.decompressor()
         while not member.eof:
             if member.needs_input and not waiting and not (waiting := source.read(_READ_BYTES)):
                 raise EOFError
