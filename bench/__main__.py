@@ -23,6 +23,7 @@ PARTS = (
     "downstream",
     "derandomized",
     "embed",
+    "formats",
     "shards",
     "spark",
     "plans",

@@ -6,8 +6,27 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 from types import ModuleType
 
-NAME = "The earlier release"
+from .report import Report, at_least, figures, ms
+
 library: ModuleType | None = None
+
+
+class Comparisons:
+    """They go to the console only, since the manual describes one release."""
+
+    def __init__(self) -> None:
+        self._rows: list[list[str]] = []
+
+    def add(
+        self, case: str, target: float | None, ours: float, theirs: float | None = None
+    ) -> None:
+        if theirs is not None:
+            lead = at_least(theirs / ours, target) if target else f"{figures(theirs / ours)}x"
+            self._rows.append([case, ms(ours), ms(theirs), lead])
+
+    def show(self, report: Report) -> None:
+        if self._rows:
+            report.table(None, ["Case", "ms", "The baseline, ms", "Faster by"], self._rows)
 
 
 def load(folder: Path) -> ModuleType:

@@ -14,7 +14,7 @@ from sparsejl._native import runtime
 
 DOCS = Path(__file__).parent.parent / "docs"
 _VERDICT = re.compile(r" \((?:met|\*\*missed\*\*): [^)]*\)")
-_PACKAGES = ("numpy", "scipy", "scikit-learn", "mkl", "sparse-dot-mkl")
+_PACKAGES = ("numpy", "scipy", "scikit-learn", "pyarrow", "isal", "mkl", "sparse-dot-mkl")
 
 
 class Report:
@@ -23,25 +23,31 @@ class Report:
 
     def machine(self) -> None:
         info = Path("/proc/cpuinfo")
-        model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+        described = info.read_text() if info.exists() else ""
+        model = re.search(r"model name\s*: (.*)", described)
         found = {
             d.name.lower().replace("_", "-"): d.version for d in importlib.metadata.distributions()
         }
         versions = ", ".join(f"{name} {found[name]}" for name in _PACKAGES if name in found)
         cpu = model[1] if model else platform.machine()
+        numbers = re.search(r"cpu family\s*: (\d+)\nmodel\s*: (\d+)", described)
+        cpu += f" (family {numbers[1]}, model {numbers[2]})" if numbers else ""
         self.text(
             "machine",
             f"{cpu}, {usable_cores()} cores, {runtime.instruction_set()} kernels. "
             f"Python {platform.python_version()}, {versions}.",
         )
 
-    def table(self, name: str, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    def table(
+        self, name: str | None, headings: Sequence[str], rows: Iterable[Sequence[object]]
+    ) -> None:
         lines = [headings, ["---"] * len(headings), *rows]
         self.text(name, "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines))
 
-    def text(self, name: str, text: str) -> None:
-        print(f"\n## {name}\n{text}", flush=True)
-        if not self._write_docs:
+    def text(self, name: str | None, text: str) -> None:
+        """`name` is that of its marker in the docs, if it has one."""
+        print(f"\n## {name or ''}\n{text}", flush=True)
+        if name is None or not self._write_docs:
             return
         text = _VERDICT.sub("", text)  # targets are for the console, and not for the manual
         place = re.compile(f"(<!-- bench:{name} -->\n).*?(<!-- /bench -->)", re.DOTALL)

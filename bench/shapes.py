@@ -1,18 +1,17 @@
-"""Everyday shapes that are not a CSR corpus, beside peers and an earlier release."""
+"""Everyday shapes that are not a CSR corpus, beside peers."""
 
 from collections.abc import Iterator
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import clarkson_woodruff_transform
 
-import sparsejl
-from sparsejl import Projection
+from sparsejl import Projection, Sketch
 from sparsejl._arrays.number_types import BFLOAT16
+from sparsejl._base.machine import usable_cores
 
-from . import baseline, peers
+from . import peers
 from .corpora import Corpora, dense_input, zipf_counts
 from .report import Report, at_least, at_most, figures, ms
 from .timing import Call, race, race_calls
@@ -27,30 +26,29 @@ def run(corpora: Corpora, report: Report) -> None:
         for row in part(corpora)
     ]
     report.table("other-shapes", ["Case", "ms", "Beside", "ms", "We are faster by"], rows)
+    headings = ["CSR", "Rows", "Nonzeros a row", "ms", "Faster than MKL by", "Times the floor"]
+    report.table("short-rows", headings, short_rows(corpora))
     report.table("long-rows", ["float32 row", "k", "Relative error", "SciPy's"], long_rows())
 
 
-def _job(X: Any, k: int, s: int, library: ModuleType = sparsejl, **options: Any) -> Call:
-    return lambda: library.Projection(k, s, seed=0).transform(X, **options)
+def _job(X: Any, k: int, s: int, **options: Any) -> Call:
+    return lambda: Projection(k, s, seed=0).transform(X, **options)
 
 
 def _rows(label: str, times: dict[str, float], targets: dict[str, float]) -> Iterator[Row]:
     (_, ours), *others = times.items()
+    if not others:
+        yield [label, ms(ours), "", "", ""]
     for name, seconds in others:
         ratio = seconds / ours
         verdict = at_least(ratio, targets[name]) if name in targets else f"{figures(ratio)}x"
         yield [label, ms(ours), name, ms(seconds), verdict]
 
 
-def _earlier(make: Any) -> dict[str, Call]:
-    return {baseline.NAME: make(baseline.library)} if baseline.library else {}
-
-
 def gradients(_: Corpora) -> Iterator[Row]:
     X = np.random.default_rng(0).standard_normal((8, 10**7), np.float32)
-    for label, part, target in [("One dense row", X[:1], 3), ("Eight dense rows", X, 5)]:
-        calls = {"": _job(part, 4096, 8), **_earlier(lambda old, x=part: _job(x, 4096, 8, old))}
-        yield from _rows(f"{label} of 10^7, k = 4096", race(calls, 9), {baseline.NAME: target})
+    for label, part in [("One dense row", X[:1]), ("Eight dense rows", X)]:
+        yield from _rows(f"{label} of 10^7, k = 4096", race({"": _job(part, 4096, 8)}, 9), {})
 
 
 def tall(_: Corpora) -> Iterator[Row]:
@@ -58,17 +56,17 @@ def tall(_: Corpora) -> Iterator[Row]:
     columns = np.sort(rng.integers(0, 50, (10**6, 10)) + 50 * np.arange(10)).astype(np.int32)
     indptr = np.arange(0, 10**7 + 1, 10, dtype=np.int32)
     inputs = [
-        ("Tall dense, 200,000 x 500", rng.standard_normal((200_000, 500)), 2),
-        ("Tall CSR, 10^6 x 500", sp.csr_array((rng.random(10**7), columns.ravel(), indptr)), 3),
+        ("Tall dense, 200,000 x 500", rng.standard_normal((200_000, 500))),
+        ("Tall CSR, 10^6 x 500", sp.csr_array((rng.random(10**7), columns.ravel(), indptr))),
     ]
-    for label, A, target in inputs:
-        calls = {"": _job(A.T, 2000, 1), **_earlier(lambda old, A=A: _job(A.T, 2000, 1, old))}
+    for label, A in inputs:
+        calls = {"": _job(A.T, 2000, 1)}
         calls["SciPy's `clarkson_woodruff_transform`"] = lambda A=A: clarkson_woodruff_transform(
             A, 2000, 0
         )
         if sp.issparse(A):
             calls["`tocsr()` first"] = lambda A=A: _job(A.T.tocsr(), 2000, 1)()
-        targets = {baseline.NAME: target, "`tocsr()` first": 1}
+        targets = {"`tocsr()` first": 1}
         yield from _rows(f"{label}, float64, k = 2000, s = 1", race(calls, 9, 3), targets)
 
 
@@ -123,22 +121,37 @@ def single_calls(_: Corpora) -> Iterator[Row]:
     indices = np.sort(np.random.default_rng(0).choice(width, 100, replace=False))
     x = sp.csr_matrix((np.ones(100, np.float32), indices, [0, 100]), (1, width))
 
-    def one_row(library: ModuleType) -> Call:
-        projection = library.Projection(1024, seed=0)
-        return lambda: projection.transform(x)
-
+    projection = Projection(1024, seed=0)
     stored = peers.stored_matrix_peers(x, Projection(1024, seed=0).matrix(width), 1)
-    times = race_calls({"": one_row(sparsejl), **_earlier(one_row), **stored}, 200)
+    times = race_calls({"": lambda: projection.transform(x), **stored}, 200)
     best = "The best peer, matrix already built"
     times[best] = min(times.pop(name) for name in stored)
-    yield from _rows("One row of 100 nonzeros, projection kept", times, {baseline.NAME: 4, best: 1})
+    yield from _rows("One row of 100 nonzeros, projection kept", times, {best: 1})
 
-    def update(library: ModuleType) -> Call:
-        sketch = library.Sketch(library.Projection(1024, seed=0))
-        return lambda: sketch.update(7, 1.5)
+    sketch = Sketch(projection)
+    times = race_calls({"": lambda: sketch.update(7, 1.5)}, 200)
+    yield from _rows("`Sketch.update`, one id", times, {})
 
-    times = race_calls({"": update(sparsejl), **_earlier(update)}, 200)
-    yield from _rows("`Sketch.update`, one id", times, {baseline.NAME: 15})
+
+def short_rows(corpora: Corpora) -> Iterator[Row]:
+    """The target is either of the two."""
+    inputs = {
+        f"Zipf, {width:,} features": zipf_counts(n_rows, words, width).astype(np.float32)
+        for n_rows, words, width in [
+            (20_000, 16, 170_000),
+            (20_000, 44, 50_000),
+            (10_000, 90, 2**20),
+        ]
+    }
+    if "sms_spam" in corpora.names:
+        inputs["`sms_spam`, three times"] = sp.vstack([corpora.tfidf("sms_spam")] * 3, "csr")
+    for name, X in inputs.items():
+        calls = {"": _job(X, 1024, 8), "floor": peers.floor(X, 1024, usable_cores())}
+        stored = peers.stored_matrix_peers(X, Projection(1024, seed=0).matrix(X.shape[1]), 1)
+        t = race({**calls, **{n: call for n, call in stored.items() if n == "MKL/sparse"}}, 31)
+        lead = at_least(t["MKL/sparse"] / t[""], 1.3) if "MKL/sparse" in t else ""
+        sizes = f"{X.shape[0]:,}", f"{X.nnz / X.shape[0]:.0f}"
+        yield [name, *sizes, ms(t[""]), lead, at_most(t[""] / t["floor"], 1.3)]
 
 
 def long_rows() -> Iterator[Row]:

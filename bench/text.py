@@ -6,6 +6,7 @@ import pickle
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,9 +14,11 @@ from joblib import Parallel, delayed
 from sklearn.feature_extraction import text as theirs
 from sklearn.random_projection import SparseRandomProjection
 
+import sparsejl
 from sparsejl import Projection, TextProjection
 from sparsejl.feature_extraction.text import HashingVectorizer
 
+from . import baseline
 from .corpora import Corpora
 from .report import Report, at_least, at_most, figures, ms
 from .timing import Call, memory, race, race_calls
@@ -26,13 +29,32 @@ THEIRS = "scikit-learn's `HashingVectorizer.transform` alone"
 
 
 def run(corpora: Corpora, report: Report) -> None:
-    texts = corpora.texts()
-    report.table("text", ["Ours", "ms", "Beside", "ms", "Faster by"], speed(texts))
+    texts, others = corpora.texts(), _other_scripts(corpora)
+    report.table("text", ["Ours", "ms", "Beside", "ms", "Faster by"], speed(texts, others))
     report.table("text-scaling", ["Input", "MB", "ms", "Time a byte", "Extra MiB"], scaling(texts))
+    if (earlier := baseline.library) is not None:
+        comparisons = baseline.Comparisons()
+        for label, given in {"English": texts, **others}.items():
+            calls = {"ours": _ours(given), "earlier": _ours(given, earlier)}
+            comparisons.add(label, 1.5 if label in others else 1.35, *race(calls, 41).values())
+        comparisons.show(report)
 
 
-def _ours(texts: object, **options: object) -> Call:
-    return lambda: TextProjection(Projection(K, seed=0), **options).transform(texts)
+def _other_scripts(corpora: Corpora) -> dict[str, list[str]]:
+    found = {}
+    if RUSSIAN.exists():
+        files = sorted(RUSSIAN.glob("*.u8"))
+        russian = [text for path in files for text in path.read_text("utf-8").split("\n%\n")]
+        found[f"Russian, {len(russian):,} short texts"] = russian
+        starts = range(0, len(russian), 20)
+        found["The same Russian, 20 to a text"] = ["\n".join(russian[n : n + 20]) for n in starts]
+    if greek := [paragraph["text"] for paragraph in corpora.paragraphs().get("el", [])]:
+        found[f"Greek, XQuAD's {len(greek)} paragraphs 20 times"] = greek * 20
+    return found
+
+
+def _ours(texts: object, library: ModuleType = sparsejl, **options: object) -> Call:
+    return lambda: library.TextProjection(library.Projection(K, seed=0), **options).transform(texts)
 
 
 def _theirs(texts: list[str], **options: object) -> Call:
@@ -44,7 +66,7 @@ def _row(label: str, ours: float, beside: str, other: float, target: float | Non
     return [label, ms(ours), beside, ms(other), verdict]
 
 
-def speed(texts: list[str]) -> Iterator[list[str]]:
+def speed(texts: list[str], other_scripts: dict[str, list[str]]) -> Iterator[list[str]]:
     halves = texts[: len(texts) // 2], texts[len(texts) // 2 :]
     hasher = theirs.HashingVectorizer(dtype=np.float32)
     calls = {
@@ -65,7 +87,7 @@ def speed(texts: list[str]) -> Iterator[list[str]]:
     yield _row("The same", t["words"], "That, on two processes", t["two"], None)
     if "subwords" in t:
         beside = "`gigatoken` (GPT-2 subwords) and `Projection`"
-        yield _row("The same", t["words"], beside, t["subwords"], 1.5)
+        yield _row("The same", t["words"], beside, t["subwords"], 2)
     yield _row('`analyzer="unicode"`', t["unicode"], 'Our `"word"`', t["words"], 0.95)
     beside = "`TfidfVectorizer` and `SparseRandomProjection`, `fit_transform`"
     yield _row("`with_idf` and `transform`", t["idf"], beside, t["tfidf"], 25)
@@ -75,12 +97,7 @@ def speed(texts: list[str]) -> Iterator[list[str]]:
         ("Word 1- and 2-grams", texts, {"ngram_range": (1, 2)}, 40),
         ("`char_wb` 3- to 5-grams", texts, {"analyzer": "char_wb", "ngram_range": (3, 5)}, 40),
     ]
-    if RUSSIAN.exists():
-        files = sorted(RUSSIAN.glob("*.u8"))
-        russian = [text for path in files for text in path.read_text("utf-8").split("\n%\n")]
-        cases.append((f"Russian, {len(russian):,} short texts", russian, {}, 15))
-        joined = ["\n".join(russian[start : start + 20]) for start in range(0, len(russian), 20)]
-        cases.append(("The same Russian, 20 to a text", joined, {}, 15))
+    cases += [(label, given, {}, 15) for label, given in other_scripts.items()]
     for label, given, options, target in cases:
         calls = {"ours": _ours(given, **options), "theirs": _theirs(given, **options)}
         mine, other = race(calls, 7, 12).values()

@@ -14,7 +14,11 @@ Call = Callable[[], Any]
 
 
 def race(
-    contenders: dict[str, Call], rounds: int = 15, seconds: float = 6, between: Call = lambda: None
+    contenders: dict[str, Call],
+    rounds: int = 15,
+    seconds: float = 6,
+    between: Call = lambda: None,
+    warms_up: bool = True,
 ) -> dict[str, float]:
     """Median seconds. Contenders take turns, so that a noisy spell hits them all.
 
@@ -28,7 +32,7 @@ def race(
                 between()
                 time.sleep(0.01)
                 first = _time(call)
-                times[name].append(_time(call) if first < 0.7 else first)
+                times[name].append(_time(call) if warms_up and first < 0.7 else first)
     return {name: statistics.median(samples) for name, samples in times.items()}
 
 
