@@ -6,6 +6,7 @@ from . import thrift
 from .thrift import BINARY, I32, STRUCT, Struct, Typed, i32, i64, list_of
 
 MAGIC = b"PAR1"
+TRAILER_BYTES = 8  # the footer's length, and the magic
 PLAIN, RLE = 0, 3  # encodings
 DATA_PAGE, DICTIONARY_PAGE, DATA_PAGE_V2 = 0, 2, 3
 
@@ -48,5 +49,5 @@ def file_end(footer: Struct) -> bytes:
 
 def split_file(content: bytes) -> tuple[bytes, Struct]:
     """A whole file's pages, and its footer."""
-    start = len(content) - 8 - int.from_bytes(content[-8:-4], "little")
+    start = len(content) - TRAILER_BYTES - int.from_bytes(content[-8:-4], "little")
     return content[len(MAGIC) : start], thrift.decoded(content[start:])[0]

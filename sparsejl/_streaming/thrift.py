@@ -5,6 +5,7 @@ written again with no knowledge of its other fields. parquet.thrift, in Apache's
 gives the numbers.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 TRUE, FALSE, BYTE, I16, I32, I64, DOUBLE, BINARY, LIST, SET, MAP, STRUCT = range(1, 13)
@@ -70,6 +71,17 @@ def decoded(data: bytes) -> tuple[Struct, int]:
     return reader.value(STRUCT, 0), reader.position
 
 
+def items_of(data: bytes, field: int) -> Iterator[Any]:
+    """Of one list in the struct that the data starts with, each decoded only when it is wanted."""
+    reader = _Reader(data)
+    for number, kind in reader.fields():
+        if (number, kind) == (field, LIST):
+            item_kind, size = reader.list_head()
+            yield from (reader.value(item_kind, 1) for _ in range(size))
+            return
+        reader.field(kind, 0)
+
+
 class _Reader:
     def __init__(self, data: bytes) -> None:
         self._data, self.position = data, 0
@@ -97,14 +109,23 @@ class _Reader:
             return self._take(self._varint() if kind == BINARY else 8 if kind == DOUBLE else 1)
         if kind not in (LIST, SET, STRUCT) or depth > _MOST_DEPTH:
             raise ValueError("Parquet has no such value")
-        if kind != STRUCT:
-            size, item_kind = divmod(self._take(1)[0], 16)
-            size = self._varint() if size == _LONG_LIST else size
-            return item_kind, [self.value(item_kind, depth + 1) for _ in range(size)]
-        fields, number = {}, 0
+        if kind == STRUCT:
+            return {number: self.field(inner, depth) for number, inner in self.fields()}
+        item_kind, size = self.list_head()
+        return item_kind, [self.value(item_kind, depth + 1) for _ in range(size)]
+
+    def list_head(self) -> tuple[int, int]:
+        size, kind = divmod(self._take(1)[0], 16)
+        return kind, self._varint() if size == _LONG_LIST else size
+
+    def fields(self) -> Iterator[tuple[int, int]]:
+        """The number and kind of each, whose value must be read before the next is asked for."""
+        number = 0
         while head := self._take(1)[0]:
             step, kind = divmod(head, 16)
-            number = number + step if step else self.value(I16, depth)
-            is_flag = kind in (TRUE, FALSE)  # as a field, its kind says all
-            fields[number] = Typed(kind, b"" if is_flag else self.value(kind, depth + 1))
-        return fields
+            number = number + step if step else self.value(I16, 0)
+            yield number, kind
+
+    def field(self, kind: int, depth: int) -> Typed:
+        """A boolean field's kind says all."""
+        return Typed(kind, b"" if kind in (TRUE, FALSE) else self.value(kind, depth + 1))

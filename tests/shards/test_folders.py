@@ -236,12 +236,26 @@ def test_a_kept_text_must_be_spelled_as_its_partition(command):
     assert "holds 'en', and its folder says 'EN'" in command(f"{EMBED} --keep lang", 1)
 
 
-def test_a_shard_that_changes_after_the_corpus_has_moved(command):
+@pytest.mark.parametrize("folder", ["moved", "moved/a"])
+def test_a_shard_that_has_moved_and_changed_may_be_another(command, folder):
     write_corpus("in")
     command(EMBED)
+    before = contents("out")
     os.rename("in", "moved")
     write("moved/a/0.jsonl.gz", shard_bytes(0, 7))
-    assert "1 shard embedded, 5 already done; 32 x" in command(embed_from("moved"))
+    assert "its output, a/0.parquet, was made from" in command(embed_from(folder), 1)
+    assert contents("out") == before
+    os.remove("out/a/0.parquet")
+    assert "1 shard embedded" in command(embed_from(folder))
+    assert len(vectors_in("out")) == 32
+
+
+def test_inputs_that_widen_again_and_again(command):
+    folders = ["in/a/b/c", "in/a/b", "in/a", "in"]
+    for number, folder in enumerate(folders):
+        write(f"{folder}/part.jsonl", shard_bytes(number))
+        assert f"1 shard embedded, {number} already done" in command(embed_from(folder))
+    assert_same_bits(vectors_in("out"), T.transform([t for n in range(4) for t in texts_of(n)]))
 
 
 def test_a_path_that_goes_up_from_a_link(command):

@@ -140,7 +140,9 @@ def test_a_rank_clears_only_its_own_unfinished_files(command):
 
 def test_ctrl_c_stops_every_lane(command):
     write_corpus("in", 40, 3000)
-    process = start(f"{EMBED} out --jobs 3", SLOWLY)
+    # A shell starts its background jobs with SIGINT ignored, and their children inherit that.
+    heeding = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+    process = start(f"{EMBED} out --jobs 3", heeding + SLOWLY)
     wait_for_outputs("out", 1, process)
     process.send_signal(signal.SIGINT)
     assert process.communicate()[0] == "sparsejl: interrupted\n"

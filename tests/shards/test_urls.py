@@ -286,7 +286,7 @@ def test_what_is_refused_before_any_request(web, command):
     assert web.n_requests == 0
 
 
-def test_a_corpus_that_moves_in_a_bucket_and_then_changes(command, bucket):
+def test_a_corpus_that_is_copied_in_a_bucket_or_named_otherwise(command, bucket):
     url, system = bucket
 
     def embed(source):
@@ -296,9 +296,9 @@ def test_a_corpus_that_moves_in_a_bucket_and_then_changes(command, bucket):
         for number in range(3):
             system.pipe_file(f"{url}/{name}/{number}.jsonl", shard_bytes(number))
     embed(f"{url}/old")
-    for n_rows, source in ((6, f"{url}/new"), (7, f"{url}/new".replace("s3:", "s3a:"))):
-        system.pipe_file(f"{url}/new/0.jsonl", shard_bytes(0, n_rows))
-        assert f"1 shard embedded, 2 already done; {10 + n_rows} x" in embed(source)
+    assert "0 shards embedded, 3 already done" in embed(f"{url}/new")
+    system.pipe_file(f"{url}/old/0.jsonl", shard_bytes(0, 7))
+    assert "1 shard embedded, 2 already done; 17 x" in embed(f"{url}/old".replace("s3:", "s3a:"))
 
 
 def test_credentials_are_used_and_never_shown(web, command):

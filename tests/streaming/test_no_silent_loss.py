@@ -11,6 +11,7 @@ import tarfile
 import tracemalloc
 import wave
 import zipfile
+import zlib
 
 import numpy as np
 import pytest
@@ -42,6 +43,10 @@ def test_gzip_members_cut_anywhere_by_reads(inflater, most_bytes, monkeypatch):
     for text in texts:
         with gzip.GzipFile("a long name.txt", "wb", fileobj=packed) as member:
             member.write(text)
+    # A header with an extra field, a name, a comment and a checksum of its own.
+    header = b"\x1f\x8b\x08\x1e" + bytes(6) + b"\x04\0ab\0\0" + b"name\0" + b"comment\0"
+    packed.write(header + zlib.crc32(header).to_bytes(4, "little")[:2] + gzip.compress(A)[10:])
+    texts.append(A)
     for size in range(2, 60):
         monkeypatch.setattr(compression, "_READ_BYTES", size)
         source = compression.Counted(io.BytesIO(packed.getvalue()), "")
@@ -74,6 +79,8 @@ def test_what_follows_a_stream_is_judged_as_its_own_tool_does(embedded, inflater
     for content in (lzma.compress(A) + bytes(3), lzma.compress(A) + B, gzip.compress(A) + B):
         with pytest.raises(ValueError, match=r"cut off|damaged"):
             embedded(content)
+    with pytest.raises(ValueError, match="other bytes follow its end"):
+        embedded(gzip.compress(A) + b"\n")
     with pytest.warns(UserWarning, match="ignored 1 stray"):
         assert_allclose(embedded(bz2.compress(A + B) + b"\n"), BOTH)
 

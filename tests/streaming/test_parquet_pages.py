@@ -6,7 +6,15 @@ from helpers import assert_same_bits
 
 from sparsejl import Projection, TextProjection, embed_files
 from sparsejl._streaming import thrift
-from sparsejl._streaming.parquet_layout import MAGIC, file_end, split_file
+from sparsejl._streaming.parquet_layout import (
+    MAGIC,
+    Chunk,
+    Column,
+    File,
+    Group,
+    file_end,
+    split_file,
+)
 
 pa = pytest.importorskip("pyarrow")
 pq = pytest.importorskip("pyarrow.parquet")
@@ -27,6 +35,7 @@ def runs(monkeypatch):
     """Makes runs small, and lists those that are read."""
     found, read = [], parquet_runs._read
     monkeypatch.setattr(parquet_runs, "_SMALLEST_COLUMN", 0)
+    monkeypatch.setattr(parquet_runs, "_WORTH_A_CHUNK", 0)
     monkeypatch.setattr(parquet_runs, "_FULL_RUN", 3000)
     monkeypatch.setattr(parquet_runs, "_read", lambda *a: found.append(a[1]) or read(*a))
     return found
@@ -58,7 +67,7 @@ def by(encoding):
         (by("PLAIN"), True),
         (by("DELTA_LENGTH_BYTE_ARRAY"), True),
         (by("DELTA_BYTE_ARRAY"), False),
-        ({"compression": "lz4"}, False),
+        ({"compression": "lz4"}, True),
     ],
 )
 def test_runs_of_pages_give_every_row_in_order(options, has_runs, runs, tmp_path):
@@ -104,12 +113,24 @@ def test_damaged_pages_give_an_error_or_what_arrow_reads(runs, tmp_path):
         path.write_bytes(content)
         try:
             embed_files(T, path, tmp_path / "out.npy", text_column="text")
-        except ValueError:
+        except ValueError as error:
+            assert str(path) in str(error)
             n_errors += 1
         else:
             texts = pq.read_table(path)["text"].fill_null("")
             assert_same_bits(np.load(tmp_path / "out.npy"), T.transform(texts))
     assert 30 < n_errors < 150
+
+
+def test_a_damaged_codec_is_an_error(runs, tmp_path):
+    pq.write_table(TABLE, tmp_path / "in", row_group_size=1000)
+    pages, footer = split_file((tmp_path / "in").read_bytes())
+    chunk = footer[File.ROW_GROUPS].value[1][1][Group.CHUNKS].value[1][1]
+    chunk[Chunk.COLUMN].value[Column.CODEC] = thrift.i32(22)
+    (tmp_path / "in").write_bytes(MAGIC + pages + file_end(footer))
+    with pytest.raises(ValueError, match="in is truncated, damaged"):
+        embed_files(T, tmp_path / "in", tmp_path / "out.npy", text_column="text")
+    assert runs[-1].codec == 22
 
 
 @pytest.mark.parametrize("library", ["pyarrow", "polars", "duckdb"])

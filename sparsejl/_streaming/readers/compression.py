@@ -24,6 +24,7 @@ from ..._base.saved_objects import is_system_failure
 _HEAD_BYTES = 512
 _READ_BYTES = 2**16
 _GZIP_WINDOW = 16 + zlib.MAX_WBITS  # 16 asks for gzip's header and checksum
+_GZIP_FLAGS, _AT_MOST_ONE_FIELD = 3, (0, 4, 8)  # that byte's place, and its values
 
 
 class BadStream(Exception):
@@ -80,10 +81,13 @@ class _Inflater:
     """One gzip member, with the methods of the other formats' decompressors."""
 
     def __init__(self) -> None:
-        self._stream = _zlib().decompressobj(_GZIP_WINDOW)
+        self._stream: Any = None
         self.eof, self.needs_input, self.unused_data = False, True, b""
 
     def decompress(self, data: bytes, most_bytes: int) -> bytes:
+        if self._stream is None:  # isal misreads a header of several fields if it comes in pieces
+            is_simple = len(data) > _GZIP_FLAGS and data[_GZIP_FLAGS] in _AT_MOST_ONE_FIELD
+            self._stream = (_zlib() if is_simple else zlib).decompressobj(_GZIP_WINDOW)
         stream = self._stream
         text = stream.decompress(stream.unconsumed_tail + data, most_bytes)
         self.eof, self.unused_data = stream.eof, stream.unused_data
@@ -106,13 +110,14 @@ def _zstd_decompressor() -> Any:
     return zstd.ZstdDecompressor(options={zstd.DecompressionParameter.window_log_max: 31})
 
 
+_SKIPPED_FRAMES = [b"%c\x2a\x4d\x18" % first for first in range(0x50, 0x60)]
 _COMPRESSIONS = (
     _Compression("gzip", (b"\x1f\x8b",), _Inflater),
     _Compression(
         "bzip2", tuple(b"BZh%d" % n for n in range(1, 10)), bz2.BZ2Decompressor, harmless_tail=32
     ),
     _Compression("xz", (b"\xfd7zXZ\0",), lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ), 4),
-    _Compression("zstd", (b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18"), _zstd_decompressor),
+    _Compression("zstd", (b"\x28\xb5\x2f\xfd", *_SKIPPED_FRAMES), _zstd_decompressor),
 )
 
 
@@ -132,7 +137,7 @@ def decompressed(source: Counted, most_bytes: int) -> Iterator[bytes]:
         yield from _members(source, kind, most_bytes)
     except EOFError:
         raise BadStream(f"the {kind.name} stream is cut off") from None
-    except (OSError, damage) as error:
+    except (OSError, zlib.error, damage) as error:
         if is_system_failure(error):
             raise
         raise BadStream(f"the {kind.name} stream is damaged ({error})") from None
@@ -167,4 +172,6 @@ def _next_member(source: Counted, kind: _Compression, waiting: bytes) -> bytes:
     if not starts_well and len(waiting) <= kind.harmless_tail:
         warn(f"{source.name}: ignored {len(waiting)} stray bytes after the {kind.name} stream")
         return b""
+    if not starts_well:
+        raise OSError("other bytes follow its end")
     return waiting

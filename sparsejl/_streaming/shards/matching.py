@@ -1,11 +1,12 @@
 """Which output in a folder belongs to which shard.
 
-An output belongs to the input whose location its proof names, or to that same input after the
-corpus has moved. Any other output is never replaced, and never counts as a shard's.
+An output belongs to the input whose location its proof names, or to that input, unchanged, after
+the corpus has moved. Any other output is never replaced, and never counts as a shard's.
 """
 
+import itertools
 import os
-from collections import Counter, defaultdict
+from collections import defaultdict
 from typing import NamedTuple
 
 from ..._base.notices import warn
@@ -50,13 +51,18 @@ def match(
     orphans = {name: proof for name, proof in sound.items() if proof.location not in shards}
     unowned = {name: shard for name, shard in by_name.items() if shard.location not in owned}
     owned |= _moved(orphans, unowned, has_new_root, {*map(folded, columns)})
+    taken, suspects = set(owned.values()), {}
     if has_new_root:
         _check_partitions(outputs, wanted, owned)
+        suspects = _suspects(
+            {name: proof for name, proof in orphans.items() if name not in taken},
+            {name: shard for name, shard in unowned.items() if shard.location not in owned},
+        )
 
-    taken, names = set(owned.values()), {}
-    for location, name in wanted.items():
-        spare = f"{name.removesuffix(_SUFFIX)}.{digest_of(name)[:8]}{_SUFFIX}"
-        names[location] = owned.get(location) or (spare if name in taken else name)
+    names, in_use = {**wanted, **suspects, **owned}, {*outputs.names, *by_name}
+    for location, name in names.items():
+        if name in taken and location not in owned:
+            names[location] = _spare_name(name, in_use)
     used = set(names.values())
     _warn_of_strays(outputs, [name for name in outputs.names if name not in used])
     return Matches(names, proofs, (used & sound.keys()) - taken)
@@ -65,8 +71,8 @@ def match(
 def _moved(
     orphans: dict[str, Proof], unowned: dict[str, Shard], has_new_root: bool, columns: set[str]
 ) -> dict[str, str]:
-    """The outputs of shards that lay elsewhere, by their locations now. Both arguments are by
-    output name: the one that an output has, and the one that a shard would get."""
+    """The outputs of unchanged shards that lay elsewhere, by their locations now. Both arguments
+    are by output name: the one that an output has, and the one that a shard would get."""
     pairs = {name: unowned[name] for name in orphans if name in unowned}
     if has_new_root:  # a part of a corpus that has moved gets shorter names than the whole did
         twins: dict[object, list[Shard]] = defaultdict(list)
@@ -76,33 +82,37 @@ def _moved(
         for name, proof in orphans.items():
             if len(found := twins[os.path.basename(proof.location), proof.stamp]) == 1:
                 pairs[name] = found[0]
-
-    # A shard that changed has moved too if half of the others show the same move.
-    moves = {name: _move(orphans[name].location, shard.location) for name, shard in pairs.items()}
-    votes: Counter[tuple[str, str]] = Counter()
+    owned = {}
     for name, shard in pairs.items():
-        if orphans[name].n_rows:
-            votes[moves[name]] += 1 if orphans[name].stamp == shard.stamp else -1
-    owned: dict[str, str] = {}
-    for name, shard in pairs.items():
-        proof = orphans[name]
-        is_unchanged = proof.stamp == shard.stamp
-        is_alike = is_unchanged or votes.get(moves[name], -1) >= 0
-        if _is_one_file(proof.location, shard.location) or (
-            is_alike
-            and _may_have_moved(proof.location)
-            and _partitions(proof.location, columns) == _partitions(shard.location, columns)
+        old, new = orphans[name].location, shard.location
+        if _is_one_file(old, new) or (
+            orphans[name].stamp == shard.stamp
+            and _may_have_moved(old)
+            and _partitions(old, columns) == _partitions(new, columns)
         ):
-            owned[shard.location] = name if is_unchanged else owned.get(shard.location, name)
+            owned[new] = name
     return owned
 
 
-def _move(old: str, new: str) -> tuple[str, str]:
-    """The two locations without the end that they share."""
-    before, after = old.split("/"), new.split("/")
-    while before and after and before[-1] == after[-1]:
-        del before[-1], after[-1]
-    return "/".join(before), "/".join(after)
+def _suspects(orphans: dict[str, Proof], unowned: dict[str, Shard]) -> dict[str, str]:
+    """For each shard that may have both moved and changed, the output that it would then have."""
+
+    def tails(path: str) -> list[str]:
+        return [path.split("/", n)[-1] for n in range(path.count("/") + 1)]
+
+    gone = {name for name, proof in orphans.items() if _may_have_moved(proof.location)}
+    by_tail = {tail: name for name in sorted(gone) for tail in tails(name)}
+    found = {
+        shard.location: by_tail.get(name) or next(filter(gone.__contains__, tails(name)), None)
+        for name, shard in unowned.items()
+    }
+    return {location: name for location, name in found.items() if name}
+
+
+def _spare_name(name: str, taken: set[str]) -> str:
+    digests = (digest_of([name, number])[:8] for number in itertools.count())
+    spares = (f"{name.removesuffix(_SUFFIX)}.{digest}{_SUFFIX}" for digest in digests)
+    return next(spare for spare in spares if spare not in taken)
 
 
 def _is_one_file(old: str, new: str) -> bool:

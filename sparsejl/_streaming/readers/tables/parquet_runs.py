@@ -4,6 +4,7 @@ Arrow reads a row group from its start, on one thread, and a file often has just
 headers are read here, and Arrow is given a footer that describes only one run of them.
 """
 
+import contextlib
 import itertools
 from collections.abc import Iterator
 from operator import itemgetter
@@ -22,6 +23,9 @@ from ...parquet_layout import (
     DICTIONARY_PAGE,
     MAGIC,
     PLAIN,
+    TRAILER_BYTES,
+    Chunk,
+    Column,
     Data,
     DataV2,
     Element,
@@ -34,7 +38,6 @@ from ...parquet_layout import (
 from ...thrift import BINARY, STRUCT, Struct, Typed, i32, i64, list_of
 from .table import Part, Table
 
-_CODECS = {"UNCOMPRESSED": 0, "SNAPPY": 1, "GZIP": 2, "BROTLI": 4, "ZSTD": 6}
 _BYTE_ARRAY = 6
 _SPELLED_OUT = (PLAIN, 6)  # encodings that are no smaller than their texts
 _BY_DICTIONARY = (2, 8)
@@ -43,6 +46,8 @@ _DATA_FIELDS = {
     DATA_PAGE_V2: (Page.DATA_V2, DataV2.N_VALUES, DataV2.ENCODING),
 }
 _SMALLEST_COLUMN, _FULL_RUN, _LARGEST_RUN = MIB // 2, 3 * MIB // 2, 32 * MIB
+_WORTH_A_CHUNK = 2**16  # bytes of text, for each column of each row group that the footer lists
+_UNUSUAL = (EOFError, ValueError, LookupError, TypeError, AttributeError)
 _COST_OF_A_ROW = 32  # bytes, so that a run of nulls is bounded too
 _HEADER_BYTES = (2**10, 2**14, 2**20)  # to try in turn, since a header may quote two texts
 _NAME = "text"
@@ -59,19 +64,22 @@ class _Run(NamedTuple):
     n_rows: int
     size: int  # once decompressed
     has_dictionary: bool
+    codec: int
 
 
 def longest_text(file: Any, schema: Any, table: Table) -> TextColumn | None:
     """The largest of the columns to embed, among those that are neither nested nor kept."""
     places = {table.paths[p]: p for p in table.needed if p not in table.kept.values()}
+    groups = [file.metadata.row_group(n) for n in range(file.metadata.num_row_groups)]
     sizes = {}
-    for number in range(file.metadata.num_columns if file.metadata.num_row_groups else 0):
+    for number in range(n_columns := file.metadata.num_columns):
         leaf = file.schema.column(number)
         is_flat = leaf.path == leaf.name and not leaf.max_repetition_level
         is_wanted = is_flat and (leaf.name,) in places and leaf.physical_type == "BYTE_ARRAY"
         if is_wanted and is_text(schema.field(leaf.name).type):
-            stored = file.metadata.row_group(0).column(number)
-            sizes[TextColumn(places[leaf.name,], number)] = stored.total_uncompressed_size
+            size = sum(group.column(number).total_uncompressed_size for group in groups)
+            if size > max(_SMALLEST_COLUMN, _WORTH_A_CHUNK * n_columns) * len(groups):
+                sizes[TextColumn(places[leaf.name,], number)] = size
     return max(sizes, key=sizes.__getitem__, default=None)
 
 
@@ -81,17 +89,18 @@ def arrays_by_row_group(
     """For each row group, the column's arrays, or None if it must be read with the others."""
     is_nullable = bool(file.schema.column(leaf).max_definition_level)
 
-    def runs() -> Iterator[tuple[int, str, _Run | None]]:
+    def runs() -> Iterator[tuple[int, _Run | None]]:
+        chunks = _chunks(source, file.metadata.serialized_size, leaf)
         for number in range(file.metadata.num_row_groups):
-            group = file.metadata.row_group(number)
-            found: list[Any] = _runs(source, column := group.column(leaf), group.num_rows)
-            yield from ((number, column.compression, run) for run in found or [None])
+            n_rows = file.metadata.row_group(number).num_rows
+            found: list[Any] = _runs(source, next(chunks, {}), n_rows)
+            yield from ((number, run) for run in found or [None])
 
-    def read(item: tuple[int, str, _Run | None]) -> tuple[int, Any]:
-        number, compression, run = item
-        return number, run and _read(source, run, _CODECS[compression], is_nullable)
+    def read(item: tuple[int, _Run | None]) -> tuple[int, Any]:
+        number, run = item
+        return number, run and _read(source, run, is_nullable)
 
-    results = pipeline.map(read, runs(), lambda item: item[2].size if item[2] else 0)
+    results = pipeline.map(read, runs(), lambda item: item[1].size if item[1] else 0)
     for _, group in itertools.groupby(results, itemgetter(0)):
         arrays = map(itemgetter(1), group)
         first = next(arrays)
@@ -112,16 +121,27 @@ def beside(parts: Iterator[Part], place: int, arrays: Iterator[Any]) -> Iterator
             start, array = start + height, array.slice(height)
 
 
-def _runs(source: Any, column: Any, n_rows: int) -> list[_Run]:
+def _chunks(source: Any, footer_size: int, leaf: int) -> Iterator[Struct]:
+    """What the footer says of a column in each row group. Asking pyarrow for a codec that is
+    damaged would abort the process."""
+    footer = source.read_at(footer_size, source.size() - TRAILER_BYTES - footer_size)
+    with contextlib.suppress(*_UNUSUAL):
+        for group in thrift.items_of(footer, File.ROW_GROUPS):
+            yield group[Group.CHUNKS].value[1][leaf]
+
+
+def _runs(source: Any, chunk: Struct, n_rows: int) -> list[_Run]:
     """No runs if the row group's column is small, or in any way unusual. Arrow then reads it in
     order, or says what is wrong with it."""
-    is_usual = column.compression in _CODECS and not column.file_path
-    if not is_usual or column.total_uncompressed_size < _SMALLEST_COLUMN:
-        return []
-    start = min(filter(None, (column.data_page_offset, column.dictionary_page_offset)), default=0)
     runs: list[_Run] = []
     try:
-        for run in _pages(source, start, start + column.total_compressed_size):
+        column = {number: field.value for number, field in chunk[Chunk.COLUMN].value.items()}
+        start = min(filter(None, (column[Column.DATA_START], column.get(Column.DICTIONARY_START))))
+        end = start + column[Column.STORED_SIZE]
+        is_here = not chunk.get(Chunk.PATH, i32(0)).value and 0 <= start <= end <= source.size()
+        if not is_here or column[Column.SIZE] < _SMALLEST_COLUMN:
+            return []
+        for run in _pages(source, start, end, column[Column.CODEC]):
             is_alike = bool(runs) and runs[-1].has_dictionary == run.has_dictionary
             if run.has_dictionary and not is_alike and (runs or run.n_rows):
                 return []  # such pages must follow their dictionary, to be in one run with it
@@ -133,12 +153,12 @@ def _runs(source: Any, column: Any, n_rows: int) -> list[_Run]:
             if run.size > _LARGEST_RUN:
                 return []
             runs.append(run)
-    except (EOFError, ValueError, LookupError, TypeError, AttributeError):
+    except _UNUSUAL:
         return []
     return [run for run in runs if run.n_rows] if sum(r.n_rows for r in runs) == n_rows else []
 
 
-def _pages(source: Any, start: int, end: int) -> Iterator[_Run]:
+def _pages(source: Any, start: int, end: int, codec: int) -> Iterator[_Run]:
     """Each as a run of its own."""
     while start < end:
         header, length = _header_at(source, start, end)
@@ -154,7 +174,7 @@ def _pages(source: Any, start: int, end: int) -> Iterator[_Run]:
         if encoding not in (*_SPELLED_OUT, *_BY_DICTIONARY):
             raise ValueError("the page's texts may be far longer than it is")
         size = max(size, stored_size) + _COST_OF_A_ROW * n_rows
-        yield _Run(start, stop, n_rows, size, encoding in _BY_DICTIONARY)
+        yield _Run(start, stop, n_rows, size, encoding in _BY_DICTIONARY, codec)
         start = stop
 
 
@@ -167,10 +187,10 @@ def _header_at(source: Any, start: int, end: int) -> tuple[Struct, int]:
     raise EOFError
 
 
-def _read(source: Any, run: _Run, codec: int, is_nullable: bool) -> Any:
+def _read(source: Any, run: _Run, is_nullable: bool) -> Any:
     """An array of bytes. Texts that a dictionary holds stay in it, however often they recur."""
     name, n_rows, size = _NAME.encode(), i64(run.n_rows), run.stop - run.start
-    chunk = column_chunk(_BYTE_ARRAY, [name], codec, run.n_rows, run.start, size)
+    chunk = column_chunk(_BYTE_ARRAY, [name], run.codec, run.n_rows, run.start, size)
     root = {Element.NAME: Typed(BINARY, b"run"), Element.N_CHILDREN: i32(1)}
     leaf = {
         Element.TYPE: i32(_BYTE_ARRAY),
@@ -188,6 +208,8 @@ def _read(source: Any, run: _Run, codec: int, is_nullable: bool) -> Any:
     coded = [_NAME] if run.has_dictionary else None
     file = pq.ParquetFile(source, metadata=metadata, read_dictionary=coded, pre_buffer=False)
     texts = file.read_row_group(0, use_threads=False).column(0)
+    if run.has_dictionary:
+        texts.validate(full=True)  # Arrow has not checked the indices
     if len(texts) != run.n_rows:
         raise pa.ArrowInvalid("a page does not hold the rows that it declares")
     return texts.chunk(0) if texts.num_chunks == 1 else texts.combine_chunks()
