@@ -133,6 +133,25 @@ def test_a_damaged_codec_is_an_error(runs, tmp_path):
     assert runs[-1].codec == 22
 
 
+@pytest.mark.parametrize("keep", [(), "text"])
+def test_a_footer_that_contradicts_itself(keep, runs, tmp_path):
+    def embed():
+        (tmp_path / "in").write_bytes(MAGIC + pages + file_end(footer))
+        embed_files(T, tmp_path / "in", tmp_path / "out.parquet", text_column="text", keep=keep)
+
+    pq.write_table(TABLE, tmp_path / "in")
+    pages, footer = split_file((tmp_path / "in").read_bytes())
+    (group,) = footer[File.ROW_GROUPS].value[1]
+    footer[File.N_ROWS] = thrift.i64(1501)
+    with pytest.warns(UserWarning, match="declares 1,501 rows, and its row groups 1,500"):
+        embed()
+    if sizes := group[Group.CHUNKS].value[1][1][Chunk.COLUMN].value.get(16):  # newer writers
+        footer[File.N_ROWS] = thrift.i64(1500)
+        sizes.value[3] = thrift.list_of(thrift.I64, [1, 2, 3])  # a count for each of two levels
+        with pytest.raises(ValueError, match="in is truncated, damaged"):
+            embed()
+
+
 @pytest.mark.parametrize("library", ["pyarrow", "polars", "duckdb"])
 @pytest.mark.parametrize(
     ("k", "dtype"), [(1, "f4"), (2, "f2"), (9, "f8"), (65, "f4"), (9000, "f4")]

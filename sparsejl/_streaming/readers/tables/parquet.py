@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 
 from ...._arrays.arrow_columns import text_spans
 from ...._base import limits
+from ...._base.notices import warn
 from ...._base.pipeline import Pipeline
 from ...._base.places import Place
 from ...._base.remote.reading import RemoteFile
@@ -18,6 +19,7 @@ from ...._base.remote.url import Url
 from ...._base.stamps import Stamp
 from ...batch import Batch
 from ..options import ReadOptions
+from .parquet_footers import checked_row_group
 from .parquet_runs import arrays_by_row_group, beside, longest_text
 from .table import Part, Path, Shards
 from .typed_columns import columns_at, in_slices, naming_damage, table_of
@@ -52,23 +54,28 @@ def read_parquet(
             pq.ParquetFile, source, metadata=metadata, pre_buffer=False, buffer_size=buffer_size
         )
         with opening() as file:
-            schema = file.schema_arrow
+            schema, size = file.schema_arrow, source.size()
             table = table_of(name, schema, options, shards)
             # Some writers leave the footer's own count at 0.
             heights = [metadata.row_group(n).num_rows for n in range(metadata.num_row_groups)]
             expect_rows(sum(heights))
+            if metadata.num_rows not in (0, sum(heights)):
+                warn(
+                    f"{name} may be damaged: it declares {metadata.num_rows:,} rows, and its row "
+                    f"groups {sum(heights):,}, which were read"
+                )
             paths = {place: table.paths[place] for place in table.needed}
-            groups = _RowGroups(file, schema, opening, paths)
+            groups = _RowGroups(file, size, schema, opening, paths)
             apart = None
             if remote is None and options.text_column is not None:
-                apart = longest_text(file, schema, table)
+                apart = longest_text(file, source, schema, table)
             others = groups
             texts: Iterator[Iterator[Any] | None] = itertools.repeat(None)
             if apart is not None:
                 del paths[apart.place]
-                others = _RowGroups(file, schema, opening, paths)
+                others = _RowGroups(file, size, schema, opening, paths)
                 texts = arrays_by_row_group(file, source, apart.leaf, pipeline)
-            row_share = source.size() / max(1, sum(heights))
+            row_share = size / max(1, sum(heights))
             for (number, height), arrays in zip(enumerate(heights), texts, strict=False):
                 if remote is not None and height:
                     remote.hold(groups.ranges_worth_holding(number))
@@ -95,9 +102,9 @@ class _RowGroups:
     """Reads the columns at `paths` in parts of bounded size, though Arrow counts only rows."""
 
     def __init__(
-        self, file: Any, schema: Any, opening: Callable[..., Any], paths: dict[int, Path]
+        self, file: Any, size: int, schema: Any, opening: Callable[..., Any], paths: dict[int, Path]
     ) -> None:
-        self._file, self._opening = file, opening
+        self._file, self._size, self._opening = file, size, opening
         kinds = {place: _type_at(schema, path) for place, path in paths.items()}
         # Arrow copies a categorical column's dictionary into every batch, so it is read apart.
         self._coded = {p: path for p, path in paths.items() if pa.types.is_dictionary(kinds[p])}
@@ -117,10 +124,15 @@ class _RowGroups:
             else:
                 self._n_fixed_bytes += max(8, leaf.length)
 
+    def _group(self, number: int, leaves: list[int]) -> Any:
+        if not leaves:
+            return self._file.metadata.row_group(number)
+        return checked_row_group(self._file.metadata, self._size, number, leaves)
+
     def ranges_worth_holding(self, number: int) -> list[tuple[int, int]]:
         """Where the row group's shortest columns lie, as far as they fit in a band of memory.
         Fetched together, they save a request for each."""
-        group, ranges = self._file.metadata.row_group(number), []
+        group, ranges = self._group(number, self._read_leaves), []
         columns = sorted(
             map(group.column, self._read_leaves), key=lambda c: c.total_compressed_size
         )
@@ -158,7 +170,7 @@ class _RowGroups:
     def _height(self, number: int, fewest: int) -> int:
         """The metadata gives only a mean length, and the long values may all lie together. So
         where a row group could do harm, it is read in far smaller parts than the mean asks for."""
-        group = self._file.metadata.row_group(number)
+        group = self._group(number, list(self._varying))
         stored = {leaf: group.column(leaf) for leaf in self._varying}
         sizes = {n: max(c.total_uncompressed_size, 8 * c.num_values) for n, c in stored.items()}
         size = sum(sizes.values())

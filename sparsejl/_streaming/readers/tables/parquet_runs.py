@@ -36,6 +36,7 @@ from ...parquet_layout import (
     file_end,
 )
 from ...thrift import BINARY, STRUCT, Struct, Typed, i32, i64, list_of
+from .parquet_footers import checked_row_group
 from .table import Part, Table
 
 _BYTE_ARRAY = 6
@@ -67,20 +68,24 @@ class _Run(NamedTuple):
     codec: int
 
 
-def longest_text(file: Any, schema: Any, table: Table) -> TextColumn | None:
+def longest_text(file: Any, source: Any, schema: Any, table: Table) -> TextColumn | None:
     """The largest of the columns to embed, among those that are neither nested nor kept."""
+    metadata, n_groups = file.metadata, file.metadata.num_row_groups
+    size = sum(metadata.row_group(number).total_byte_size for number in range(n_groups))
+    if size <= max(_SMALLEST_COLUMN, _WORTH_A_CHUNK * metadata.num_columns) * n_groups:
+        return None
     places = {table.paths[p]: p for p in table.needed if p not in table.kept.values()}
-    groups = [file.metadata.row_group(n) for n in range(file.metadata.num_row_groups)]
-    sizes = {}
-    for number in range(n_columns := file.metadata.num_columns):
+    found = {}
+    for number in range(metadata.num_columns):
         leaf = file.schema.column(number)
         is_flat = leaf.path == leaf.name and not leaf.max_repetition_level
         is_wanted = is_flat and (leaf.name,) in places and leaf.physical_type == "BYTE_ARRAY"
         if is_wanted and is_text(schema.field(leaf.name).type):
-            size = sum(group.column(number).total_uncompressed_size for group in groups)
-            if size > max(_SMALLEST_COLUMN, _WORTH_A_CHUNK * n_columns) * len(groups):
-                sizes[TextColumn(places[leaf.name,], number)] = size
-    return max(sizes, key=sizes.__getitem__, default=None)
+            found[number] = TextColumn(places[leaf.name,], number)
+    if not found:
+        return None
+    first = checked_row_group(metadata, source.size(), 0, list(found))
+    return found[max(found, key=lambda number: first.column(number).total_uncompressed_size)]
 
 
 def arrays_by_row_group(
