@@ -136,6 +136,7 @@ def subwords(texts: list[str]) -> dict[str, Call]:
 
 _SETUP = """
 import pickle, sparsejl
+from sparsejl import Projection, TextProjection
 texts = pickle.load(open(sys.argv[1], "rb"))
 """
 _WORK = "before += sparsejl.TextProjection(sparsejl.Projection(1024)).transform(texts).nbytes"

@@ -3,7 +3,7 @@
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport uintptr_t
-from libc.stdlib cimport calloc, free, realloc
+from libc.stdlib cimport calloc, free, malloc, realloc
 
 from .simd.kernels cimport sjl_supported
 
@@ -56,14 +56,15 @@ select_instruction_set(os.environ.get("SPARSEJL_SIMD", "").lower() or instructio
 
 @cython.final
 cdef class Scratch:
-    """Zeroed memory that starts on a cache line."""
+    """Memory that starts on a cache line. It is zeroed, unless it `will_be_filled`."""
 
-    def __cinit__(self, size_t size):
+    def __cinit__(self, size_t size, bint will_be_filled=False):
         # Tables are read at random: on small pages, most of their cost is faults and TLB misses.
         cdef bint huge = size >= 1 << 20
         cdef size_t alignment = 1 << 21 if huge else 64
         cdef size_t rounded = (size + alignment - 1) & ~(alignment - 1)
-        self.allocation = calloc(rounded + alignment, 1)
+        self.allocation = (malloc(rounded + alignment) if will_be_filled
+                           else calloc(rounded + alignment, 1))
         if self.allocation == NULL:
             raise MemoryError(f"cannot allocate {size} bytes of scratch memory")
         self.start = <char *>self.allocation + (-<uintptr_t>self.allocation & (alignment - 1))

@@ -33,7 +33,7 @@ cdef class Table:
         if (simd.f32.add_bitmaps != NULL and not columns.may_repeat and not columns.wide
                 and 8 * size <= 10 * columns.s):
             self.column_bytes, self.bitmap_kernels = size, simd
-        self.codes = Scratch(count * self.column_bytes)
+        self.codes = Scratch(count * self.column_bytes, self.bitmap_kernels == NULL)
 
     def fill(self, Py_ssize_t start, Py_ssize_t stop):
         cdef int64_t work = 0
@@ -78,7 +78,7 @@ cdef class Cache:
         self.enabled = capacity >= 2 * columns.batch
         self.capacity = capacity if self.enabled else 0
         # The batch of slots past the capacity takes the columns that are not kept.
-        self.arena = Scratch((self.capacity + columns.batch) * columns.column_bytes)
+        self.arena = Scratch((self.capacity + columns.batch) * columns.column_bytes, True)
         if self.enabled:
             bits = int(capacity - 1).bit_length()
             self.shift = 64 - bits
