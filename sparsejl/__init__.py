@@ -1,9 +1,9 @@
 """Sparse Johnson-Lindenstrauss projection, which shortens vectors and nearly keeps distances.
 
-`Projection` maps arrays, `TextProjection` texts, and `embed_files` and `embed_to_folder` files.
-`read_batches` only reads files. `plan` chooses sizes, and `distortion` measures the error.
-Throughout, k is the number of output dimensions, and s the number of entries in each column of the
-matrix.
+`Projection` maps arrays, `TextProjection` texts, `FeatureProjection` tokens, dicts and categories,
+and `embed_files` and `embed_to_folder` files. `read_batches` only reads files. `plan` chooses
+sizes, and `distortion` measures the error. Throughout, k is the number of output dimensions, and s
+the number of entries in each column of the matrix.
 """
 
 import importlib as _importlib
@@ -23,6 +23,7 @@ from ._version import __version__
 _HOMES = {
     "DerandomizedProjection": "._derandomize.stored",
     "DistortionReport": "._distortion",
+    "FeatureProjection": "._features.feature_projection",
     "Plan": "._planning.plan",
     "Projection": "._maps.projection",
     "Sketch": "._maps.sketch",
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from ._derandomize.derandomize import derandomize
     from ._derandomize.stored import DerandomizedProjection
     from ._distortion import DistortionReport, distortion
+    from ._features.feature_projection import FeatureProjection
     from ._jobs.calls import embed_files, embed_to_folder, read_batches
     from ._maps.projection import Projection
     from ._maps.sketch import Sketch
@@ -61,6 +63,7 @@ else:
 __all__ = [
     "DerandomizedProjection",
     "DistortionReport",
+    "FeatureProjection",
     "Plan",
     "Projection",
     "Sketch",

@@ -1,4 +1,4 @@
-"""Projecting Dask arrays, bags and series, and embedding files on a cluster.
+"""Projecting Dask arrays, bags, series and frames, and embedding files on a cluster.
 
 Only the seed goes to the workers, with any IDF counts. Each task uses one thread, since Dask
 already runs one task for each core.
@@ -9,16 +9,19 @@ import pickle
 import re
 from collections.abc import Iterable, Sized
 from functools import partial
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, overload
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
 from ._base.errors import missing_extra
-from ._base.foreign_types import Bag, Delayed, Series
-from ._embedders.kinds import AnyProjection, embedder_of, unpickled
+from ._base.foreign_types import Bag, DataFrame, Delayed, Series
+from ._embedders.hashing import HashingEmbedder
+from ._embedders.kinds import AnyProjection, embedder_of, hashing_embedder_of, unpickled
 from ._embedders.text import TextRows
+from ._features.feature_projection import FeatureProjection
+from ._features.values import PRINTED_LIST
 from ._formats.agreement import Agreement
 from ._formats.listing.inputs import list_inputs
 from ._formats.options import ReadingOptions, shows_options
@@ -38,15 +41,14 @@ from ._base.threads import check_n_jobs
 from ._embedders.embedder import Embedder
 from ._formats.options import ReadOptions
 from ._formats.reader import Reader
+from ._hashing.frequencies import Frequencies, added
 from ._jobs.shards.report import Outcome, Report
 from ._jobs.to_file import Target, embed_whole_run
 from ._maps.projection import Projection
 from ._places.destinations import check_destinations, identified
 from ._places.locating import located
 from ._places.place import PathLike, StorageOptions
-from ._text.frequencies import Frequencies, added
-from ._text.text_projection import TextProjection, internals_of
-from ._text.texts import Texts, as_texts
+from ._text.text_projection import TextProjection
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -61,30 +63,30 @@ _Block: TypeAlias = "np.ndarray | sp.sparray | sp.spmatrix"
 
 def transform(
     projection: AnyProjection,
-    array: "da.Array | Bag | Series",
+    array: "da.Array | Bag | Series | DataFrame",
     *,
     dtype: DTypeLike | None = None,
     dense_output: bool = True,
 ) -> "da.Array":
-    """Applies `projection.transform` lazily to a Dask array, or to a bag or a series of texts.
+    """Applies `projection.transform` lazily to a Dask array, or to texts or records.
 
     Parameters
     ----------
-    projection : Projection, TextProjection or DerandomizedProjection
+    projection : Projection, TextProjection, FeatureProjection or DerandomizedProjection
         Given text, a Projection gets TextProjection's default options.
-    array : Dask array, bag or series
+    array : Dask array, bag, series or frame
         An array of shape (n, d) or (d,), with NumPy or SciPy sparse blocks, whose row chunks may
-        have unknown sizes. Or a bag or a series of texts.
+        have unknown sizes. Or a bag or a series of texts. Or a frame, a bag or a series of records.
     dtype : float16, float32 or float64, optional
         By default, the type that `projection.transform` would give.
     dense_output : bool
-        False gives CSR blocks, and needs a two-dimensional array.
+        False gives CSR blocks, and needs a two-dimensional array, or records.
 
     Returns
     -------
     dask.array.Array of shape (n, k) or (k,)
-        The result has one column chunk, and the input's row chunks. For texts, it has a row chunk
-        of unknown size for each partition.
+        The result has one column chunk, and the input's row chunks. For texts and records, it has a
+        row chunk of unknown size for each partition.
 
     Examples
     --------
@@ -104,14 +106,15 @@ def transform(
             "off before dask.array is imported"
         )
     dense_output = check_flag("dense_output", dense_output)
-    embedder = embedder_of(projection, TextRows if _is_a_series(array) else None)
-    if embedder.content is TextRows:
-        if not dense_output:
-            raise ValueError("texts give only dense output")
-        dtype = embedder.default_dtype if dtype is None else dtype
-        return _transform_texts(embedder, array, dtype, isinstance(projection, Projection))
+    if isinstance(projection, Projection) and _is_a_series(array):
+        parts = map(dask.delayed(_refuse_vectors, pure=True), _partitions(array))
+        return _transform_parts(hashing_embedder_of(projection), parts, dtype, dense_output)
+    if isinstance(embedder := embedder_of(projection), HashingEmbedder) or _is_a_series(array):
+        embedder = hashing_embedder_of(projection)
+        return _transform_parts(embedder, _parts_for(embedder, array), dtype, dense_output)
     if not isinstance(array, da.Array):
-        raise TypeError(f"array must be a Dask array, got {type(array).__name__}")
+        advice = ". A frame of categories goes to FeatureProjection" * hasattr(array, "columns")
+        raise TypeError(f"array must be a Dask array, got {type(array).__name__}{advice}")
     if array.ndim == 1 and dense_output:
         return transform(projection, array[None, :], dtype=dtype)[0]
     if array.ndim != 2:
@@ -155,19 +158,32 @@ def transform(
     return da.Array(layers, name, (row_chunks, (projection.n_components,)), meta=meta)
 
 
-def with_idf(projection: Projection | TextProjection, texts: "Bag | Series") -> TextProjection:
-    """Applies `projection.with_idf` to a bag or a series of texts. The counting is not lazy.
+@overload
+def with_idf(projection: Projection | TextProjection, texts: "Bag | Series") -> TextProjection: ...
+
+
+@overload
+def with_idf(
+    projection: FeatureProjection, texts: "Bag | Series | DataFrame"
+) -> FeatureProjection: ...
+
+
+def with_idf(
+    projection: Projection | TextProjection | FeatureProjection, texts: "Bag | Series | DataFrame"
+) -> TextProjection | FeatureProjection:
+    """Applies `projection.with_idf` to a Dask collection. The counting is not lazy.
 
     Parameters
     ----------
-    projection : TextProjection or Projection
+    projection : TextProjection, FeatureProjection or Projection
         A Projection gets TextProjection's default options.
-    texts : Dask bag or series of str or UTF-8 bytes
+    texts : Dask bag, series or frame
+        The texts, or the records.
 
     Returns
     -------
-    TextProjection
-        A copy that weights features by their inverse document frequency in these texts.
+    TextProjection or FeatureProjection
+        A copy that weights features by their inverse document frequency in these rows.
 
     Examples
     --------
@@ -180,9 +196,9 @@ def with_idf(projection: Projection | TextProjection, texts: "Bag | Series") -> 
     >>> sparsejl.dask.with_idf(T, bag) == T.with_idf(texts)
     True
     """
-    shared = _shared(embedder := embedder_of(projection, TextRows))
-    count_texts = dask.delayed(_count_texts, nout=2)
-    results = [count_texts(shared, *part) for part in enumerate(_partitions(texts))]
+    shared = _shared(embedder := hashing_embedder_of(projection))
+    count_part = dask.delayed(_count_part, nout=2)
+    results = [count_part(shared, *part) for part in enumerate(_parts_for(embedder, texts))]
     counts, messages = [result[0] for result in results], [result[1] for result in results]
     while len(counts) > 1:
         starts = range(0, len(counts), _PARTS_IN_A_SUM)
@@ -193,16 +209,52 @@ def with_idf(projection: Projection | TextProjection, texts: "Bag | Series") -> 
     return embedder.with_counts(frequencies).projection
 
 
-def _transform_texts(
-    embedder: Embedder, texts: "Bag | Series", dtype: DTypeLike, may_be_vectors: bool
+def _transform_parts(
+    embedder: HashingEmbedder, parts: Iterable["Delayed"], dtype: DTypeLike | None, is_dense: bool
 ) -> "da.Array":
-    dtype, shared, parts = check_float_dtype(dtype), _shared(embedder), _partitions(texts)
-    if may_be_vectors:
-        parts = list(map(dask.delayed(_refuse_vectors, pure=True), parts))
-    embed_texts = dask.delayed(_embed_texts, pure=True)
-    blocks = [embed_texts(shared, dtype, *part) for part in enumerate(parts)]
+    dtype = check_float_dtype(embedder.default_dtype if dtype is None else dtype)
+    if not is_dense and embedder.content is TextRows:
+        raise ValueError("texts give only dense output")
+    if dtype == np.float16 and not is_dense:
+        raise ValueError("SciPy's sparse arrays cannot hold float16: ask for dense output")
+    options = {"dtype": dtype} | ({} if is_dense else {"dense_output": False})
+    shared, embed_part = _shared(embedder), dask.delayed(_embed_part, pure=True)
+    blocks = [embed_part(shared, options, *part) for part in enumerate(parts)]
     shape, meta = (np.nan, embedder.n_components), np.empty((0, 0), dtype)
+    meta = meta if is_dense else sp.csr_array(meta)
     return da.concatenate([da.from_delayed(block, shape, meta=meta) for block in blocks])
+
+
+def _parts_for(embedder: HashingEmbedder, given: Any) -> list["Delayed"]:
+    """Returns the partitions, of which only records may come from a frame."""
+    is_frame = hasattr(given, "npartitions") and hasattr(given, "columns")
+    if embedder.content is TextRows or not is_frame:
+        if not _is_a_series(given):
+            noun = embedder.vectorizer.noun
+            advice = ". A frame of categories goes to FeatureProjection" * is_frame
+            raise TypeError(
+                f"{noun}s must be a Dask bag or series, got {type(given).__name__}{advice}"
+            )
+        return _partitions(given)
+    if names := embedder.vectorizer.options.names:  # so that Dask need not read the other columns
+        wanted = {*names, *(name.partition(".")[0] for name in names)}
+        given = given[[label for label in given.columns if str(label) in wanted] or given.columns]
+    if dask.config.get("dataframe.convert-string", None) is False:
+        return _partitions(given)
+    return list(map(dask.delayed(_refuse_printed_lists, pure=True), _partitions(given)))
+
+
+def _refuse_printed_lists(frame: Any) -> Any:
+    """Dask prints a column of lists into strings, unasked, and each would pass for one category."""
+    for label, column in frame.select_dtypes("string").items():
+        for value in column[column.str.startswith(("[", "(", "{"), na=False)][:_ROWS_LOOKED_AT]:
+            if PRINTED_LIST.fullmatch(value):
+                raise TypeError(
+                    f"the column {label!r} has {value[:40]!r}, which may be a list that Dask "
+                    "turned into a string. Before you make the frame, call "
+                    "dask.config.set({'dataframe.convert-string': False})"
+                )
+    return frame
 
 
 def _refuse_vectors(partition: Iterable[object]) -> Iterable[object]:
@@ -212,7 +264,8 @@ def _refuse_vectors(partition: Iterable[object]) -> Iterable[object]:
     if first and all(map(_PRINTED_VECTOR.fullmatch, first)):
         raise TypeError(
             "a bag or a series is read as texts, and this one holds vectors: give them as a Dask "
-            "array. If they are texts after all, give a TextProjection"
+            "array. If they are texts after all, give a TextProjection, and for lists of tokens a "
+            "FeatureProjection"
         )
     return partition
 
@@ -228,32 +281,27 @@ def _is_a_series(given: object) -> bool:
     return is_partitioned and getattr(given, "ndim", 1) == 1
 
 
-def _partitions(texts: "Bag | Series") -> list["Delayed"]:
-    if not _is_a_series(texts):
-        raise TypeError(f"texts must be a Dask bag or series, got {type(texts).__name__}")
-    if hasattr(texts, "simplify"):
+def _partitions(given: "Bag | Series | DataFrame") -> list["Delayed"]:
+    if hasattr(given, "simplify"):
         # Full optimisation would merge the partitions. Simplifying still skips unused columns.
-        return list(texts.simplify().to_delayed(optimize_graph=False))
-    return list(texts.to_delayed())
+        return list(given.simplify().to_delayed(optimize_graph=False))
+    return list(given.to_delayed())
 
 
-def _partition_texts(number: int, partition: Iterable[str | bytes]) -> Texts:
-    return as_texts(partition)._replace(place=lambda row: f"row {row} of partition {number}")
+def _embed_part(
+    embedder: HashingEmbedder, options: dict[str, object], number: int, partition: object
+) -> _Block:
+    feed = embedder.feed_of_partition(partition, number)
+    return embedder.projection.transform(feed, n_jobs=1, **options)
 
 
-def _embed_texts(
-    embedder: Embedder, dtype: np.dtype, number: int, partition: Iterable[str | bytes]
-) -> np.ndarray:
-    return embedder.projection.transform(_partition_texts(number, partition), dtype=dtype, n_jobs=1)
-
-
-def _count_texts(
-    embedder: Embedder, number: int, partition: Iterable[str | bytes]
+def _count_part(
+    embedder: HashingEmbedder, number: int, partition: object
 ) -> tuple[Frequencies, list[str]]:
     """Returns a partition's IDF counts and its warnings, which a worker would otherwise hide."""
     with collected() as messages:
-        texts = _partition_texts(number, partition)
-        return internals_of(embedder.projection).vectorizer.frequencies(texts, 1), messages
+        feed = embedder.feed_of_partition(partition, number)
+        return embedder.vectorizer.frequencies(feed, 1), messages
 
 
 @shows_options
@@ -275,7 +323,7 @@ def embed_shards(
 
     Parameters
     ----------
-    projection : Projection, TextProjection or DerandomizedProjection
+    projection : Projection, TextProjection, FeatureProjection or DerandomizedProjection
     inputs, outputs : list of paths or URLs
         An input and an output for each shard. The workers open them.
     labels : list of paths or URLs, optional
@@ -321,7 +369,7 @@ def embed_shards(
         for output, label_path in zip(outputs, label_paths, strict=True)
     ]
     check_destinations([place for t in targets for place in t.places], identified(sources))
-    shared = _shared(embedder_of(projection, reading.content))
+    shared = _shared(reading.adopt(projection))
     embed_shard = dask.delayed(partial(_embed_shard, reading, n_jobs, progress, len(sources) > 1))
     # The shards travel as pickles, so that Dask does not look inside them for its own collections.
     shards = map(pickle.dumps, zip(sources, targets, strict=True))

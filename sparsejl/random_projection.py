@@ -4,7 +4,7 @@ import sys
 import warnings
 from functools import cache
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, TypeGuard, TypeVar, overload
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, TypeVar, overload
 
 import numpy as np
 import scipy.sparse as sp
@@ -18,7 +18,6 @@ try:
     from sklearn.utils.validation import (
         check_array,
         check_is_fitted,
-        check_random_state,
         validate_data,
     )
 except ImportError as error:
@@ -32,6 +31,7 @@ from ._base.machine import check_memory, usable_memory
 from ._base.threads import check_n_jobs
 from ._estimators.automatic_sizes import automatic_sizes, johnson_lindenstrauss_min_dim
 from ._estimators.components import Components, as_configured
+from ._estimators.random_states import RandomState, drawn, is_seed
 from ._maps.projection import Projection, set_gaussian_cache_limit
 from ._maps.pseudoinverse import Pseudoinverse
 from ._matrix.constructions import CONSTRUCTIONS
@@ -42,9 +42,6 @@ if TYPE_CHECKING:
 __all__ = ["GaussianRandomProjection", "SparseRandomProjection", "johnson_lindenstrauss_min_dim"]
 
 _Self = TypeVar("_Self", bound="_RandomProjection")
-_RandomState: TypeAlias = (
-    int | np.integer | np.random.RandomState | np.random.Generator | str | None
-)
 _Array: TypeAlias = "np.ndarray | sp.spmatrix | sp.sparray | DaskArray"
 
 _FLOATS = [np.float64, np.float32]
@@ -59,7 +56,7 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
     n_components: int | str
     eps: float
     compute_inverse_components: bool
-    random_state: _RandomState
+    random_state: RandomState
     n_jobs: int | None
 
     def _construction(self) -> str:
@@ -117,7 +114,7 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
                     DataDimensionalityWarning,
                     stacklevel=2,
                 )
-        self._adopt(self._draw(k, s, r), _float_type(checked))
+        self._adopt(drawn(self.random_state, k, s, self._construction(), r), _float_type(checked))
         if self.compute_inverse_components:
             check_memory(
                 "inverse_components_", k * n_features * (8 if self._dtype == "float64" else 12)
@@ -290,7 +287,7 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         k, state = self.n_components, self.random_state
         if (isinstance(k, str) and k == "auto") or (isinstance(k, Integral) and int(k) >= 1):
             shared["n_components"] = 1
-        is_ours = isinstance(state, np.random.Generator | np.random.RandomState) or _is_seed(state)
+        is_ours = isinstance(state, np.random.Generator | np.random.RandomState) or is_seed(state)
         if state is None or is_ours or (isinstance(state, Integral) and int(state) >= 0):
             shared["random_state"] = 0
         self._original(**shared).fit(np.ones((1, 1)))
@@ -318,23 +315,6 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         stand_in = sp.coo_array((1, X.shape[1]))
         validate_data(self, stand_in, reset=reset, skip_check_array=True)
         return X
-
-    def _draw(self, k: int, s: int | None, r: int | None) -> Projection:
-        """Makes the projection of these sizes that `random_state` selects."""
-        state = self.random_state
-        if _is_seed(state):
-            stored = Projection.from_seed(state)
-            found = (stored.n_components, stored.sparsity, stored.construction)
-            if found != (k, s or stored.sparsity, self._construction()):
-                raise ValueError(f"random_state holds {stored}, which the parameters contradict")
-            return stored
-        if isinstance(state, Integral):
-            seed = int(state)
-        else:
-            # None means NumPy's global state, so np.random.seed works as it does in scikit-learn.
-            source = state if isinstance(state, np.random.Generator) else check_random_state(state)
-            seed = int.from_bytes(source.bytes(32), "little")
-        return Projection(k, s, self._construction(), r, seed)
 
     def _adopt(self, projection: Projection, dtype: np.dtype) -> None:
         """Sets the fitted attributes, and forgets whatever was built from an earlier projection."""
@@ -437,7 +417,7 @@ class SparseRandomProjection(_RandomProjection):
         eps: float = 0.1,
         dense_output: bool = False,
         compute_inverse_components: bool = False,
-        random_state: _RandomState = None,
+        random_state: RandomState = None,
         sparsity: int | None = None,
         construction: str = "block",
         n_jobs: int | None = None,
@@ -522,7 +502,7 @@ class GaussianRandomProjection(_RandomProjection):
         *,
         eps: float = 0.1,
         compute_inverse_components: bool = False,
-        random_state: _RandomState = None,
+        random_state: RandomState = None,
         n_jobs: int | None = None,
     ) -> None:
         self.n_components = n_components
@@ -546,10 +526,6 @@ def _most_kept_bytes() -> float:
 
 def _float_type(X: Any) -> np.dtype:
     return result_dtype(X.dtype, "X")
-
-
-def _is_seed(state: object) -> TypeGuard[str]:
-    return isinstance(state, str) and "sparsejl:" in state
 
 
 def _is_dask(X: object) -> bool:

@@ -9,13 +9,14 @@ import itertools
 import pickle
 from collections.abc import Iterator
 from functools import partial
+from typing import overload
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from ._base.errors import missing_extra
-from ._embedders.kinds import CLASSES, AnyProjection, embedder_of, unpickled
-from ._embedders.text import TextRows, texts_in
+from ._embedders.kinds import CLASSES, AnyProjection, embedder_of, hashing_embedder_of, unpickled
+from ._embedders.text import TextRows
 
 try:
     import pyarrow as pa
@@ -32,14 +33,15 @@ except ImportError as error:
 from ._arrays.arrow_columns import is_text
 from ._base.arguments import check_float_dtype
 from ._base.notices import collected, warn
+from ._features.feature_projection import FeatureProjection
+from ._hashing.frequencies import Frequencies, Total
 from ._maps.projection import Projection
-from ._text.frequencies import Frequencies, Total
-from ._text.text_projection import TextProjection, internals_of
+from ._text.text_projection import TextProjection
 
 __all__ = ["Projector", "transform", "with_idf"]
 
 _ARRAY_TYPES = {"float32": "array<float>", "float64": "array<double>"}
-_N_DOCUMENTS = -1  # a made-up feature id, whose count is the number of texts
+_N_DOCUMENTS = -1  # a made-up feature id, whose count is the number of rows
 
 
 def transform(
@@ -49,12 +51,13 @@ def transform(
 
     Parameters
     ----------
-    projection : Projection, TextProjection or DerandomizedProjection
+    projection : Projection, TextProjection, FeatureProjection or DerandomizedProjection
         Given text, a Projection gets TextProjection's default options.
     column : Column or str
         Texts, arrays of numbers, or ML vectors, dense or sparse. A null text gives a zero row.
+        Records are arrays of tokens, maps, or structs such as ``functions.struct("site", "os")``.
     dtype : float32 or float64, optional
-        By default float32 for a TextProjection, and otherwise float64.
+        By default float32 for a TextProjection or a FeatureProjection, and otherwise float64.
 
     Returns
     -------
@@ -83,23 +86,37 @@ def transform(
     return arrow_udf(sparsejl, _ARRAY_TYPES[stored.name])(column)
 
 
+@overload
 def with_idf(
     projection: Projection | TextProjection, frame: DataFrame, column: Column | str
-) -> TextProjection:
-    """Applies `projection.with_idf` to a DataFrame's column of texts. The counting is not lazy.
+) -> TextProjection: ...
+
+
+@overload
+def with_idf(
+    projection: FeatureProjection, frame: DataFrame, column: Column | str
+) -> FeatureProjection: ...
+
+
+def with_idf(
+    projection: Projection | TextProjection | FeatureProjection,
+    frame: DataFrame,
+    column: Column | str,
+) -> TextProjection | FeatureProjection:
+    """Applies `projection.with_idf` to a DataFrame's column. The counting is not lazy.
 
     Parameters
     ----------
-    projection : TextProjection or Projection
+    projection : TextProjection, FeatureProjection or Projection
         A Projection gets TextProjection's default options.
     frame : pyspark.sql.DataFrame
     column : Column or str
-        The column of texts. A null counts as an empty text.
+        The texts or the records, as in `transform`. A null counts as an empty one.
 
     Returns
     -------
-    TextProjection
-        A copy that weights features by their inverse document frequency in these texts.
+    TextProjection or FeatureProjection
+        A copy that weights features by their inverse document frequency in these rows.
 
     Examples
     --------
@@ -111,20 +128,22 @@ def with_idf(
     >>> sparsejl.spark.with_idf(T, frame, "text") == T.with_idf(texts)
     True
     """
-    embedder, texts = embedder_of(projection, TextRows), frame.select(column)
-    if [field.dataType.typeName() for field in texts.schema] not in (["string"], ["binary"]):
-        raise TypeError(f"column must be one column of texts, got {texts.schema.simpleString()}")
+    embedder, rows = hashing_embedder_of(projection), frame.select(column)
+    kinds = ("string", "binary") if embedder.content is TextRows else ("struct", "array", "map")
+    if len(rows.schema) != 1 or rows.schema[0].dataType.typeName() not in kinds:
+        noun = embedder.vectorizer.noun
+        raise TypeError(f"column must be one column of {noun}s, got {rows.schema.simpleString()}")
     count = partial(_counted, pickle.dumps(embedder.projection))
-    counts = texts.toDF("text").mapInArrow(count, "feature long, count long, warning string")
+    counts = rows.toDF("row").mapInArrow(count, "feature long, count long, warning string")
     sums = counts.groupBy("feature", "warning").agg(functions.sum("count").alias("count"))
     table = sums.toArrow().sort_by("feature")
     for message in table["warning"].drop_null().to_pylist():
         warn(message)
     table = table.filter(table["warning"].is_null())
-    features, n_texts = table["feature"].to_numpy(), table["count"].to_numpy()
+    features, n_rows = table["feature"].to_numpy(), table["count"].to_numpy()
     is_feature = features != _N_DOCUMENTS
-    n_documents = int(n_texts[~is_feature].sum())
-    total = Frequencies(n_documents, features[is_feature].astype(np.uint32), n_texts[is_feature])
+    n_documents = int(n_rows[~is_feature].sum())
+    total = Frequencies(n_documents, features[is_feature].astype(np.uint32), n_rows[is_feature])
     return embedder.with_counts(total).projection
 
 
@@ -137,7 +156,7 @@ class Projector(
 
     Parameters
     ----------
-    projection : Projection, TextProjection or DerandomizedProjection
+    projection : Projection, TextProjection, FeatureProjection or DerandomizedProjection
     inputCol, outputCol : str
         The names of the column to project, and of the column to add.
 
@@ -213,7 +232,8 @@ def _embedded(
     """Projects a task's Arrow arrays. `asked` is the user's dtype, and `stored` the result's."""
     if (first := next(columns, None)) is None:
         return
-    embedder = embedder_of(unpickled(state), TextRows if is_text(first.type) else None)
+    projection = unpickled(state)
+    embedder = hashing_embedder_of(projection) if is_text(first.type) else embedder_of(projection)
     k = embedder.n_components
 
     def checked(column: pa.Array) -> pa.Array:
@@ -231,10 +251,10 @@ def _embedded(
 
 def _counted(state: bytes, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     """Yields a partition's IDF counts and its warnings, which an executor would otherwise hide."""
-    vectorizer, total = internals_of(unpickled(state)).vectorizer, Total()
+    embedder, total = hashing_embedder_of(unpickled(state)), Total()
     with collected() as messages:
         for batch in batches:
-            total.add(vectorizer.frequencies(texts_in(batch.column(0)), 1))
+            total.add(embedder.vectorizer.frequencies(embedder.feed_of_column(batch.column(0)), 1))
     n_documents, features, counts = total.result()
     warnings = list(dict.fromkeys(messages))
     yield pa.record_batch(

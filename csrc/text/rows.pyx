@@ -7,7 +7,7 @@ from libc.string cimport memcpy
 
 from ..arrays.views cimport View
 from ..runtime cimport reserve
-from .counts cimport MOST_ADDED, Tally, sort_tallies
+from .counts cimport MOST_ADDED, sort_tallies
 from .documents cimport Documents
 
 import numpy as np
@@ -88,33 +88,42 @@ cdef class RowMaker:
                 (<double *>values)[i] = row[i] / length
         return n
 
-    def tally_documents(self, Documents documents not None, Py_ssize_t start, Py_ssize_t stop):
+    def tally(self, Documents documents not None, Py_ssize_t start, Py_ssize_t stop):
         """Adds one to the document frequency of each feature of each text. Returns the number of
         distinct features tallied so far."""
-        cdef uint32_t features[MOST_ADDED]
-        cdef Py_ssize_t i, j, n, size
-        cdef const Tally *tallies
+        cdef Py_ssize_t i, n
         with nogil:
             for i in range(start, stop):
                 self.analyzer.count_text(documents, i)
                 n = self.analyzer.counter.used
-                tallies = self.analyzer.counter.drain()
-                while n:
-                    size = min(n, <Py_ssize_t>MOST_ADDED)
-                    for j in range(size):
-                        features[j] = tallies[j].key - 1
-                    self.frequencies.add(features, NULL, size)
-                    tallies, n = tallies + size, n - size
+                tally_row(self.frequencies, self.analyzer.counter.drain(), n)
         return self.frequencies.used
 
     def take_frequencies(self):
-        """Returns the sorted features and their 32-bit frequencies, and empties the tally."""
-        cdef Py_ssize_t n = self.frequencies.used
-        cdef Tally *tallies = self.frequencies.drain()
-        with nogil:
-            sort_tallies(tallies, n, self.analyzer.n_features, self.spare)
-        pairs = as_array(<char *>tallies, 2 * n, np.uint32)
-        return pairs[::2] - 1, pairs[1::2]
+        return take_tally(self.frequencies, self.analyzer.n_features, self.spare)
+
+
+cdef int tally_row(Counter frequencies, const Tally *row, Py_ssize_t n) except -1 nogil:
+    """Adds one to the document frequency of each of a row's n features."""
+    cdef uint32_t features[MOST_ADDED]
+    cdef Py_ssize_t i, size
+    while n:
+        size = min(n, <Py_ssize_t>MOST_ADDED)
+        for i in range(size):
+            features[i] = row[i].key - 1
+        frequencies.add(features, NULL, size)
+        row, n = row + size, n - size
+    return 0
+
+
+cdef tuple take_tally(Counter frequencies, uint64_t n_features, Growing spare):
+    """Returns the sorted features and their 32-bit frequencies, and empties the tally."""
+    cdef Py_ssize_t n = frequencies.used
+    cdef Tally *tallies = frequencies.drain()
+    with nogil:
+        sort_tallies(tallies, n, n_features, spare)
+    pairs = as_array(<char *>tallies, 2 * n, np.uint32)
+    return pairs[::2] - 1, pairs[1::2]
 
 
 cdef double measure(const double *row, Py_ssize_t n, int norm) noexcept nogil:

@@ -1,11 +1,12 @@
 """Turning anything that a user passes as X into `Rows`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from .._base.deferred import is_sparse
+from .._base.errors import USE_FEATURES
 from . import frames, lazy_arrays, other_libraries
 from .bands import Band, Csr, Rows, band_height
 from .number_types import kernels_can_read, readable, result_dtype
@@ -45,7 +46,9 @@ def as_array(X: object, name: str) -> np.ndarray:
     try:
         array = np.asarray(X if isinstance(X, np.ndarray) else _decoded(X))
     except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array of numbers: {error}") from None
+        raise ValueError(
+            f"{name} is not a rectangular array of numbers: {error} {USE_FEATURES}"
+        ) from None
     result_dtype(array.dtype, name)
     return array
 
@@ -82,7 +85,8 @@ def _refuse_non_arrays(X: object, name: str) -> None:
 
 def _array_rows(array: np.ndarray, name: str) -> Rows:
     if array.ndim == 0 and array.dtype.kind == "O":
-        raise TypeError(f"{name} must be an array, got {type(array.item()).__name__}")
+        advice = f". {USE_FEATURES}" * isinstance(array.item(), Mapping | Iterator)
+        raise TypeError(f"{name} must be an array, got {type(array.item()).__name__}{advice}")
     _check_dimensions(array.shape, name)
     matrix = array if array.ndim == 2 else array[None]
     n_rows, width = matrix.shape

@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import DTypeLike
 
-_TEXT_OFFSETS = {
+TEXT_OFFSETS = {
     pa.string(): np.int32,
     pa.binary(): np.int32,
     pa.large_string(): np.int64,
     pa.large_binary(): np.int64,
 }
-_TEXT_VIEWS = (pa.string_view(), pa.binary_view())
+TEXT_VIEWS = (pa.string_view(), pa.binary_view())
 _VIEW_BYTES, _LONGEST_INLINE = 16, 12
 
 
@@ -41,7 +41,7 @@ def is_text(kind: pa.DataType) -> bool:
     """Whether the type holds strings or bytes, in any layout."""
     kind = getattr(kind, "storage_type", kind)
     kind = kind.value_type if pa.types.is_dictionary(kind) else kind
-    return kind in _TEXT_OFFSETS or kind in _TEXT_VIEWS or pa.types.is_fixed_size_binary(kind)
+    return kind in TEXT_OFFSETS or kind in TEXT_VIEWS or pa.types.is_fixed_size_binary(kind)
 
 
 def is_list(kind: pa.DataType) -> bool:
@@ -124,11 +124,11 @@ def text_spans(array: pa.Array) -> Spans:
 
 def _spans_at(array: pa.Array, places: np.ndarray | slice) -> Spans:
     """Locates the texts at these positions of an array, taking no account of nulls."""
-    if array.type not in _TEXT_OFFSETS and array.type not in _TEXT_VIEWS:
+    if array.type not in TEXT_OFFSETS and array.type not in TEXT_VIEWS:
         array = array.cast(pa.large_binary())
     buffers = tuple(np.frombuffer(buffer or b"", np.uint8) for buffer in array.buffers()[1:])
-    if array.type in _TEXT_OFFSETS:
-        offsets = values_of(array, _TEXT_OFFSETS[array.type], n_more=1)
+    if array.type in TEXT_OFFSETS:
+        offsets = values_of(array, TEXT_OFFSETS[array.type], n_more=1)
         return Spans(buffers[1:], offsets[:-1][places], offsets[1:][places] - offsets[:-1][places])
     # A view is four int32s: a length, and then either the text, or a prefix, a buffer and a start.
     numbers = np.arange(len(array))[places] if isinstance(places, slice) else places
@@ -158,6 +158,6 @@ def row_bytes(array: pa.Array) -> np.ndarray | int:
 
 def bound_on_bytes(array: pa.Array) -> float:
     """An upper bound on the sum of `row_bytes`, or infinity if that needs a pass over the rows."""
-    if array.type in _TEXT_OFFSETS:
+    if array.type in TEXT_OFFSETS:
         return int(array.get_total_buffer_size()) + 8 * len(array)
     return 8 * len(array) if pa.types.is_primitive(array.type) else np.inf

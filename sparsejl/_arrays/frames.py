@@ -65,8 +65,8 @@ def warn_of_ids(X: Any, name: str) -> None:
         more = f" (and {len(ids) - 1:,} more)" * (len(ids) > 1)
         warn(
             f"column {ids[0]!r}{more} of {name} is categorical, but its numbers are embedded as "
-            "magnitudes. If they are ids, one-hot encode them. If they are amounts, give the "
-            "column a numeric type"
+            "magnitudes. If they are ids, one-hot encode them, or use FeatureProjection. If they "
+            "are amounts, give the column a numeric type"
         )
 
 

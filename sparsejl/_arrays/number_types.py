@@ -1,8 +1,11 @@
 """Which types of value are accepted, and which the kernels read in place."""
 
+from collections.abc import Iterable
 from numbers import Number
 
 import numpy as np
+
+from .._base.errors import USE_FEATURES
 
 # NumPy has no bfloat16. Such values arrive with this stand-in type, or with that of ml_dtypes.
 BFLOAT16 = np.dtype([("bfloat16", np.uint16)])
@@ -20,7 +23,8 @@ def result_dtype(dtype: np.dtype, name: str) -> np.dtype:
     if is_bfloat16(dtype):
         return _SINGLE
     what = {"c": "complex", "U": "string", "S": "string", "T": "string"}.get(dtype.kind, dtype)
-    raise TypeError(f"{name} holds {what} values, and only real numbers are supported")
+    advice = f". {USE_FEATURES}" * (what == "string")
+    raise TypeError(f"{name} holds {what} values, and only real numbers are supported{advice}")
 
 
 def sum_dtype(dtype: np.dtype) -> np.dtype:
@@ -48,7 +52,8 @@ def check_classes(classes: set[type], name: str) -> None:
         if issubclass(kind, complex | np.complexfloating | str | bytes):
             result_dtype(np.dtype(str if issubclass(kind, str | bytes) else complex), name)
         if not issubclass(kind, Number | np.bool_) or issubclass(kind, np.timedelta64):
-            raise TypeError(f"{name} holds {kind.__name__} objects where numbers should be")
+            advice = f". {USE_FEATURES}" * issubclass(kind, Iterable)
+            raise TypeError(f"{name} holds {kind.__name__} objects where numbers should be{advice}")
 
 
 def readable(values: np.ndarray, name: str) -> np.ndarray:

@@ -6,6 +6,7 @@ import signal
 import traceback
 from collections.abc import Iterator
 
+USE_FEATURES = "Tokens, dicts and tables of categories go to FeatureProjection"
 _REQUIREMENTS = {
     "sklearn": "scikit-learn>=1.6",
     "dask": "dask[array,distributed]>=2025.5",

@@ -12,6 +12,7 @@ __all__ = [
     "Client",
     "Cluster",
     "DaskArray",
+    "DataFrame",
     "Delayed",
     "LinearOperator",
     "Series",
@@ -25,7 +26,7 @@ __all__ = [
 if TYPE_CHECKING:
     from dask.array import Array as DaskArray
     from dask.bag import Bag
-    from dask.dataframe import Series
+    from dask.dataframe import DataFrame, Series
     from dask.delayed import Delayed
     from distributed import Client
     from distributed.deploy import Cluster

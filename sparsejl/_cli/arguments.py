@@ -17,12 +17,14 @@ _EXAMPLES = {
     "embed": [
         "embed news.csv --text-column body --keep id -k 1024 -o out.parquet  # and out.seed",
         "embed letters/ --format documents -k 1024 --idf -o out.parquet",
+        "embed clicks.csv --categorical site,device --numeric price -k 1024 -o out.parquet",
         "embed part1.svm.gz part2.svm.gz --seed-file corpus.seed -o out.npy",
         "embed 's3://bucket/*.jsonl.zst' --text-column text -k 1024 --output-dir vectors",
     ],
     "plan": ["plan --eps 0.1 --n-samples 1000000", "plan -k 1024 --delta 1e-6"],
     "new": [
         "new -k 1024 --seed 42 -o corpus.seed",
+        "new --categorical site,device --numeric price -k 1024 -o clicks.seed",
         "new --eps 0.2 --n-samples 50000 -o corpus.seed",
         "new news.jsonl --text-column body --idf -k 1024 -o corpus.seed",
         "new shards/ --text-column body --idf -k 1024 --seed 1 --rank 0 --world-size 8 -o 0.seed",
@@ -101,7 +103,7 @@ def parser() -> argparse.ArgumentParser:
     plan.add_argument("--json", action="store_true", help="print JSON")
 
     new = command("new", commands.new_seed)
-    new.add_argument("inputs", nargs="*", metavar="INPUT", help="the texts that --idf counts")
+    new.add_argument("inputs", nargs="*", metavar="INPUT", help="the rows that --idf counts")
     new.add_argument("-o", "--output", required=True, metavar="FILE", help="the seed file to write")
     new.add_argument(
         "--text", action="store_true", help="make a seed for text, as any text option does"
@@ -204,7 +206,6 @@ def _add_dtype(parser: argparse.ArgumentParser) -> None:
 def _add_text(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("text").add_argument
     flag: dict[str, Any] = {"action": "store_true", "default": None}
-    add("--idf", **flag, help="weight by inverse document frequency, counted in a first pass")
     add("--analyzer", choices=ANALYZERS, help="unicode suits any language (default: word)")
     add("--ngram-range", type=int, nargs=2, metavar=("LOW", "HIGH"), help="1 1 by default")
     add("--no-lowercase", dest="lowercase", action="store_false", default=None, help="keep case")
@@ -212,8 +213,10 @@ def _add_text(parser: argparse.ArgumentParser) -> None:
     add("--stop-words", metavar="english|FILE", help="a file holds words between white space")
     add("--binary", **flag, help="count each feature once a text")
     add("--sublinear-tf", **flag, help="replace a count by 1 + ln(count)")
-    add("--norm", choices=("l1", "l2", "none"), help="l2 by default")
-    add("--n-features", type=int, metavar="N", help="the range of the token hash (2**20)")
+    add = parser.add_argument_group("text and named features").add_argument
+    add("--idf", **flag, help="weight by inverse document frequency, counted in a first pass")
+    add("--norm", choices=("l1", "l2", "none"), help="by default l2 for text, and otherwise none")
+    add("--n-features", type=int, metavar="N", help="the hash's range: 2**20 for text, or 2**31-1")
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:

@@ -16,7 +16,6 @@ from .._base.machine import size_in_words
 from .._base.notices import encodable, printable, tell, warn
 from .._base.pipeline import Pipeline
 from .._base.threads import check_n_jobs, thread_count
-from .._embedders.kinds import embedder_of
 from .._formats.listing.inputs import list_inputs
 from .._formats.options import OPTIONS, ReadOptions
 from .._formats.reader import Reader, reader_of
@@ -73,15 +72,15 @@ def new_seed(arguments: Namespace) -> None:
     seed_files.check_early(output, arguments)
     inputs = _inputs(arguments, reader)
     if reader is None:
-        embedder = new_seeds.make(arguments, None)
+        embedder = new_seeds.make_for_no_input(arguments, _options(arguments))
     else:
         check_destinations([output], inputs, [output] * output.exists())
-        text = new_seeds.to_count_for(arguments, reader)
+        uncounted = new_seeds.to_count_for(arguments, reader)
         if folders.is_shared_out(arguments):
             corpus = Corpus(reader.inputs, reader.options.format)
-            embedder = folders.with_idf(arguments, text, corpus, reader)
+            embedder = folders.with_idf(arguments, uncounted, corpus, reader)
         else:
-            embedder = new_seeds.with_idf(arguments, text, reader)
+            embedder = new_seeds.with_idf(arguments, uncounted, reader)
     saved = SeedFile(output)
     check_destinations([output], inputs, [output] * saved.holds(embedder))
     saved.save(embedder, arguments.force)
@@ -129,7 +128,7 @@ def embed_inputs(arguments: Namespace) -> None:
             SeedFile(beside).save(embedder, arguments.force)
 
     progress = folders.shows_progress()
-    fitted = embedder_of(embedder.projection, reader.options.content)
+    fitted = reader.options.adopt(embedder.projection)
     n_rows = embed_whole_run(fitted, reader, target, arguments.jobs, progress, save_seed)
     shape = f"{n_rows} x {embedder.n_components} {arguments.dtype}"
     seed_file = beside if makes_seed else located(arguments.seed_file)
@@ -153,7 +152,7 @@ def check_input(arguments: Namespace) -> None:
         check_destinations([plot := located(arguments.plot)], _inputs(arguments, reader))
         seed_files.refuse_to_overwrite(plot)
         figure = _new_figure()
-    embedder = embedder_of(new_seeds.ready(arguments, reader).projection, reader.options.content)
+    embedder = reader.options.adopt(new_seeds.ready(arguments, reader).projection)
 
     threads = thread_count(arguments.jobs)
     most_rows = min(most_rows, _MOST_CHECKED_OUTPUTS // embedder.n_components)
@@ -202,7 +201,13 @@ def _inputs(arguments: Namespace, reader: Reader | None) -> dict[object, str]:
 
 
 def _reader(arguments: Namespace, inputs: list[str]) -> Reader:
-    return reader_of(inputs, ReadOptions(**{name: getattr(arguments, name) for name in OPTIONS}))
+    return reader_of(inputs, _options(arguments))
+
+
+def _options(arguments: Namespace) -> ReadOptions:
+    given = {name: getattr(arguments, name) for name in OPTIONS}
+    fields = {name: ",".join(given[name]) for name in ("categorical", "numeric") if given[name]}
+    return ReadOptions(**given | fields)
 
 
 def _accuracy(sizes: Plan) -> str:

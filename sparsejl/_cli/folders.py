@@ -7,7 +7,6 @@ import numpy as np
 
 from .._base.notices import printable, tell, warn
 from .._embedders.embedder import Embedder, sizes_of
-from .._embedders.kinds import embedder_of
 from .._formats.listing.folders import SEED_NAME
 from .._formats.reader import Reader
 from .._jobs.saved_seeds import load
@@ -42,11 +41,11 @@ def sharing_of(arguments: Namespace) -> Sharing:
     return Sharing(arguments.rank, arguments.world_size, *how)
 
 
-def with_idf(arguments: Namespace, text: Embedder, corpus: Corpus, reader: Reader) -> Embedder:
-    """Returns a copy of `text` with the IDF counts of this rank's shards."""
+def with_idf(arguments: Namespace, seed: Embedder, corpus: Corpus, reader: Reader) -> Embedder:
+    """Returns a copy of `seed` with the IDF counts of this rank's shards."""
     from .._jobs.shards.counting import with_idf_of_shards
 
-    return with_idf_of_shards(text, corpus, reader.options, sharing_of(arguments))
+    return with_idf_of_shards(seed, corpus, reader.options, sharing_of(arguments))
 
 
 def embed_into_folder(arguments: Namespace, reader: Reader) -> None:
@@ -57,9 +56,7 @@ def embed_into_folder(arguments: Namespace, reader: Reader) -> None:
         raise ValueError("--labels goes with -o. In a folder, each file holds its own labels")
     folder.check_writable()
     corpus = Corpus(reader.inputs, reader.options.format, folder)
-    embedder = embedder_of(
-        _seed(arguments, corpus, reader, folder).projection, reader.options.content
-    )
+    embedder = reader.options.adopt(_seed(arguments, corpus, reader, folder).projection)
     dtype, (rank, world_size, *_) = np.dtype(arguments.dtype), sharing
     n_embedded, n_before, n_rows = embed_corpus(
         embedder, corpus, reader.options, folder, dtype, sharing
@@ -90,7 +87,7 @@ def _seed(arguments: Namespace, corpus: Corpus, reader: Reader, folder: Place) -
     has_idf = stored.has_counts
     if _recipe(stored, is_drawn) != _recipe(asked, is_drawn) or has_idf != bool(arguments.idf):
         raise ValueError(
-            f"{folder} was made with another seed, other sizes or other text options, and a folder "
+            f"{folder} was made with another seed, other sizes or other options, and a folder "
             f"never mixes two. --seed-file {place} gives its own. To start anew, delete the folder "
             "or name another"
         )

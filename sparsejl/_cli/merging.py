@@ -5,13 +5,13 @@ from functools import reduce
 
 import numpy as np
 
+from .._hashing.hashing_projection import HashingProjection, merge_named
 from .._jobs.saved_seeds import open_saved
 from .._maps.sketch import Sketch
 from .._places.place import Place
-from .._text.text_projection import TextProjection, merge_named
 
 
-def merged(places: list[Place]) -> TextProjection | Sketch:
+def merged(places: list[Place]) -> HashingProjection | Sketch:
     """Returns the sum of the saved parts. An error names the file that caused it."""
     seen: dict[object, Place] = {}
     for place in places:
@@ -20,7 +20,7 @@ def merged(places: list[Place]) -> TextProjection | Sketch:
         seen[place.identity] = place
     first = open_saved(places[0])
     current: Place | None = places[0]
-    if not isinstance(first, TextProjection | Sketch):
+    if not isinstance(first, HashingProjection | Sketch):
         raise ValueError(f"{current} holds neither IDF counts nor a sketch, so nothing adds up")
 
     def parts() -> Iterator:
@@ -39,12 +39,12 @@ def merged(places: list[Place]) -> TextProjection | Sketch:
     try:
         if isinstance(first, Sketch):
             return reduce(Sketch.__add__, parts())
-        return merge_named(parts(), lambda number: str(places[number - 1]))
+        return merge_named(type(first), parts(), lambda number: str(places[number - 1]))
     except ValueError as error:
         raise ValueError(f"{current}: {error}" if current else str(error)) from None
 
 
-def is_same(total: TextProjection | Sketch, place: Place) -> bool:
+def is_same(total: HashingProjection | Sketch, place: Place) -> bool:
     """Whether the file holds this sum already."""
     try:
         saved = open_saved(place)

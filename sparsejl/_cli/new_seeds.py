@@ -4,9 +4,14 @@ from argparse import Namespace
 from typing import Any
 
 from .._base.threads import check_n_jobs, thread_count
+from .._embedders.batch import Content
 from .._embedders.embedder import Embedder
-from .._embedders.kinds import embedder_of
+from .._embedders.features import NAME_THE_FIELDS
+from .._embedders.hashing import HashingEmbedder
+from .._embedders.kinds import kind_for
+from .._embedders.numbers import NumberRows
 from .._embedders.text import NAME_THE_TEXT, TextRows
+from .._formats.options import ReadOptions
 from .._formats.reader import Reader
 from .._formats.streams.text import check_utf8, decoded
 from .._jobs.idf import counts_in
@@ -17,13 +22,13 @@ from .._places.locating import located
 from .._places.place import Place
 from .._planning.plan import Plan, plan
 from .._text.options import TextOptions
-from .._text.text_projection import TextProjection
 from . import seed_files
 from .flags import flag
 
 PLAN_OPTIONS = ("eps", "n_samples", "delta", "max_ratio", "proven")
 _TEXT_OPTIONS = (*TextOptions._fields, "idf")
 _SEED_OPTIONS = ("n_components", "sparsity", "construction", "seed", *PLAN_OPTIONS, *_TEXT_OPTIONS)
+_IDF_NEEDS = f"--idf is for text: {NAME_THE_TEXT}. For named features, {NAME_THE_FIELDS}"
 
 
 def delta(arguments: Namespace) -> float | None:
@@ -54,38 +59,49 @@ def given_or_new(arguments: Namespace, reader: Reader) -> Embedder:
         return seed_files.load_for_use(located(arguments.seed_file))
     if arguments.n_components is None and arguments.eps is None:
         raise ValueError("give --seed-file, or -k to make a new seed")
-    return make(arguments, reader)
+    return make(arguments, reader.options.content, reader.options)
 
 
-def make(arguments: Namespace, reader: Reader | None) -> Embedder:
-    """Makes a projection from the options. No IDF is counted yet."""
+def make(arguments: Namespace, content: type[Content], reading: ReadOptions) -> Embedder:
+    """Makes a projection for rows of this kind from the options. No IDF is counted yet."""
     projection, given = _projection(arguments), _given(arguments, _TEXT_OPTIONS)
-    if not (reader.options.content is TextRows if reader else given or arguments.text):
-        for name in given:
+    kind = kind_for(content)
+    if given.pop("idf", None) and not issubclass(kind, HashingEmbedder):
+        raise ValueError(_IDF_NEEDS)
+    for name in given:
+        if name not in kind.option_names:
             raise ValueError(f"{_flag(name)} is for text: {NAME_THE_TEXT}")
-        return embedder_of(projection)
-    given.pop("idf", None)
     if given.get("norm") == "none":
         given["norm"] = None
     if given.get("stop_words", "english") != "english":
         given["stop_words"] = _words_in(located(given["stop_words"]), arguments.encoding)
-    return embedder_of(TextProjection(projection, **given))
+    return kind.around(projection, **given, **reading.fields)
+
+
+def make_for_no_input(arguments: Namespace, reading: ReadOptions) -> Embedder:
+    """With no input to show the kind of row, the options tell it."""
+    if reading.fields and arguments.text:
+        raise ValueError("a seed is either for --text or for named fields")
+    if reading.fields:
+        return make(arguments, reading.content, reading)
+    is_text = _given(arguments, _TEXT_OPTIONS) or arguments.text
+    return make(arguments, TextRows if is_text else NumberRows, reading)
 
 
 def to_count_for(arguments: Namespace, reader: Reader) -> Embedder:
     """Returns the projection to which `new --idf` adds its counts."""
     if arguments.seed_file is None:
-        return make(arguments, reader)
+        return make(arguments, reader.options.content, reader.options)
     refuse_options(Namespace(**{**vars(arguments), "idf": None}), "cannot be used with --seed-file")
-    seed = embedder_of(load(arguments.seed_file).projection, reader.options.content)
-    if seed.content is not TextRows:
-        raise ValueError(f"--idf is for text: {NAME_THE_TEXT}")
+    seed = reader.options.adopt(load(arguments.seed_file).projection)
+    if not isinstance(seed, HashingEmbedder):
+        raise ValueError(_IDF_NEEDS)
     return seed
 
 
-def with_idf(arguments: Namespace, text: Embedder, reader: Reader) -> Embedder:
+def with_idf(arguments: Namespace, seed: Embedder, reader: Reader) -> Embedder:
     check_n_jobs(arguments.jobs)
-    return text.with_counts(counts_in(text, reader, thread_count(arguments.jobs)))
+    return seed.with_counts(counts_in(seed, reader, thread_count(arguments.jobs)))
 
 
 def ready(arguments: Namespace, reader: Reader) -> Embedder:

@@ -1,17 +1,17 @@
 """What a job needs from a projection, whichever kind of row it takes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from .._arrays.bands import Rows
+from .._hashing.frequencies import Frequencies
+from .._hashing.ledger import Share
 from .._maps.linear_map import LinearMap
 from .._maps.projection import Projection
-from .._text.frequencies import Frequencies
-from .._text.ledger import Share
 from .batch import Batch, Content
 
 if TYPE_CHECKING:
@@ -33,11 +33,18 @@ class Embedder(ABC):
     classes: ClassVar[tuple[Any, ...]]  # the public classes for them; the first reads seed lines
     default_dtype: ClassVar[type]
     refusal: ClassVar[str]  # the error for rows of another kind
+    option_names: ClassVar[tuple[str, ...]] = ()  # the options that `around` takes
+    featureless: ClassVar[str] = ""  # follows a count, in the warning about the rows of `embed`
 
     @classmethod
-    def around(cls, matrix: Projection) -> "Embedder":
-        """Makes an embedder of this kind from a plain Projection, with the default options."""
+    def around(cls, matrix: Projection, **options: object) -> "Embedder":
+        """Makes an embedder of this kind from a plain Projection."""
         return cls(matrix)
+
+    @property
+    def reading(self) -> Mapping[str, list[str]]:
+        """The reading options that the projection fixes, or ValueError if it can read no file."""
+        return {}
 
     @property
     def n_components(self) -> int:
@@ -68,12 +75,12 @@ class Embedder(ABC):
 
     def count(self, batches: Iterable[Batch], n_jobs: int) -> Frequencies:
         """Counts, for IDF, how many rows hold each feature."""
-        raise WrongKind("IDF is for text")
+        raise WrongKind("IDF is for texts and named features")
 
     def with_counts(
         self, counts: Frequencies, share: Share | None = None, sources: frozenset[int] = frozenset()
     ) -> "Embedder":
-        raise WrongKind("IDF is for text")
+        raise WrongKind("IDF is for texts and named features")
 
     @property
     def has_counts(self) -> bool:

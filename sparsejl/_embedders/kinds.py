@@ -2,35 +2,53 @@
 
 import pickle
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 from .._derandomize.stored import DerandomizedProjection
+from .._features.feature_projection import FeatureProjection
 from .._maps.projection import Projection
 from .._matrix import seed
 from .._text.text_projection import TextProjection
 from .batch import Content
 from .embedder import Embedder, WrongKind
+from .features import FeatureEmbedder
+from .hashing import HashingEmbedder
 from .numbers import NumberEmbedder
 from .text import TextEmbedder
 
-AnyProjection = Projection | TextProjection | DerandomizedProjection
-_KINDS: tuple[type[Embedder], ...] = (NumberEmbedder, TextEmbedder)
+AnyProjection = Projection | TextProjection | FeatureProjection | DerandomizedProjection
+_KINDS: tuple[type[Embedder], ...] = (NumberEmbedder, TextEmbedder, FeatureEmbedder)
 CLASSES: dict[str | None, Any] = {each.__name__: each for kind in _KINDS for each in kind.classes}
 
 
-def embedder_of(projection: object, content: type[Content] | None = None) -> Embedder:
+def kind_for(content: type[Content]) -> type[Embedder]:
+    return next(kind for kind in _KINDS if kind.content is content)
+
+
+def embedder_of(
+    projection: object, content: type[Content] | None = None, **options: object
+) -> Embedder:
     """Returns the embedder for rows of the kind `content`, by default the projection's own kind.
 
-    A plain Projection takes any kind of row, with that kind's default options.
+    A plain Projection takes any kind of row, with these `options` of that kind.
     """
     own = next((kind for kind in _KINDS if isinstance(projection, kind.classes)), None)
     if own is None:
         raise TypeError(f"projection must be a Projection, got {type(projection).__name__}")
-    if content in (None, own.content):
+    if content is None or content is own.content:
         return own(projection)
     if not isinstance(projection, Projection):
         raise WrongKind(own.refusal)
-    return next(kind for kind in _KINDS if kind.content is content).around(projection)
+    return kind_for(content).around(projection, **options)
+
+
+def hashing_embedder_of(projection: object) -> HashingEmbedder:
+    """Returns the projection's own embedder if it hashes its rows, and otherwise one for texts."""
+    own = embedder_of(projection)
+    hashing = (
+        own if isinstance(own, HashingEmbedder) else embedder_of(projection, TextEmbedder.content)
+    )
+    return cast(HashingEmbedder, hashing)
 
 
 def kind_of_line(line: bytes) -> type[Embedder]:

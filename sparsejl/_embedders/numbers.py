@@ -11,6 +11,7 @@ from .._arrays.csr_builder import index_dtype
 from .._arrays.faults import BadCell, checked_bands
 from .._arrays.number_types import widened
 from .._base.deferred import is_sparse, sp
+from .._base.errors import USE_FEATURES
 from .._derandomize.stored import LINE_MAGIC, DerandomizedProjection, line_of, sizes_in
 from .._maps.projection import Projection
 from .batch import Batch, Content
@@ -64,7 +65,7 @@ def _rows_of(batch: Batch) -> Rows:
 class NumberEmbedder(Embedder):
     content, classes = NumberRows, (Projection, DerandomizedProjection)
     default_dtype = np.float64
-    refusal = "a derandomized matrix embeds vectors, and this input is text"
+    refusal = "a derandomized matrix embeds vectors, and this input is text or named features"
 
     def embed(self, batch: Batch, dtype: np.dtype) -> tuple[np.ndarray, int]:
         return self.projection.transform(_rows_of(batch), dtype=dtype, n_jobs=1), 0
@@ -78,7 +79,8 @@ class NumberEmbedder(Embedder):
         for column in columns:
             if not holds_vectors(column.type):
                 raise TypeError(
-                    f"the column holds {column.type}, and not arrays of numbers or ML vectors"
+                    f"the column holds {column.type}, and not arrays of numbers or ML vectors. "
+                    f"{USE_FEATURES}"
                 )
             try:
                 yield self.projection.transform(vectors.band(column), dtype=dtype, n_jobs=1)

@@ -1,27 +1,20 @@
 """Rows that are texts."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
-import numpy as np
-
-from .._arrays.any_input import as_rows
-from .._arrays.bands import Csr, Rows
 from .._base.notices import warn
-from .._maps.linear_map import engine_of
-from .._maps.projection import Projection
+from .._hashing.vectorizer import Feed
 from .._native.text.documents import Documents
 from .._text import seed_line
 from .._text.broken_words import BrokenWords
-from .._text.embedding import Embedding
-from .._text.frequencies import Frequencies
-from .._text.ledger import Share
-from .._text.text_projection import TextProjection, internals_of, with_frequencies
-from .._text.texts import Texts, arrow_documents, in_batches
-from .._text.vectorizer import Vectorizer
+from .._text.options import TextOptions
+from .._text.text_projection import TextProjection
+from .._text.texts import arrow_documents, in_batches
 from .batch import Batch, Content
-from .embedder import Embedder, Facts, sizes_of
+from .embedder import Facts, sizes_of
+from .hashing import HashingEmbedder
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -59,42 +52,25 @@ def _documents_of(batch: Batch) -> Documents:
     return cast(TextRows, batch.content).documents
 
 
-def _texts_of(batch: Batch) -> Texts:
-    batches = partial(in_batches, _documents_of(batch))
-    return Texts(batches, batch.n_rows, lambda row: f"{batch.place(row)}: the text", True)
-
-
-def texts_in(column: "pa.Array") -> Texts:
-    documents = arrow_documents(column, nulls_are_empty=True)
-    return Texts(partial(in_batches, documents), len(column), lambda _: "a text in the column")
-
-
-class TextEmbedder(Embedder):
+class TextEmbedder(HashingEmbedder):
     content, classes = TextRows, (TextProjection,)
-    default_dtype = np.float32
+    option_names = TextOptions._fields
     refusal = f"this seed embeds text: {NAME_THE_TEXT}"
+    featureless = (
+        "texts are not empty and yet give zero rows, since no token or n-gram was found in them"
+    )
 
-    @classmethod
-    def around(cls, matrix: Projection) -> Embedder:
-        return cls(TextProjection(matrix))
+    def feed_of_batch(self, batch: Batch) -> Feed:
+        batches = partial(in_batches, _documents_of(batch))
+        return Feed(batches, batch.n_rows, lambda row: f"{batch.place(row)}: the text", True)
 
-    @property
-    def _vectorizer(self) -> Vectorizer:
-        return internals_of(self.projection).vectorizer
-
-    def embed(self, batch: Batch, dtype: np.dtype) -> tuple[np.ndarray, int]:
-        embedding = Embedding(engine_of(self.matrix), self._vectorizer, dtype, 1)
-        vectors = embedding.to_new_array(_texts_of(batch))
-        return vectors, embedding.n_empty_rows - batch.content.n_empty
-
-    def embed_columns(
-        self, columns: Iterable["pa.Array"], dtype: np.dtype | None
-    ) -> Iterator[np.ndarray]:
-        return (self.projection.transform(texts_in(c), dtype=dtype, n_jobs=1) for c in columns)
+    def feed_of_column(self, column: "pa.Array") -> Feed:
+        documents = arrow_documents(column, nulls_are_empty=True)
+        return Feed(partial(in_batches, documents), len(column), lambda _: "a text in the column")
 
     def watching(self, batches: Iterator[Batch]) -> Iterator[Batch]:
         """Warns if the analyzer breaks words at their script or their accents."""
-        options = self._vectorizer.options
+        options = self.vectorizer.options
         broken_words = BrokenWords(options)
         accents_matter = options.analyzer != "unicode" and options.strip_accents is None
         for batch in batches:
@@ -109,65 +85,8 @@ class TextEmbedder(Embedder):
             yield batch
         broken_words.report()
 
-    def vectorized(self, batch: Batch, n_jobs: int) -> Rows:
-        X = self.projection.vectorize(_texts_of(batch), n_jobs=n_jobs)
-        return as_rows(Csr(X.data, X.indices, X.indptr, X.shape[1]), batch.name)
-
-    @property
-    def matrix(self) -> Projection:
-        return self.projection.projection
-
-    def count(self, batches: Iterable[Batch], n_jobs: int) -> Frequencies:
-        # The vectorizer reports a bad text by its row among all inputs. Only the batch that is
-        # being counted knows that text's file and line.
-        current: Texts
-        n_before = 0
-
-        def documents(most_length: int) -> Iterator[Documents]:
-            nonlocal current, n_before
-            for batch in batches:
-                current = _texts_of(batch)
-                yield from current.batches(most_length)
-                n_before += batch.n_rows
-
-        texts = Texts(documents, None, lambda row: current.place(row - n_before))
-        return self._vectorizer.frequencies(texts, n_jobs)
-
-    def with_counts(
-        self, counts: Frequencies, share: Share | None = None, sources: frozenset[int] = frozenset()
-    ) -> Embedder:
-        return TextEmbedder(with_frequencies(self.projection, counts, share, sources))
-
-    @property
-    def has_counts(self) -> bool:
-        return internals_of(self.projection).frequencies is not None
-
-    @property
-    def share(self) -> Share | None:
-        return internals_of(self.projection).share
-
-    @property
-    def options(self) -> object:
-        return self._vectorizer.options
-
-    @property
-    def seed_line(self) -> str:
-        return internals_of(self.projection).line
-
     @staticmethod
     def describe(line: str) -> tuple[Facts, Facts]:
         matrix, options = seed_line.decode(line, [])
         stop_words = "a list" if seed_line.names_a_stop_list(line) else options.stop_words
         return sizes_of(matrix), {"kind": "text", **options._asdict(), "stop_words": stop_words}
-
-    def facts(self) -> Facts:
-        counts = internals_of(self.projection).frequencies
-        return {"idf_texts": counts.n_documents if counts else 0}
-
-
-def report_tokenless(n_tokenless: int, n_rows: int) -> None:
-    if n_tokenless:
-        warn(
-            f"{n_tokenless:,} of {n_rows:,} texts are not empty and yet give zero rows, since no "
-            "token or n-gram was found in them"
-        )

@@ -81,7 +81,7 @@ def rehearse(engine: Engine, rows: Rows, first: int, dtype: np.dtype, n_jobs: in
     def is_safe(band: Band) -> bool:
         if isinstance(band, Csr):
             check_indices(band)
-        return not (band.size and _may_overflow(engine, _peak(band, n_jobs) * band.size, dtype))
+        return not (band.size and may_overflow(engine, _peak(band, n_jobs) * band.size, dtype))
 
     def check(_: int, band: Band) -> None:
         if not is_safe(band):
@@ -107,7 +107,7 @@ def adjoint(engine: Engine, rows: Rows, out: np.ndarray, n_jobs: int | None) -> 
             check_finite(block, start)
             target = out[first_row + start :][: len(block)]
             engine.adjoint(block, target, n_jobs)
-            if _may_overflow(engine, _peak(block, n_jobs), out.dtype):
+            if may_overflow(engine, _peak(block, n_jobs), out.dtype):
                 check_finite(target, start)
 
     for_each_band(rows, out.dtype, apply, n_jobs)
@@ -121,7 +121,7 @@ def _dense_rows(band: Band, start: int, stop: int, dtype: np.dtype) -> np.ndarra
     return sp.csr_array((data, part.indices, part.indptr), part.shape).toarray()
 
 
-def _may_overflow(engine: Engine, magnitude: float, dtype: np.dtype) -> bool:
+def may_overflow(engine: Engine, magnitude: float, dtype: np.dtype) -> bool:
     """Whether a sum of s matrix entries, each times `magnitude`, may overflow. NaN gives True."""
     return not magnitude * engine.s * _LARGEST_ENTRY < float(np.finfo(dtype).max)
 

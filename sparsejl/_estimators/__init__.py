@@ -1,1 +1,4 @@
-"""The parts of `sparsejl.random_projection`. These need scikit-learn."""
+"""The parts of `sparsejl.random_projection` and `sparsejl.feature_extraction`.
+
+These need scikit-learn.
+"""

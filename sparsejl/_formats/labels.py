@@ -5,9 +5,9 @@ from typing import BinaryIO
 
 import numpy as np
 
+from .._base.numbers import NUMBER, survives_float64
 from .._embedders.batch import Batch
 from .._places.place import Place
-from .numbers import NUMBER, survives_float64
 from .numpy_files.writing import NpyWriter
 from .spelling import spelled
 

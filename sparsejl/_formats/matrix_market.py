@@ -15,9 +15,9 @@ import numpy as np
 
 from .._base.machine import check_memory
 from .._base.notices import warn
+from .._base.numbers import NUMBER, number_fault, quote, whole_number
 from .._embedders.batch import Batch
 from .._native.parse.line_ends import count_lines
-from .numbers import NUMBER, number_fault, quote, whole_number
 from .source import Matrix, Source
 from .streams.compression import BadStream
 

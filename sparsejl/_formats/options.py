@@ -14,8 +14,12 @@ from typing import Annotated, Any, NamedTuple, TypedDict, TypeVar
 from .._base.arguments import as_list, check_choice, check_flag, plain
 from .._base.notices import warn
 from .._embedders.batch import Content
+from .._embedders.embedder import Embedder
+from .._embedders.features import FeatureRows
+from .._embedders.kinds import embedder_of
 from .._embedders.numbers import NumberRows
 from .._embedders.text import TextRows
+from .._features.options import check_names
 from .formats import FORMATS, TABLE
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -44,6 +48,13 @@ class ReadingOptions(TypedDict, total=False):
     ]
     vector_column: Annotated[
         str | None, Option(None, "A table's vectors to embed, in place of its numbers.", "NAME")
+    ]
+    categorical: Annotated[
+        Names | None,
+        Option(None, "A table's columns of categories, or of lists of them, to embed."),
+    ]
+    numeric: Annotated[
+        Names | None, Option(None, "A table's columns of amounts, or of maps, to embed by name.")
     ]
     keep: Annotated[Names, Option((), "A table's columns to carry beside the vectors.")]
     keep_types: Annotated[
@@ -100,27 +111,55 @@ class ReadOptions(SimpleNamespace):
         for name in given.keys() - OPTIONS.keys():
             raise TypeError(f"got an unexpected keyword argument {name!r}")
         values = {name: given.get(name, option.default) for name, option in OPTIONS.items()}
+        fields = check_names(values["categorical"], values["numeric"])
+        values["categorical"], values["numeric"] = fields
         super().__init__(**{name: _checked(name, plain(value)) for name, value in values.items()})
         if self.one_based and self.zero_based:
             raise ValueError("indices cannot be both one-based and zero-based")
         if values["text_column"] is not None and not self.text_column:
             raise ValueError("the list of text columns is empty")
-        if self.text_column and self.vector_column is not None:
-            raise ValueError("give a text column or a vector column, not both")
         for name in self.column_names():
             if not isinstance(name, str):
                 raise TypeError(f"a column is named by a string, got {name!r}")
-        if self.column_names() and self.format and FORMATS[self.format].holds != TABLE:
-            raise ValueError(f"the format {self.format!r} has no columns to name")
+        self._check_columns()
         try:
             if self.encoding is not None and "a".encode(self.encoding):
                 codecs.getincrementaldecoder(self.encoding)
         except LookupError:
             raise ValueError(f"{self.encoding!r} is not an encoding that Python knows") from None
 
+    def _check_columns(self) -> None:
+        if self.text_column and self.vector_column is not None:
+            raise ValueError("give a text column or a vector column, not both")
+        if self.fields and (self.text_column or self.vector_column is not None):
+            raise ValueError(
+                "named fields cannot be embedded with a text column or a vector column"
+            )
+        if self.column_names() and self.format and FORMATS[self.format].holds != TABLE:
+            raise ValueError(f"the format {self.format!r} has no columns to name")
+
+    def adopt(self, projection: object) -> Embedder:
+        """Returns the projection's embedder for these inputs. Any options that the projection
+        fixes become these options, unless they contradict what was given."""
+        fixed = embedder_of(projection).reading
+        if fixed and self.fields and fixed != self.fields:
+            names = " and ".join(f"`{name}={','.join(v)!r}`" for name, v in fixed.items() if v)
+            raise ValueError(f"the seed names its own fields, {names}, and cannot embed others")
+        vars(self).update(fixed)
+        self._check_columns()
+        return embedder_of(projection, self.content, **self.fields)
+
+    @property
+    def fields(self) -> dict[str, list[str]]:
+        """The options that are a part of the seed too, or nothing if they were not given."""
+        fields = {"categorical": self.categorical, "numeric": self.numeric}
+        return fields if any(fields.values()) else {}
+
     @property
     def content(self) -> type[Content]:
         """The kind of row that the inputs give."""
+        if self.fields:
+            return FeatureRows
         return TextRows if self.text_column or self.format in ("lines", "documents") else NumberRows
 
     @property
@@ -137,7 +176,8 @@ class ReadOptions(SimpleNamespace):
         return {name: value for name, value in values.items() if value != OPTIONS[name].default}
 
     def embedded_names(self) -> list[str]:
-        return self.text_column if self.vector_column is None else [self.vector_column]
+        vector = [] if self.vector_column is None else [self.vector_column]
+        return [*self.text_column, *vector, *self.categorical, *self.numeric]
 
     def column_names(self) -> list[str]:
         """Returns every column that an option names. An entry may hold several, with commas."""

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
-from .numbers import EXACT_INTEGERS, LongNumber
+from .._base.numbers import EXACT_INTEGERS, LongNumber
 
 if TYPE_CHECKING:
     import pyarrow as pa

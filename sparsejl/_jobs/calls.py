@@ -15,7 +15,7 @@ from .._base.arguments import check_flag, check_float_dtype
 from .._base.foreign_types import Client, Cluster
 from .._base.pipeline import Pipeline
 from .._base.threads import check_n_jobs, thread_count
-from .._embedders.kinds import AnyProjection, embedder_of
+from .._embedders.kinds import AnyProjection
 from .._formats.listing.inputs import list_inputs
 from .._formats.options import ReadingOptions, ReadOptions, shows_options
 from .._formats.reader import Reader, reader_of
@@ -53,8 +53,9 @@ def embed_files(
 
     Parameters
     ----------
-    projection : Projection, TextProjection or DerandomizedProjection
-        Given text, a Projection gets TextProjection's default options.
+    projection : Projection, TextProjection, FeatureProjection or DerandomizedProjection
+        Given text or named fields, a Projection gets the default options for them. A
+        FeatureProjection names the columns to read itself.
     inputs : path or iterable of paths
         Files, folders or patterns, as paths or URLs. "-" is standard input.
     output : path or URL
@@ -91,7 +92,7 @@ def embed_files(
     """
     reader = reader_of(inputs, ReadOptions(**options), storage_options)
     target = Target.of(output, labels, dtype, storage_options)
-    embedder = embedder_of(projection, reader.options.content)
+    embedder = reader.options.adopt(projection)
     return embed_whole_run(embedder, reader, target, n_jobs, check_flag("progress", progress))
 
 
@@ -116,7 +117,7 @@ def embed_to_folder(
 
     Parameters
     ----------
-    projection : Projection, TextProjection or DerandomizedProjection
+    projection : Projection, TextProjection, FeatureProjection or DerandomizedProjection
         The projection is saved in the folder, as _sparsejl.seed.
     inputs : path or iterable of paths
         Files, folders or patterns, as paths or URLs.
@@ -165,7 +166,7 @@ def embed_to_folder(
     reading, place = ReadOptions(**options), located(folder, storage_options)
     dtype, progress = check_float_dtype(dtype), check_flag("progress", progress)
     corpus = Corpus(list_inputs(inputs, reading.format, storage_options), reading.format, place)
-    embedder = embedder_of(projection, reading.content)
+    embedder = reading.adopt(projection)
     sharing = Sharing(rank, world_size, n_jobs, scheduler, progress)
     return embed_corpus(embedder, corpus, reading, place, dtype, sharing).n_rows
 
@@ -204,10 +205,10 @@ def read_batches(
     Returns
     -------
     generator of batches, each of 1 to 4,096 rows
-        `batch.rows` is a list of str, a NumPy array or a SciPy CSR array, which `transform` takes.
-        A null text is "". Unless the file declares its width, a CSR array is as wide as the rows so
-        far need. `batch.kept` maps each kept column's name to a list of its values. svmlight files
-        keep "label", and documents "path".
+        `batch.rows` is a list of str, a list of dicts, a NumPy array or a SciPy CSR array, which
+        `transform` takes. A null text is "". Unless the file declares its width, a CSR array is as
+        wide as the rows so far need. `batch.kept` maps each kept column's name to a list of its
+        values. svmlight files keep "label", and documents "path".
 
     Examples
     --------

@@ -6,7 +6,7 @@ from .._base.pipeline import Pipeline
 from .._embedders.batch import Batch
 from .._embedders.embedder import Embedder
 from .._formats.reader import Reader
-from .._text.frequencies import Frequencies
+from .._hashing.frequencies import Frequencies
 
 
 def counts_in(

@@ -19,7 +19,6 @@ from .._base.progress import Progress
 from .._base.threads import check_n_jobs, thread_count
 from .._embedders.batch import Batch
 from .._embedders.embedder import Embedder
-from .._embedders.text import report_tokenless
 from .._formats.formats import BY_SUFFIX, PACKED_SUFFIXES
 from .._formats.labels import LabelWriter
 from .._formats.numpy_files.writing import NpyWriter
@@ -104,7 +103,7 @@ def embed(
     once the outputs are complete, but before they get their names.
     """
     output, labels, dtype, metadata, conform = target
-    name, k, n_rows, n_tokenless = str(output), embedder.n_components, 0, 0
+    name, k, n_rows, n_featureless = str(output), embedder.n_components, 0, 0
     suffix = os.path.splitext(name)[1][1:].lower()
     is_table = suffix == "parquet"
     if suffix in _NOT_NPY:
@@ -140,9 +139,10 @@ def embed(
             blocks = pipeline.map(partial(_project, embedder, dtype), pieces, _bytes_held)
             written = writing.map(partial(_write, writers), blocks, lambda b: _bytes_held(b.batch))
             for batch, n_more in written:
-                n_rows, n_tokenless = n_rows + batch.n_rows, n_tokenless + n_more
+                n_rows, n_featureless = n_rows + batch.n_rows, n_featureless + n_more
                 advance(batch.n_bytes)
-        report_tokenless(n_tokenless, n_rows)
+        if n_featureless:
+            warn(f"{n_featureless:,} of {n_rows:,} {embedder.featureless}")
         for where, writer in writers.items():
             with naming_a_full_disk(where):
                 writer.finish()
@@ -161,7 +161,7 @@ class _Block(NamedTuple):
 
     batch: Batch
     vectors: np.ndarray
-    n_tokenless: int
+    n_featureless: int
 
 
 def _bytes_held(batch: Batch) -> int:
@@ -179,4 +179,4 @@ def _write(writers: dict[str, _Writer], block: _Block) -> tuple[Batch, int]:
     for where, writer in writers.items():
         with naming_a_full_disk(where):
             writer.write(block.vectors, block.batch)
-    return block.batch, block.n_tokenless
+    return block.batch, block.n_featureless

@@ -16,7 +16,8 @@ FORMAT_VERSION = 1
 MAX_TEXT_BYTES = 2**20
 _MAGIC = "sparsejl:"
 TEXT_MAGIC = "sparsejl-text:"
-_OWNERS = {_MAGIC: "Projection", TEXT_MAGIC: "TextProjection"}
+FEATURES_MAGIC = "sparsejl-features:"
+_OWNERS = {_MAGIC: "Projection", TEXT_MAGIC: "TextProjection", FEATURES_MAGIC: "FeatureProjection"}
 _CHECKSUM_DIGITS = 16
 _HEADER = re.compile(r"sparsejl:1:([a-z_]+):k=([0-9]{1,9}):s=([0-9]{1,9}):r=([0-9]{1,9}):")
 _IGNORED = re.compile(r"[\s\ufeff\u200b\x1a]+")
@@ -128,6 +129,22 @@ def checked_line(stored: str | bytes, magic: str, newest: int) -> str:
             f"version {newest}: upgrade sparsejl"
         )
     return text
+
+
+def sound_line(stored: str | bytes, magic: str, newest: int, n_colons: int) -> str:
+    """Does `checked_line` for a line that holds a Projection's, and checks its checksum too."""
+    text = checked_line(stored, magic, newest)
+    if checksum_matches(text):
+        return text
+    if text.count(magic) > 1:
+        raise ValueError("the text holds more than one seed")
+    # A whole line ends in two checksums, even if a changed character has replaced a colon.
+    if text.count(":") == n_colons:
+        ends_early = len(text.rpartition(":")[2]) < _CHECKSUM_DIGITS
+    else:
+        has_both = re.search(r"[0-9a-f]{16}.[0-9a-f]{16}$", text)
+        ends_early = text.count(":") < n_colons and not has_both
+    raise truncated(text) if ends_early else altered("its checksum does not match")
 
 
 def _header(parameters: Parameters) -> str:

@@ -33,6 +33,7 @@ _OWNERS = {
     "sparsejl.sketch": "Sketch",
     "sparsejl.derandomized": "DerandomizedProjection",
     "sparsejl.text": "TextProjection",
+    "sparsejl.features": "FeatureProjection",
 }
 
 
@@ -100,7 +101,7 @@ class Archived:
 
         Returns
         -------
-        Sketch, TextProjection or DerandomizedProjection
+        Sketch, TextProjection, FeatureProjection or DerandomizedProjection
             An object of the class on which `load` was called.
 
         Examples

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arguments import check_choice, check_int
+from .._hashing.vectorizer import MAX_FEATURES
 from .._native.text.ngrams import ANALYZERS
 from . import unicode_tables
 from .english import ENGLISH
 
-MAX_FEATURES = 2**31 - 1
 LONGEST_NGRAM = 1000
 WORD_ANALYZERS = ("word", "unicode")
 

@@ -38,15 +38,7 @@ def decode(
     stored: str | bytes, stop_list: list[str] | None = None
 ) -> tuple[Projection, TextOptions]:
     """Reads the line. `stop_list` is given only when the line comes from a saved archive."""
-    text = seed.checked_line(stored, seed.TEXT_MAGIC, FORMAT_VERSION)
-    if not seed.checksum_matches(text):
-        if text.count(seed.TEXT_MAGIC) > 1:
-            raise ValueError("the text holds more than one seed")
-        raise (
-            seed.truncated(text)
-            if _ends_early(text)
-            else seed.altered("its checksum does not match")
-        )
+    text = seed.sound_line(stored, seed.TEXT_MAGIC, FORMAT_VERSION, _N_COLONS)
     found = _FIELDS.fullmatch(text)
     if found is None or (found["stop"] == "list" and found["data"] == "none"):
         raise ValueError("the seed is invalid: its options are malformed")
@@ -83,13 +75,3 @@ def decode(
 def names_a_stop_list(line: str) -> bool:
     """Whether the line's stop words are a list of the user's, which only the saved file holds."""
     return ":stop=list:" in line
-
-
-def _ends_early(text: str) -> bool:
-    """Whether a damaged line was cut short, as against altered.
-
-    A whole line ends in two checksums, even if a changed character has replaced a colon.
-    """
-    if text.count(":") == _N_COLONS:
-        return len(text.rpartition(":")[2]) < 16
-    return text.count(":") < _N_COLONS and not re.search(r"[0-9a-f]{16}.[0-9a-f]{16}$", text)

@@ -7,7 +7,7 @@ import numpy as np
 from .._base.notices import warn
 from .._native.text.documents import Documents
 from .options import WORD_ANALYZERS, TextOptions
-from .vectorizer import Vectorizer
+from .vectorizer import TextVectorizer
 
 _MOST_NAMED = 3
 
@@ -41,6 +41,6 @@ def without_idle_stop_words(options: TextOptions) -> TextOptions:
 
 def _n_tokens(texts: tuple[str, ...], options: TextOptions) -> np.ndarray:
     counting = options._replace(ngram_range=(1, 1), binary=False, sublinear_tf=False, norm=None)
-    bands = Vectorizer(counting).parts(Documents(texts), 8, 1)
+    bands = TextVectorizer(counting).parts(Documents(texts), 8, 1)
     row_sums = [np.diff(np.append(0, band.data.cumsum())[band.indptr]) for band in bands]
     return np.concatenate(row_sums)

@@ -2,42 +2,38 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set, Sized
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._arrays.frames import arrow_slicer
+from .._base.errors import USE_FEATURES
+from .._hashing.vectorizer import Feed
+from .._native.runtime import Fault, NotFinite
 from .._native.text.documents import BadText, Documents, take_texts
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 MOST_TEXTS = 2**16  # in a batch
-
-
-class Texts(NamedTuple):
-    """A source of texts. `batches(n)` yields batches of about n characters, or raises BadText."""
-
-    batches: Callable[[int], Iterator[Documents]]
-    n_texts: int | None  # None for an iterator, which is read only once
-    place: Callable[[int], str] = "row {} of texts".format  # names a text in messages
-    is_quiet: bool = False  # set if another pass over these texts gives the warnings
+_PLACE = "row {} of texts".format
 
 
 class NotText(BadText):
     """An item is not a text. The args are its number in the batch, "type", and the item."""
 
 
-def as_texts(texts: Any) -> Texts:
-    if isinstance(texts, Texts):
+def as_texts(texts: Any) -> Feed[Documents]:
+    if isinstance(texts, Feed):
         return texts
     if isinstance(texts, str | bytes):
         texts = [texts]
     _refuse_tables(texts)
     if (take := arrow_slicer(texts)) is not None:
-        return Texts(lambda most: _arrow_batches(take, len(texts), most), len(texts))
+        return arrow_texts(take, len(texts))
     is_repeatable = isinstance(texts, Sized) and not isinstance(texts, Iterator)
-    return Texts(lambda most: object_batches(texts, most), len(texts) if is_repeatable else None)
+    n_rows = len(texts) if is_repeatable else None
+    return Feed(lambda most: object_batches(texts, most), n_rows, _PLACE)
 
 
 def _refuse_tables(texts: Any) -> None:
@@ -48,9 +44,14 @@ def _refuse_tables(texts: Any) -> None:
     if isinstance(texts, Mapping | Set | bytearray) or not (
         isinstance(texts, Iterable) or hasattr(texts, "__getitem__")
     ):
-        raise TypeError(f"texts must be a string, or a list or other sequence of them, got {kind}")
+        advice = f". {USE_FEATURES}" * isinstance(texts, Mapping)
+        raise TypeError(
+            f"texts must be a string, or a list or other sequence of them, got {kind}{advice}"
+        )
     if len(getattr(texts, "shape", (0,))) != 1:
-        raise TypeError(f"texts is a {kind} of shape {texts.shape}: give one column of it")
+        raise TypeError(
+            f"texts is a {kind} of shape {texts.shape}: give one column of it. {USE_FEATURES}"
+        )
 
 
 def object_batches(texts: Any, most_length: int) -> Iterator[Documents]:
@@ -75,11 +76,17 @@ def object_documents(texts: tuple) -> Documents:
         raise NotText(*fault.args, texts[fault.args[0]]) from None
 
 
-def _arrow_batches(
-    take: Callable[[int, int], "pa.Array | pa.ChunkedArray"], n: int, most_length: int
-) -> Iterator[Documents]:
-    for start in range(0, n, MOST_TEXTS):
-        yield from in_batches(arrow_documents(take(start, MOST_TEXTS)), most_length)
+def arrow_texts(
+    take: Callable[[int, int], "pa.Array | pa.ChunkedArray"], n: int, nulls_are_empty: bool = False
+) -> Feed[Documents]:
+    """`take(start, length)` gives a part of a column of n texts."""
+
+    def batches(most_length: int) -> Iterator[Documents]:
+        for start in range(0, n, MOST_TEXTS):
+            documents = arrow_documents(take(start, MOST_TEXTS), nulls_are_empty)
+            yield from in_batches(documents, most_length)
+
+    return Feed(batches, n, _PLACE)
 
 
 def in_batches(documents: Documents, most_length: int) -> Iterator[Documents]:
@@ -94,7 +101,9 @@ def arrow_documents(
     from .._arrays.arrow_columns import chunks_of, is_text, nulls_of, text_spans
 
     if not is_text(column.type) and column.null_count < len(column):
-        raise TypeError(f"texts holds {column.type} values, where strings should be")
+        raise TypeError(
+            f"texts holds {column.type} values, where strings should be. {USE_FEATURES}"
+        )
     parts: list[Documents] = []
     for chunk in chunks_of(column):
         if not nulls_are_empty and (is_null := nulls_of(chunk)).any():
@@ -103,7 +112,7 @@ def arrow_documents(
     return parts[0] if len(parts) == 1 else Documents.joined(parts)
 
 
-def explain(fault: BadText, row: str) -> Exception:
+def explain(fault: Fault, row: str) -> Exception:
     """Turns a fault into the error that the user sees. `row` names the text at fault."""
     if isinstance(fault, NotText):
         found = fault.args[2]
@@ -113,7 +122,10 @@ def explain(fault: BadText, row: str) -> Exception:
                 f"{row} is {'NaN' if is_nan else found}, not a text: drop the missing texts, or "
                 "replace them by '' for a zero row, as fillna('') does"
             )
-        return TypeError(f"{row} is {type(found).__name__}, not str or bytes: convert it first")
+        advice = f". {USE_FEATURES}" * isinstance(found, Iterable)
+        return TypeError(
+            f"{row} is {type(found).__name__}, not str or bytes: convert it first{advice}"
+        )
     causes = {
         "utf-8": "is not valid UTF-8: decode it first, as with text.decode('cp1252')",
         "surrogate": "holds a lone surrogate, which has no UTF-8 to hash: replace it first, as "
@@ -122,4 +134,6 @@ def explain(fault: BadText, row: str) -> Exception:
         "length": "is too long: the limits are 2**31 n-grams, and 512 MiB with no white space "
         '(for analyzer="unicode", in one word)',
     }
-    return ValueError(f"{row} {causes[fault.args[1]]}")
+    return ValueError(
+        f"{row} {causes['overflow' if isinstance(fault, NotFinite) else fault.args[1]]}"
+    )

@@ -1,4 +1,4 @@
-"""A stand-in for scikit-learn's `HashingVectorizer`. docs/guides/sklearn.md has the details."""
+"""Texts in scikit-learn: a stand-in for its `HashingVectorizer`, and `TextProjector`."""
 
 from collections.abc import Callable, Iterable, Iterator
 from numbers import Integral
@@ -7,24 +7,19 @@ from typing import Any, ClassVar
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import DTypeLike
-
-from .._base.errors import missing_extra
-
-try:
-    from sklearn.feature_extraction.text import HashingVectorizer as _Original
-except ImportError as error:
-    raise missing_extra("sparsejl.feature_extraction.text", "sklearn") from error
+from sklearn.feature_extraction.text import HashingVectorizer as _Original
 
 from .._arrays.bands import Csr
 from .._arrays.csr_builder import GrowingCsr
 from .._base.threads import check_n_jobs
 from .._estimators.components import as_configured
+from .._estimators.text_projector import TextProjector
 from .._native.text.documents import BadText, Documents, take_texts
 from .._text.options import check_options
 from .._text.texts import MOST_TEXTS
-from .._text.vectorizer import Vectorizer
+from .._text.vectorizer import TextVectorizer
 
-__all__ = ["HashingVectorizer"]
+__all__ = ["HashingVectorizer", "TextProjector"]
 
 _TOKEN_PATTERN = r"(?u)\b\w\w+\b"
 # The compiled tokeniser calls none of these, so overriding any sends the work to scikit-learn.
@@ -195,7 +190,7 @@ class HashingVectorizer(_Original, auto_wrap_output_keys=None):  # type: ignore[
         original = getattr(_Original, name)
         return name in vars(self) or getattr(type(self), name) is not original
 
-    def _vectorizer(self) -> Vectorizer | None:
+    def _vectorizer(self) -> TextVectorizer | None:
         """Returns the compiled vectorizer, or None if the parameters are invalid or beyond it."""
         has_words = isinstance(self.analyzer, str) and self.analyzer == "word"
         if (
@@ -220,4 +215,4 @@ class HashingVectorizer(_Original, auto_wrap_output_keys=None):  # type: ignore[
             options = check_options(*tokens, self.binary, False, self.norm, self.n_features)
         except (TypeError, ValueError):
             return None
-        return Vectorizer(options, alternate_sign=bool(self.alternate_sign))
+        return TextVectorizer(options, alternate_sign=bool(self.alternate_sign))

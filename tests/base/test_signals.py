@@ -122,7 +122,7 @@ def count_idf(_):
 
 @pytest.mark.parametrize("call", [tasks, tasks_in_turn, stream, stream_of_tasks, count_idf])
 def test_no_helper_outlives_a_signal_at_any_step(call, tiny_tasks, monkeypatch):
-    monkeypatch.setattr("sparsejl._text.vectorizer._MOST_TALLIED", 0)
+    monkeypatch.setattr("sparsejl._hashing.vectorizer._MOST_TALLIED", 0)
     before, finished = threads_at_work(), []
 
     def work(*_):

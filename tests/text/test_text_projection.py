@@ -24,7 +24,7 @@ EXPECTED = T.transform(TEXTS)
 def tiny_batches(tiny_tasks, monkeypatch):
     monkeypatch.setattr("sparsejl._text.texts.MOST_TEXTS", 70)
     monkeypatch.setattr("sparsejl._text.vectorizer._SMALL_LENGTH", 0)
-    monkeypatch.setattr("sparsejl._text.vectorizer._MOST_TALLIED", 20)
+    monkeypatch.setattr("sparsejl._hashing.vectorizer._MOST_TALLIED", 20)
 
 
 @pytest.mark.parametrize("idf", [False, True])

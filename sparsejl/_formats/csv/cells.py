@@ -10,10 +10,10 @@ import pyarrow as pa
 from ..._arrays.arrow_columns import as_floats, from_numpy
 from ..._arrays.faults import BadCell
 from ..._base.deferred import pc
+from ..._base.numbers import MISSING, NUMBER, quote
 from ..._native.parse.line_ends import holds_cr
 from ..._native.text.documents import Documents
 from ..formats import PLAIN_TEXT
-from ..numbers import MISSING, NUMBER, quote
 from ..tables.cells import Cells, NotNumbers, finite
 from .doubts import Doubts
 from .layout import Layout
@@ -44,8 +44,28 @@ class CsvCells(Cells):
         )
 
     def numbers(self, places: list[int]) -> np.ndarray:
-        self._doubts.add_up(rows := self._spelling.numbers(self._row_by_row(places), places))
+        rows = finite(self._spelling.numbers(self._row_by_row(places), places))
+        self._doubts.add_up(rows)
         return rows
+
+    @property
+    def n_bytes(self) -> int:
+        return self._flat.get_total_buffer_size()
+
+    def categories(self, places: list[int]) -> list[pa.Array]:
+        """Each column is a dictionary array over all the cells, so that no text is copied."""
+        wanted = (np.array(places, np.int32)[:, None] + self._firsts).astype(np.int32, copy=False)
+        self._doubts.look_at_categories(self._flat, wanted, places)
+        return [
+            pa.DictionaryArray.from_arrays(from_numpy(w), self._flat, safe=False) for w in wanted
+        ]
+
+    def weights(self, places: list[int]) -> list[pa.Array]:
+        if not places:
+            return []
+        rows = self._spelling.numbers(self._row_by_row(places), places)
+        self._doubts.add_up(np.nan_to_num(rows))
+        return list(map(from_numpy, np.ascontiguousarray(rows.T)))
 
     def _row_by_row(self, places: list[int]) -> pa.Array:
         """Returns the cells of the given columns in one array, a row after a row."""
@@ -66,7 +86,8 @@ class Spelling:
         self._is_settled = self._is_given
 
     def numbers(self, cells: pa.Array, places: list[int]) -> np.ndarray:
-        """Parses the file's next cells of the columns at `places`, which go row by row."""
+        """Parses the file's next cells of the columns at `places`, which go row by row. A
+        missing number is NaN."""
         width, is_first, self._has_begun = len(places), not self._has_begun, True
         if is_first:
             rows = (row.cells for row in self._first_rows)
@@ -80,7 +101,7 @@ class Spelling:
             values = as_floats(plain.cast(pa.float64()))
         except pa.ArrowInvalid:
             return self._one_by_one(_as_strings(cells), width, is_first)
-        return finite(values.reshape(-1, width))
+        return values.reshape(-1, width)
 
     def _settle_by_first_mark(self, cells: pa.Array) -> None:
         data = np.frombuffer(cells.buffers()[2] or b"", np.uint8)
@@ -109,7 +130,7 @@ class Spelling:
         """Parses in Python the cells that Arrow refused, or says which cell is at fault."""
         parsed = list(map(self._number, cells))
         if None not in parsed:
-            return finite(np.array(parsed).reshape(-1, width))
+            return np.array(parsed).reshape(-1, width)
         row, column = divmod(parsed.index(None), width)
         if is_first and not any(
             re.fullmatch(r"[+-]?[.,]?[0-9][0-9.,]*", cell) for cell in cells[column::width]

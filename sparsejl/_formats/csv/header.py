@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..._base.numbers import MISSING, is_number
 from ..column_names import folded
-from ..numbers import MISSING, is_number
 from .records import Record
 
 _MOST_TITLES = 30

@@ -15,9 +15,9 @@ import re
 from typing import NamedTuple
 
 from ..._base.notices import warn
+from ..._base.numbers import is_number
 from ..._native.parse.line_ends import count_lines
 from ..formats import format_by_name
-from ..numbers import is_number
 from ..streams.text import TextStream
 from .header import Hints, Top, find_top, guess_header, share_of_columns
 from .records import MOST_COLUMNS, Dialect, Record, Sample, sample_of, split

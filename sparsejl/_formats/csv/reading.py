@@ -11,8 +11,7 @@ from ..._embedders.batch import Batch
 from ..column_names import folded
 from ..source import Source
 from ..streams.text import TextStream
-from ..tables.columns import columns_for
-from ..tables.table import Table
+from ..tables.table import Table, columns_for
 from .cells import CsvCells, Spelling
 from .doubts import Doubts
 from .header import Hints

@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from ..._base.numbers import exact_float
 from ..._native.parse import json_shape
 from ..._native.parse.line_ends import count_lines
-from ..numbers import exact_float
 from ..streams import text
 from ..streams.compression import BadStream
 

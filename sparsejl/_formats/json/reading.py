@@ -18,18 +18,18 @@ import pyarrow.json
 from ..._arrays.arrow_columns import as_floats, nulls_of
 from ..._arrays.faults import BadCell
 from ..._base.notices import warn
+from ..._base.numbers import EXACT_INTEGERS, LONG_NUMBER, survives_float64
 from ..._embedders.batch import Batch
 from ..._native.parse.json_shape import keys_in_other_case
 from ..._native.parse.json_strings import lift_strings, restore_strings
 from ..column_names import absent_columns, leads_to_a_name, listing
-from ..numbers import EXACT_INTEGERS, LONG_NUMBER, survives_float64
 from ..options import ReadOptions
 from ..source import Source
 from ..streams.text import SAMPLE_BYTES
 from ..tables import python_vectors
 from ..tables.cells import Cells
 from ..tables.python_values import FLOAT, TEXT, holding, is_missing, kept_column, widened
-from ..tables.table import Part, Path, Table
+from ..tables.table import Part, Path, Table, columns_for
 from ..tables.typed_columns import columns_at
 from .chunks import Chunk, chunks_of, count_objects, objects_of
 
@@ -46,7 +46,10 @@ def read(source: Source) -> Iterator[Batch]:
         return
     sample = _sample(name, first, options)
     paths = list(_paths(sample, (), options.column_names()))
+    absent = _absent_fields(source, paths)
+    paths += [tuple(field.split(".")) for field in absent]
     parser = _Parser(Table(source, paths + _left_out(source, paths)), sample, options.is_strict)
+    unseen = {parser.table.names.index(field): field for field in absent}
     del sample
 
     def parse(chunk: Chunk) -> tuple[Chunk, dict[int, pa.DataType], Part | None]:
@@ -59,7 +62,17 @@ def read(source: Source) -> Iterator[Batch]:
         for columns, n_rows in [part] if is_current else parser.by_python(chunk):
             if n_rows:
                 parser.warn_of_other_spellings(chunk, columns)
+                unseen = {p: f for p, f in unseen.items() if columns[p].null_count == n_rows}
                 yield parser.table.batch(Cells(columns), n_rows)
+    if unseen:
+        warn(f"{name}: no row has a value for {', '.join(map(repr, unseen.values()))}")
+
+
+def _absent_fields(source: Source, paths: list[Path]) -> list[str]:
+    """Returns the embedded keys that the first rows lack, if they may and some others are there."""
+    wanted = source.options.embedded_names()
+    absent = absent_columns(wanted, [*map(".".join, paths), *source.partitions])
+    return absent if columns_for(source.options).may_be_absent and absent != wanted else []
 
 
 def _left_out(source: Source, paths: list[Path]) -> list[Path]:
@@ -161,7 +174,7 @@ class _Parser:
 
     def by_arrow(self, chunk: Chunk, types: dict[int, pa.DataType]) -> Part | None:
         """Parses a chunk with Arrow, on any thread. Returns None if `by_python` must do it."""
-        lifted = lift_strings(chunk.text) if self._columns.takes_any_text else None
+        lifted = lift_strings(chunk.text) if self._columns.has_long_texts else None
         if lifted is not None:
             chunk = chunk._replace(text=lifted[0])
         n_rows = count_objects(self.table.name, chunk)
@@ -253,7 +266,7 @@ class _Parser:
         if place not in self._content:
             return kept_column(values, self.types[place], self._is_strict)
         try:
-            return self._columns.array_of(values)
+            return self._columns.array_of(place, values)
         except BadCell as fault:
             raise self.table.bad_cell(fault.args[0], place, fault.args[2]) from None
 

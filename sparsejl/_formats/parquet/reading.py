@@ -73,7 +73,7 @@ def _read(source: Source, opened: OpenFile) -> Iterator[Batch]:
             paths = {place: table.paths[place] for place in table.needed}
             groups = _RowGroups(file, size, schema, opening, paths)
             apart = None  # the column of texts that threads read, apart from the others
-            if opened.path and table.columns.takes_any_text:
+            if opened.path and table.columns.has_long_texts:
                 apart = longest_text(file, native, schema, table)
             others = groups
             texts: Iterator[Iterator[pa.Array] | None] = itertools.repeat(None)

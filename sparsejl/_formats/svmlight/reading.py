@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays.bands import Csr
+from ..._base.numbers import NUMBER, number_fault, quote, whole_number
 from ..._embedders.batch import Batch
 from ..._embedders.numbers import NumberRows
 from ..._native.parse import svmlight as parser
-from ..numbers import NUMBER, number_fault, quote, whole_number
 from ..source import Source
 from ..streams.compression import BadStream
 from .survey import WEIGHTS_OPTION, Survey

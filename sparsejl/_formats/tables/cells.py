@@ -25,6 +25,18 @@ class Cells:
     def array(self, place: int) -> pa.Array:
         return self._arrays[place]
 
+    @property
+    def n_bytes(self) -> int:
+        """About the memory that the cells hold."""
+        return sum(array.get_total_buffer_size() for array in self._arrays.values())
+
+    def categories(self, places: list[int]) -> list[pa.Array]:
+        return list(map(self.array, places))
+
+    def weights(self, places: list[int]) -> list[pa.Array]:
+        """Returns columns of numbers in which any may be missing."""
+        return list(map(self.array, places))
+
     def texts(self, array: pa.Array) -> Documents:
         """Raises TypeError if the array does not hold texts."""
         return arrow_documents(array, nulls_are_empty=True)

@@ -1,9 +1,9 @@
-"""What a table's columns become: a row of numbers, a text or a vector."""
+"""What a table's columns become: a row of numbers, a text or a vector. Records have a module."""
 
 import re
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,6 @@ from ..._embedders.text import TextRows
 from ..._native.text.documents import Documents
 from ..agreement import LENGTH
 from ..column_names import find_column, folded, listing, places_of
-from ..options import ReadOptions
 from ..source import Source
 from . import python_vectors
 from .cells import Cells, NotNumbers
@@ -29,6 +28,7 @@ from .python_values import BOOL, FLOAT, TEXT, number_array, text_array
 _WRITTEN_INDEX = re.compile(r"|unnamed: ?\d+|__index_level_\d+__")
 _LIKE_AN_ID = re.compile(r"(.*[ _.])?(id|index|idx|label|class|target|row|key)|y")
 _WORDS: dict[type, str] = {str: "text", list: "list values", dict: "struct values"}
+_BY_NAME = "`categorical` and `numeric` embed columns of categories, as FeatureProjection does"
 Arrays = Callable[[int], pa.Array]  # gives the column at a place
 
 
@@ -36,6 +36,8 @@ class Heading(NamedTuple):
     names: list[str]
     unnamed: list[int]  # the places of the top-level columns that are neither kept nor dropped
     indexes: Sequence[str]  # the columns that the file says are pandas' index
+    kept: Collection[int]
+    partitions: Collection[int]  # the columns that the file's path gives
 
 
 class Columns(ABC):
@@ -43,7 +45,9 @@ class Columns(ABC):
 
     places: list[int]
     takes_the_rest = False  # every column that no option names is embedded, and must be a number
-    takes_any_text = False  # a cell may be a long string, with any content or none
+    takes_any_text = False  # a cell may be a string with any content, or none
+    has_long_texts = False  # which are worth reading apart from the other columns
+    may_be_absent = False  # a row need not have the keys, so nor need a whole file of JSON
     fewest_rows = 1  # to read at a time, however wide they are
     most_bytes = 8 * limits.MIB  # in a batch
 
@@ -59,20 +63,14 @@ class Columns(ABC):
         """Returns the type to read a column as, given its first Python values that are not null."""
 
     @abstractmethod
-    def array_of(self, values: list[object]) -> pa.Array:
+    def array_of(self, place: int, values: list[object]) -> pa.Array:
         """Makes a column of Python values, or raises BadCell."""
-
-
-def columns_for(options: ReadOptions) -> type[Columns]:
-    if options.text_column:
-        return TextColumns
-    return NumberColumns if options.vector_column is None else VectorColumn
 
 
 class TextColumns(Columns):
     """One or more columns of texts, which are joined by a space."""
 
-    takes_any_text = True
+    takes_any_text = has_long_texts = True
 
     def __init__(self, source: Source, heading: Heading) -> None:
         super().__init__(source, heading)
@@ -84,7 +82,9 @@ class TextColumns(Columns):
             try:
                 parts.append(cells.texts(column))
             except TypeError:
-                raise BadCell(0, number, f"it holds {column.type} values, not text") from None
+                raise BadCell(
+                    0, number, f"it holds {column.type} values, not text. {_BY_NAME}"
+                ) from None
         if len(parts) == 1:
             return TextRows(parts[0])
         rows = zip(*(part.to_bytes() for part in parts), strict=True)
@@ -93,7 +93,7 @@ class TextColumns(Columns):
     def type_of(self, place: int, sample: list[object]) -> pa.DataType:
         return TEXT
 
-    def array_of(self, values: list[object]) -> pa.Array:
+    def array_of(self, place: int, values: list[object]) -> pa.Array:
         return text_array(values, self._source.options.is_strict)
 
 
@@ -115,7 +115,7 @@ class VectorColumn(Columns):
         is_struct = bool(sample) and isinstance(sample[0], dict)
         return python_vectors.STRUCT if is_struct else python_vectors.LIST
 
-    def array_of(self, values: list[object]) -> pa.Array:
+    def array_of(self, place: int, values: list[object]) -> pa.Array:
         return python_vectors.from_objects(values)
 
 
@@ -181,7 +181,8 @@ class NumberColumns(Columns):
             name = self._names[suspects[0]]
             warn(
                 f"{self._source.name}: column {name!r} was embedded as a feature. If it is an "
-                f"index or a label, leave it out with `keep={name!r}` or `drop={name!r}`"
+                f"index or a label, leave it out with `keep={name!r}` or `drop={name!r}`. "
+                f"{_BY_NAME}"
             )
 
     def _not_numbers(self, place: int, what: str, advice: str = "") -> ValueError:
@@ -190,7 +191,7 @@ class NumberColumns(Columns):
         return ValueError(
             f"{self._source.name}: column {self._names[place]!r} holds {what}, not numbers. "
             + (f"Embed it with {option}, or leave" if can_embed else "Leave")
-            + f" it out with `keep` or `drop`. {listing(self._names)}{advice}"
+            + f" it out with `keep` or `drop`. {listing(self._names)}{advice}. {_BY_NAME}"
         )
 
     def type_of(self, place: int, sample: list[object]) -> pa.DataType:
@@ -198,5 +199,5 @@ class NumberColumns(Columns):
             raise self._not_numbers(place, _WORDS[type(sample[0])])
         return BOOL if sample and type(sample[0]) is bool else FLOAT
 
-    def array_of(self, values: list[object]) -> pa.Array:
+    def array_of(self, place: int, values: list[object]) -> pa.Array:
         return number_array(values)

@@ -10,9 +10,9 @@ from functools import lru_cache, partial
 import pyarrow as pa
 
 from ..._arrays.arrow_columns import is_text
+from ..._base.numbers import NUMBER, exact_float, gives_back, quote
 from ..._embedders.batch import Batch
 from ..column_names import folded
-from ..numbers import NUMBER, exact_float, gives_back, quote
 from ..spelling import as_text
 from .widening import converted, holds, plain
 

@@ -8,7 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from ..._arrays.faults import BadCell
-from ..numbers import EXACT_INTEGERS
+from ..._base.numbers import EXACT_INTEGERS
 from ..spelling import as_text
 
 NULL, BOOL, INTEGER, FLOAT, TEXT = pa.null(), pa.bool_(), pa.int64(), pa.float64(), pa.string()

@@ -7,12 +7,22 @@ import pyarrow as pa
 from ..._arrays.faults import BadCell
 from ..._embedders.batch import Batch
 from ..column_names import find_columns, folded
+from ..options import ReadOptions
 from ..source import Source
 from .cells import Cells
-from .columns import Heading, columns_for
+from .columns import Columns, Heading, NumberColumns, TextColumns, VectorColumn
+from .feature_columns import FeatureColumns
 
 Path = tuple[str, ...]  # a column's name, and those of the fields inside it
 Part = tuple[dict[int, pa.Array], int]  # some rows: their columns by place, and their count
+
+
+def columns_for(options: ReadOptions) -> type[Columns]:
+    if options.fields:
+        return FeatureColumns
+    if options.text_column:
+        return TextColumns
+    return NumberColumns if options.vector_column is None else VectorColumn
 
 
 class Table:
@@ -42,7 +52,8 @@ class Table:
         self.dropped = set(find_columns(name, options.drop, self.names).values())
         named = {*self.kept.values(), *self.dropped}
         unnamed = [place for place in range(len(own)) if place not in named]
-        self.columns = columns_for(options)(source, Heading(self.names, unnamed, indexes))
+        heading = Heading(self.names, unnamed, indexes, self.kept.values(), self._partitions)
+        self.columns = columns_for(options)(source, heading)
 
     @property
     def needed(self) -> list[int]:

@@ -8,8 +8,8 @@ from ..._embedders.embedder import Embedder
 from ..._formats.agreement import Agreement
 from ..._formats.options import ReadOptions
 from ..._formats.reader import Reader
-from ..._text.frequencies import Frequencies, Total
-from ..._text.ledger import Share, fingerprints
+from ..._hashing.frequencies import Frequencies, Total
+from ..._hashing.ledger import Share, fingerprints
 from ..idf import counts_in
 from .corpus import Corpus, Shard, Sharing
 from .report import Report

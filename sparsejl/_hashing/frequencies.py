@@ -12,7 +12,7 @@ _FEW_FEATURES, _COST_OF_A_PART = 2**18, 32
 
 
 class Frequencies(NamedTuple):
-    """The number of texts that were counted, and in how many of them each feature occurs."""
+    """The number of rows that were counted, and in how many of them each feature occurs."""
 
     n_documents: int
     features: np.ndarray  # uint32, ascending

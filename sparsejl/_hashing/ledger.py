@@ -26,7 +26,7 @@ def check_shares(shares: Iterable[Share]) -> None:
         if len(sizes) > 1:
             raise ValueError(
                 f"the parts come from runs with world sizes {sizes[0]} and {sizes[1]}, which "
-                "counted the same texts: give those of one run"
+                "counted the same rows: give those of one run"
             )
         rank, n_times = ranks.most_common(1)[0]
         if n_times > 1:
@@ -53,11 +53,11 @@ class Ledger:
     """Adds up named parts, and refuses an earlier sum that the other parts repeat in full.
 
     Any lesser overlap gets a warning, since a corpus may repeat a shard. The ranks of one run are
-    taken as one sum.
+    taken as one sum. `noun` is what messages call a row.
     """
 
-    def __init__(self) -> None:
-        self._total = Total()
+    def __init__(self, noun: str) -> None:
+        self._total, self._noun = Total(), noun
         self._entries: list[_Entry] = []
         self._shares: list[Share] = []
         self._runs: dict[str, tuple[str, Total, set[int]]] = {}
@@ -81,11 +81,11 @@ class Ledger:
             self._total.add(counted := run.result())
             self._entries.append(_Entry(name, fingerprints(counted), frozenset(held)))
         total = self._total.result()
-        _check_overlaps(self._entries, total)
+        _check_overlaps(self._entries, total, self._noun)
         return total, frozenset().union(*(entry.sources or entry.own for entry in self._entries))
 
 
-def _check_overlaps(entries: list[_Entry], total: Frequencies) -> None:
+def _check_overlaps(entries: list[_Entry], total: Frequencies, noun: str) -> None:
     holders: dict[int, list[str]] = {}
     for name, own, sources in entries:
         for fingerprint in own | sources:
@@ -99,8 +99,8 @@ def _check_overlaps(entries: list[_Entry], total: Frequencies) -> None:
         is_half = own == half and not own <= shared
         if is_half or (sources and (own <= shared or sources <= shared)):
             raise ValueError(
-                f"the other parts hold all the texts of {name}, which would be counted twice. "
-                "Leave out any earlier total. If the texts do occur twice, count them in one run"
+                f"the other parts hold all the {noun}s of {name}, which would be counted twice. "
+                f"Leave out any earlier total. If the {noun}s do occur twice, count them in one run"
             )
     if shared:
         one, other = holders[min(shared)][:2]

@@ -1,0 +1,34 @@
+cimport cython
+from libc.stdint cimport int64_t, uint32_t, uint64_t
+
+from ..runtime cimport Growing
+from ..text.counts cimport Counter, Tally, Weights
+from .names cimport Names
+from .records cimport Block
+
+cdef enum:
+    BLOCK_ROWS = 256
+
+cdef struct Sum:
+    uint32_t key  # the feature plus one, and 0 in an empty slot
+    double total
+
+
+@cython.final
+cdef class RowMaker:
+    cdef uint64_t n_features, reciprocal
+    cdef Weights idf
+    cdef int norm
+    cdef bint is_hasher, alternate_sign, is_single
+    cdef int64_t work
+    cdef Counter frequencies
+
+    cdef Names names
+    cdef Block block
+    cdef int64_t cursors[BLOCK_ROWS]
+    cdef Growing hashes, weights
+
+    # The row in hand. A tally's count is the place of its feature's weight in `sums`.
+    cdef Growing table, tallies, sums, row, spare
+    cdef Py_ssize_t table_size
+    cdef Growing values, indices

@@ -1,0 +1,109 @@
+"""FeatureProjection as a scikit-learn transformer."""
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import DTypeLike
+
+from .._features.feature_projection import FeatureProjection
+from .._features.frames import Frame
+from .._features.options import FeatureOptions
+from .._hashing.hashing_projection import internals_of
+from .components import as_configured
+from .projector import Projector, has_columns
+from .random_states import RandomState
+
+if TYPE_CHECKING:
+    from sklearn.utils import Tags
+
+
+class FeatureProjector(Projector):
+    """Embeds frames, dicts or lists of tokens, as `sparsejl.FeatureProjection` does.
+
+    Parameters
+    ----------
+    n_components, sparsity, construction, independence
+        The sizes and the kind of matrix, as in `sparsejl.Projection`.
+    categorical, numeric, norm, n_features
+        How a record becomes features, as in `sparsejl.FeatureProjection`.
+    use_idf : bool
+        Whether `fit` counts inverse document frequencies, by which features are then weighted.
+    random_state : int, RandomState, Generator, str or None
+        An int is `Projection`'s `seed`, and a str is a stored seed. None draws from NumPy's global
+        random state.
+    dtype : float16, float32 or float64
+        The result's type.
+    dense_output : bool
+        False gives CSR.
+    n_jobs : int, optional
+        The most threads to use. None and -1 mean all usable cores, and -2 all but one.
+
+    Attributes
+    ----------
+    projection_ : FeatureProjection
+        The fitted map.
+    n_features_in_, feature_names_in_
+        The number and the names of the columns that `fit` saw, if it was given a frame.
+
+    Examples
+    --------
+    >>> from sparsejl.feature_extraction import FeatureProjector
+    >>> projector = FeatureProjector(256, categorical=["site"], random_state=0)
+    >>> projector.fit_transform([{"site": 7}, {"site": 9}]).shape
+    (2, 256)
+    """
+
+    _map, _options = FeatureProjection, FeatureOptions._fields
+    projection_: FeatureProjection
+
+    def __init__(
+        self,
+        n_components: int = 1024,
+        *,
+        sparsity: int | None = None,
+        construction: str = "block",
+        independence: int | None = None,
+        categorical: str | Iterable[str] | None = None,
+        numeric: str | Iterable[str] | None = None,
+        norm: Literal["l1", "l2"] | None = None,
+        n_features: int = 2**31 - 1,
+        use_idf: bool = False,
+        random_state: RandomState = None,
+        dtype: DTypeLike = np.float32,
+        dense_output: bool = True,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_components, self.sparsity = n_components, sparsity
+        self.construction, self.independence = construction, independence
+        self.categorical, self.numeric = categorical, numeric
+        self.norm, self.n_features = norm, n_features
+        self.use_idf, self.random_state = use_idf, random_state
+        self.dtype, self.dense_output, self.n_jobs = dtype, dense_output, n_jobs
+
+    def _rows(self, X: Any) -> object:
+        if isinstance(X, Mapping):
+            raise TypeError("X is one dict: give a list of records, or a frame")
+        if not (isinstance(X, np.ndarray) and has_columns(X)):
+            return X
+        names = getattr(self, "feature_names_in_", [f"x{index}" for index in range(X.shape[1])])
+        if len(names) != X.shape[1]:
+            raise ValueError(f"X has {X.shape[1]} columns, and fit saw {len(names)}")
+        return Frame(list(names), len(X), np.asarray(X).T.__getitem__)
+
+    def _needs_the_same_columns(self) -> bool:
+        has_names = internals_of(self.projection_).vectorizer.options.names
+        return super()._needs_the_same_columns() and not has_names
+
+    def _project(self, rows: object) -> np.ndarray | sp.spmatrix | sp.sparray:
+        Y = self.projection_.transform(rows, None, self.dtype, self.dense_output, self.n_jobs)
+        return Y if isinstance(Y, np.ndarray) else as_configured(sp.csr_matrix(Y))
+
+    def __sklearn_tags__(self) -> "Tags":
+        tags = super().__sklearn_tags__()
+        tags.input_tags.dict = True
+        return tags
+
+
+FeatureProjector.__module__ = "sparsejl.feature_extraction"

@@ -1,0 +1,142 @@
+"""Reading Arrow's arrays as fields, in place. This module loads pyarrow."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from .._arrays.arrow_columns import TEXT_OFFSETS, TEXT_VIEWS, is_list, list_lengths, values_of
+from .._base.deferred import pc
+from .._native.features.columns import ColumnField, Values
+from .._native.features.objects import Role
+from .._native.features.records import Field
+
+_SHORT_CHUNK = 2**12
+_types = pa.types
+
+
+def first_array(part: "pa.Array | pa.ChunkedArray") -> pa.Array:
+    """Returns the first rows as one array. Short chunks are joined, to spread a batch's cost."""
+    if not isinstance(part, pa.ChunkedArray):
+        return part
+    first = next(chunk for chunk in part.iterchunks() if len(chunk))
+    if len(first) >= min(_SHORT_CHUNK, len(part)):
+        return first
+    try:
+        return pa.concat_arrays(part[:_SHORT_CHUNK].chunks)
+    except pa.ArrowException:  # some dictionaries cannot be unified
+        return first
+
+
+def python_values(part: "pa.Array | pa.ChunkedArray") -> list[Any]:
+    """Lists the values for the reader of Python's objects, which takes or refuses any type."""
+    if _types.is_floating(part.type) and part.type.bit_width < 64:
+        return list(np.asarray(part))
+    if _types.is_temporal(part.type) and not _types.is_date(part.type):
+        return [scalar if scalar.is_valid else None for scalar in part]  # to be refused
+    values = part.to_pylist()
+    return [row and dict(row) for row in values] if _has_text_values(part.type) else values
+
+
+def _has_text_values(kind: pa.DataType) -> bool:
+    return _types.is_map(kind) and _is_text(kind.item_type)
+
+
+def holds_records(kind: pa.DataType) -> bool:
+    """Whether `fields_of` might read a column of this type as whole records."""
+    return is_list(kind) or _types.is_map(kind)
+
+
+def fields_of(name: str | None, role: Role, array: pa.Array) -> list[Field] | None:
+    """Returns the fields that give an array's entries, or None for a type that they cannot read."""
+    kind, prefix = array.type, b"" if name is None else f"{name}=".encode()
+    is_category = role in (Role.CATEGORICAL, Role.LEVELS)
+    if array.null_count == len(array):
+        return []
+    if _types.is_struct(kind):  # as a map is stored once it has been through JSON
+        if is_category or name is None or not all(field.name for field in kind):
+            return None
+        parts = zip(kind, array.flatten(), strict=True)
+        found = [(field.name, _weights(part)) for field, part in parts]
+        if any(weights is None for _, weights in found):
+            return None
+        return [ColumnField(name, prefix + k.encode(), None, None, w, False) for k, w in found]
+    ends = None
+    if holds_records(kind):
+        ends, array = _flattened(array)
+        if _is_an_entry(array.type):
+            keys, values = array.flatten()
+            labels, weights = _labels(keys, Role.KEY), _weights(values, name is not None)
+            if is_category or labels is None or weights is None:
+                return None
+            return [ColumnField(name, prefix, ends, labels, weights, False)]
+    if (labels := _labels(array, role)) is not None:
+        return [ColumnField(name, prefix, ends, labels, None, role == Role.CATEGORICAL)]
+    if is_category or ends is not None or (weights := _weights(array)) is None:
+        return None
+    return [ColumnField(name, prefix[:-1], None, None, weights, False)]
+
+
+def _is_an_entry(kind: pa.DataType) -> bool:
+    """Whether a list of these is a map. polars and Spark keep only the names of the two fields."""
+    return _types.is_struct(kind) and [field.name for field in kind] == ["key", "value"]
+
+
+def _flattened(array: pa.Array) -> tuple[np.ndarray, pa.Array]:
+    """Returns where each row's items end, after a first 0, and the items."""
+    if _types.is_map(kind := array.type):
+        entry = pa.struct([kind.key_field.with_name("key"), kind.item_field.with_name("value")])
+        array = array.view(pa.list_(pa.field("item", entry, nullable=False)))
+    return np.concatenate([[0], np.cumsum(list_lengths(array))]), array.flatten()
+
+
+def _stored_type(kind: pa.DataType) -> pa.DataType:
+    return kind.value_type if _types.is_dictionary(kind) else kind
+
+
+def _is_text(kind: pa.DataType) -> bool:
+    return _stored_type(kind) in TEXT_OFFSETS or _stored_type(kind) in TEXT_VIEWS
+
+
+def _labels(array: pa.Array, role: Role) -> Values | None:
+    """Returns None if values of this type are not labels in this role."""
+    kind = _stored_type(array.type)
+    is_category = role in (Role.CATEGORICAL, Role.LEVELS)
+    if is_category and (_types.is_boolean(kind) or _types.is_date32(kind)):
+        return _values(array.cast(kind).cast(pa.string()))
+    if _is_text(kind):
+        return None if role == Role.NUMERIC else _values(array)
+    if _types.is_integer(kind) and (is_category or role in (Role.RECORD, Role.KEY)):
+        return _values(array)
+    return _values(array) if is_category and kind in (pa.float32(), pa.float64()) else None
+
+
+def _weights(array: pa.Array, may_be_text: bool = True) -> Values | None:
+    """Returns None unless every value is a number, or a text that Arrow reads as one."""
+    kind = _stored_type(array.type)
+    if _types.is_integer(kind) or kind in (pa.float32(), pa.float64()):
+        return _values(array)
+    try:
+        if _is_text(kind) and may_be_text:
+            texts = array.cast(kind).cast(pa.large_string())
+            return _values(pc.if_else(pc.equal(texts, ""), None, texts).cast(pa.float64()))
+        if _types.is_boolean(kind) or _types.is_null(kind) or _types.is_floating(kind):
+            return _values(array.cast(kind).cast(pa.float64()))
+    except pa.ArrowException:
+        pass
+    return None
+
+
+def _values(array: pa.Array, picks: Values | None = None) -> Values:
+    kind = array.type
+    if _types.is_dictionary(kind):
+        return _values(array.dictionary, _values(array.indices))
+    validity, *buffers = (np.frombuffer(buffer or b"", np.uint8) for buffer in array.buffers())
+    nulls = (validity if array.null_count else None, array.offset)
+    if kind in TEXT_OFFSETS:
+        return Values(values_of(array, TEXT_OFFSETS[kind], 1), *nulls, (buffers[1],), picks)
+    if kind in TEXT_VIEWS:
+        views = np.frombuffer(buffers[0], np.int32, 4 * len(array), 16 * array.offset)
+        return Values(np.require(views, None, "A").reshape(-1, 4), *nulls, (*buffers[1:],), picks)
+    letter = "f" if _types.is_floating(kind) else "i" if _types.is_signed_integer(kind) else "u"
+    return Values(values_of(array, f"{letter}{kind.bit_width // 8}"), *nulls, None, picks)

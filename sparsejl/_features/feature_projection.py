@@ -1,0 +1,303 @@
+"""FeatureProjection: from tokens, dicts and tables of categories to vectors."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal, TypeVar, overload
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .._base.arguments import check_flag, check_float_dtype
+from .._base.deferred import sp
+from .._base.foreign_types import csr_array
+from .._base.threads import check_n_jobs
+from .._hashing.hashing_projection import HashingProjection, check_projection, merge_named
+from .._maps.linear_map import engine_of
+from .._maps.projection import Projection
+from .._native.runtime import Fault
+from . import seed_line
+from .options import check_options
+from .vectorizer import SMALL_ENTRIES, FeatureVectorizer
+
+_Self = TypeVar("_Self", bound="FeatureProjection")
+
+_FEW_RECORDS = 32
+
+
+class FeatureProjection(HashingProjection):
+    """Hashes the named features of records, and projects them.
+
+    A record is a list of tokens, a dict, or a row of a frame. Each token is a feature of weight 1.
+    A categorical field ``site`` with the value ``v`` gives the feature ``site=v``, and a list gives
+    one for each item. A numeric field ``price`` gives the feature ``price`` with that weight, and a
+    map gives ``price=key`` for each entry. A null, a NaN, an empty string or an absent key gives
+    nothing. Names are hashed as by scikit-learn's ``FeatureHasher(alternate_sign=False)``.
+
+    It is immutable, and equal to any other that holds the same projection, options and counts.
+
+    Parameters
+    ----------
+    projection : Projection
+        The map that is applied to each record's weights.
+    categorical, numeric : list of str, or one str with commas, optional
+        The fields to read, whatever types they are stored in. With neither, every field is read:
+        strings are categories and numbers are weights, but a frame's integers are refused.
+    norm : {None, "l2", "l1"}
+        The norm in which each record's weights are scaled to 1, before they are projected.
+    n_features : int
+        The range of the names' hash. Two names that share a feature do so under every seed.
+
+    References
+    ----------
+    Jagadeesan, "Understanding Sparse JL for Feature Hashing" (2019).
+
+    Examples
+    --------
+    >>> from sparsejl import FeatureProjection, Projection
+    >>> clicks = FeatureProjection(Projection(256, seed=0), categorical="site", numeric="price")
+    >>> clicks.transform([{"site": 7, "price": 0.5}, {"site": "7", "other": "x"}]).shape
+    (2, 256)
+    """
+
+    __slots__ = ()
+    _KIND = "features"
+    _FORMAT_VERSION = 1
+    _VECTORIZER = FeatureVectorizer
+    _vectorizer: FeatureVectorizer
+
+    def __init__(
+        self,
+        projection: Projection,
+        *,
+        categorical: str | Iterable[str] | None = None,
+        numeric: str | Iterable[str] | None = None,
+        norm: Literal["l1", "l2"] | None = None,
+        n_features: int = 2**31 - 1,
+    ) -> None:
+        check_projection(projection)
+        self._define(projection, check_options(categorical, numeric, norm, n_features), None)
+
+    def with_idf(self: _Self, records: object, *, n_jobs: int | None = None) -> _Self:
+        """Makes a copy that weights features by their inverse document frequency (IDF).
+
+        Parameters
+        ----------
+        records : frame, dict, or iterable of dicts or of lists of tokens
+            The records, in any form that `transform` takes.
+        n_jobs : int, optional
+            The most threads to use. None and -1 mean all usable cores, and -2 all but one.
+
+        Returns
+        -------
+        FeatureProjection
+            A copy that holds the counts of these records, in place of any earlier counts.
+
+        Examples
+        --------
+        >>> from sparsejl import FeatureProjection, Projection
+        >>> tags = FeatureProjection(Projection(256, seed=0))
+        >>> weighted = tags.with_idf([["red", "wine"], ["red", "roses"]])
+        >>> round(float(weighted.vectorize([["wine"]]).sum()), 3)  # "red" would weigh 1
+        1.405
+        """
+        return self._with_idf(records, n_jobs)
+
+    @classmethod
+    def merge(cls, parts: Iterable["FeatureProjection"]) -> "FeatureProjection":
+        """Adds up the IDF counts of projections that are otherwise equal.
+
+        Parameters
+        ----------
+        parts : iterable of FeatureProjection
+            Results of `with_idf` on parts of a corpus. Parts that `sparsejl new --rank` made must
+            all be there. An earlier total beside its own parts raises ValueError, and any lesser
+            overlap gives a warning.
+
+        Returns
+        -------
+        FeatureProjection
+            Exactly what `with_idf` would give on all the parts' records.
+
+        Examples
+        --------
+        >>> from sparsejl import FeatureProjection, Projection
+        >>> tags = FeatureProjection(Projection(256, seed=0))
+        >>> parts = [tags.with_idf([["red", "wine"]]), tags.with_idf([["red"]])]
+        >>> FeatureProjection.merge(parts) == tags.with_idf([["red", "wine"], ["red"]])
+        True
+        """
+        return merge_named(FeatureProjection, parts, "part {}".format)
+
+    @overload
+    def transform(
+        self,
+        records: object,
+        out: np.ndarray | None = None,
+        dtype: DTypeLike | None = None,
+        dense_output: Literal[True] = True,
+        n_jobs: int | None = None,
+    ) -> np.ndarray: ...
+
+    @overload
+    def transform(
+        self,
+        records: object,
+        out: np.ndarray | None = None,
+        dtype: DTypeLike | None = None,
+        dense_output: bool = True,
+        n_jobs: int | None = None,
+    ) -> "np.ndarray | csr_array": ...
+
+    def transform(
+        self,
+        records: object,
+        out: np.ndarray | None = None,
+        dtype: DTypeLike | None = None,
+        dense_output: bool = True,
+        n_jobs: int | None = None,
+    ) -> "np.ndarray | csr_array":
+        """Embeds records. Up to rounding, this is ``projection.transform(vectorize(records))``.
+
+        Parameters
+        ----------
+        records : frame, dict, or iterable of dicts or of lists of tokens
+            A frame is from pandas, polars or Arrow. Their columns of lists, maps and structs are
+            accepted too. A dict is one bare record.
+        out : ndarray or memmap of shape (n, k), or (k,) for one bare record, optional
+            Receives the result and sets its type. Bad input leaves it untouched, unless the records
+            come from an iterator.
+        dtype : float16, float32 or float64, optional
+            The result's type, which is float32 by default.
+        dense_output : bool
+            False gives a `csr_array`.
+        n_jobs : int, optional
+            The most threads to use. None and -1 mean all usable cores, and -2 all but one.
+
+        Returns
+        -------
+        ndarray or csr_array, of shape (n, k), or (k,) for one bare record
+            A vector for each record. If `out` was given, this is `out`.
+
+        Examples
+        --------
+        >>> from sparsejl import FeatureProjection, Projection
+        >>> features = FeatureProjection(Projection(256, seed=0))
+        >>> features.transform([["red", "wine"], ["roses"]]).shape
+        (2, 256)
+        >>> features.transform({"colour": "red", "price": 4.5}).shape
+        (256,)
+        """
+        check_n_jobs(n_jobs)
+        if dense_output is not True and not check_flag("dense_output", dense_output):
+            return self._sparse(records, out, dtype, n_jobs)
+        if out is None and dtype is None and (few := self._few(records)) is not None:
+            return few
+        return self._transform(records, isinstance(records, Mapping), out, dtype, n_jobs)
+
+    def _few(self, records: Any) -> np.ndarray | None:
+        """Embeds a few short records without the cost of batching.
+
+        Returns None for any other input, bad records included, which `transform` then handles.
+        """
+        is_one = type(records) is dict
+        if not (is_one or (type(records) is list and len(records) <= _FEW_RECORDS)):
+            return None
+        try:
+            batch = self._vectorizer.reader.few((records,) if is_one else records, SMALL_ENTRIES)
+            rows = None if batch is None else self._vectorizer.small_rows(batch, 4, False)
+        except Fault:
+            return None
+        result = None if rows is None else engine_of(self._projection).project_small(rows)
+        return result[0] if is_one and result is not None else result
+
+    def _sparse(
+        self, records: object, out: object, dtype: DTypeLike | None, n_jobs: int | None
+    ) -> "csr_array":
+        if dtype is not None and check_float_dtype(dtype) == np.float16:
+            raise ValueError("SciPy's sparse arrays cannot hold float16: ask for dense output")
+        if out is not None:
+            raise ValueError("out cannot be used with dense_output=False")
+        rows = self._embedding(dtype, n_jobs).to_sparse(self._vectorizer.feed(records))
+        if isinstance(records, Mapping):
+            return sp.csr_array((rows.data, rows.indices, rows.indptr), shape=rows.shape[1:])
+        return rows
+
+    def vectorize(self, records: object, *, n_jobs: int | None = None) -> "csr_array":
+        """Gives the rows of weights that `transform` projects.
+
+        Parameters
+        ----------
+        records : frame, dict, or iterable of dicts or of lists of tokens
+            The records, in any form that `transform` takes.
+        n_jobs : int, optional
+            The most threads to use. None and -1 mean all usable cores, and -2 all but one.
+
+        Returns
+        -------
+        csr_array of shape (n, n_features), or (n_features,) for one bare record
+            A float64 row for each record, with sorted indices.
+
+        Examples
+        --------
+        >>> from sparsejl import FeatureProjection, Projection
+        >>> features = FeatureProjection(Projection(256, seed=0))
+        >>> sorted(features.vectorize([["tick", "tock", "tick"]]).data.tolist())
+        [1.0, 2.0]
+        """
+        return self._vectorize(records, isinstance(records, Mapping), n_jobs)
+
+    def to_seed(self) -> str:
+        """Writes the projection and the options as text that every release can read.
+
+        IDF counts do not fit, and raise ValueError: use `save` for those.
+
+        Returns
+        -------
+        str
+            One line of ASCII, for `from_seed`.
+
+        Examples
+        --------
+        >>> from sparsejl import FeatureProjection, Projection
+        >>> FeatureProjection(Projection(256, seed=0), categorical="site,os").to_seed()[:39]
+        'sparsejl-features:1:categorical=os,site'
+        """
+        if self._has_data():
+            raise ValueError("IDF does not fit in a line: use save")
+        return self._line
+
+    @classmethod
+    def from_seed(cls: type[_Self], text: str | bytes) -> _Self:
+        """Rebuilds a FeatureProjection from its stored seed.
+
+        Parameters
+        ----------
+        text : str or bytes
+            The line that `to_seed` gave. Whitespace in it is ignored.
+
+        Returns
+        -------
+        FeatureProjection
+            An object equal to the one that wrote the line.
+
+        Examples
+        --------
+        >>> from sparsejl import FeatureProjection, Projection
+        >>> features = FeatureProjection(Projection(256), numeric="price")
+        >>> FeatureProjection.from_seed(features.to_seed()) == features
+        True
+        """
+        result = cls.__new__(cls)
+        result._define(*seed_line.decode(text), None)
+        return result
+
+    _encode = staticmethod(seed_line.encode)
+
+    @staticmethod
+    def _decode(line: str | bytes, stored: Mapping[str, Any] | None) -> tuple[Projection, Any]:
+        return seed_line.decode(line, stored is not None)
+
+    def __repr__(self) -> str:
+        return self._described(self._vectorizer.options._asdict())
+
+
+FeatureProjection.__module__ = "sparsejl"

@@ -1,0 +1,202 @@
+"""Reading records from the columns of pandas and polars frames, and of Arrow tables.
+
+The libraries are looked up in `sys.modules`: a caller with such an object has imported its library.
+"""
+
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays.frames import arrow_slicer
+from .._native.features.columns import ColumnField, Values
+from .._native.features.objects import ObjectField, Role
+from .._native.features.records import Field, Records
+from .options import name_of
+from .values import inner_value, plain
+
+FIRST_HEIGHT = 2**12
+_MOST_ROWS = 2**16
+_MOST_CELLS = 2**22
+_MOST_LISTED = 30
+
+
+class Column(NamedTuple):
+    name: str | None  # None if each row holds a whole record
+    role: Role
+    n_rows: int
+    take: Callable[[int, int], Any]  # (start, length) -> a NumPy array, Arrow data or a list
+
+
+class Frame(NamedTuple):
+    labels: Sequence[object]
+    n_rows: int
+    column: Callable[[int], Any]  # gives the column at an index, in its own library's type
+
+
+def frame_of(given: Any) -> Frame | None:
+    """Returns None unless the object has named columns, which a column of structs has too."""
+    if isinstance(given, Frame):
+        return given
+    pandas, polars, arrow = (sys.modules.get(module) for module in ("pandas", "polars", "pyarrow"))
+    if pandas and isinstance(given, pandas.DataFrame):
+        return Frame(list(given.columns), len(given), lambda index: given.iloc[:, index])
+    if polars and isinstance(given, polars.DataFrame):
+        return Frame(given.columns, len(given), given.to_series)
+    if arrow and isinstance(given, arrow.Table | arrow.RecordBatch):
+        return Frame(given.schema.names, len(given), given.column)
+    if isinstance(given, np.ndarray) and given.ndim == 1 and (names := given.dtype.names):
+        return Frame(names, len(given), lambda index: given[names[index]])
+    take = arrow_slicer(given)
+    if take is not None and sys.modules["pyarrow"].types.is_struct(kind := take(0, 0).type):
+        labels = [field.name for field in kind]
+        return Frame(labels, len(given), take(0, len(given)).flatten().__getitem__)
+    return None
+
+
+def arrow_column(given: Any) -> Column | None:
+    take = arrow_slicer(given)
+    return None if take is None else Column(None, Role.RECORD, len(given), take)
+
+
+def is_stream(given: object) -> bool:
+    """Whether only Arrow's protocol can read it, as with a RecordBatchReader or DuckDB's result."""
+    return hasattr(type(given), "__arrow_c_stream__") and not hasattr(given, "dtype")
+
+
+def parts_of_stream(stream: object) -> Iterator[Any]:
+    import pyarrow as pa
+
+    return iter(pa.RecordBatchReader.from_stream(stream))
+
+
+def chosen(frame: Frame, roles: Mapping[str, Role]) -> list[Column]:
+    """Returns the columns that `roles` names, or if it names none, all of them."""
+    names = list(map(name_of, frame.labels))
+    if not roles and None in names:
+        label = frame.labels[names.index(None)]
+        raise TypeError(f"a column's name must be a string or an integer, got {label!r}")
+    indices: dict[str | None, list[int]] = {}
+    for index, name in enumerate(names):
+        indices.setdefault(name, []).append(index)
+    columns = []
+    for name in roles or map(str, names):
+        values = _named(frame, indices, name)
+        role = roles[name] if roles else _role_by_type(name, values)
+        columns.append(Column(name, role, frame.n_rows, _slicer(values)))
+    return columns
+
+
+def _named(frame: Frame, indices: Mapping[str | None, list[int]], name: str) -> Any:
+    """Finds a column by its name, or else the field inside one that a dotted name spells."""
+    outer, *path = [name] if name in indices else name.split(".")
+    if len(found := indices.get(outer, [])) > 1:
+        raise ValueError(f"records has several columns named {outer!r}")
+    if not found:
+        listed = ", ".join(map(repr, frame.labels[:_MOST_LISTED]))
+        more = " and more" * (len(frame.labels) > _MOST_LISTED)
+        raise ValueError(f"records has no column named {name!r}. The columns are {listed}{more}")
+    values = frame.column(found[0])
+    if path and (inner := frame_of(values)) is not None:
+        return _named(inner, {name_of(n): [i] for i, n in enumerate(inner.labels)}, ".".join(path))
+    if path and getattr(getattr(values, "dtype", None), "kind", "") != "O":
+        raise ValueError(f"records has no column named {name!r}, and {outer!r} has no fields")
+    return np.fromiter(map(partial(inner_value, path), values), object) if path else values
+
+
+def _role_by_type(name: str, values: Any) -> Role:
+    take = arrow_slicer(values)
+    kind = values.dtype if take is None else take(0, 0).type
+    if hasattr(kind, "categories") or hasattr(kind, "index_type"):
+        return Role.LEVELS
+    if getattr(kind, "kind", None) in ("i", "u") or str(kind).lower().startswith(("int", "uint")):
+        raise TypeError(
+            f"the column {name!r} holds integers, which may be ids or counts. Name the columns to "
+            "read: those of ids in `categorical`, and those of amounts in `numeric`. Or give this "
+            "one the type category, or float"
+        )
+    return Role.COLUMN
+
+
+def _slicer(values: Any) -> Callable[[int, int], Any]:
+    if (take := arrow_slicer(values)) is not None:
+        return take
+    if isinstance(values.dtype, np.dtype):
+        array = values if isinstance(values, np.ndarray) else values.to_numpy()
+        return lambda start, length: array[start : start + length]
+    if not hasattr(values, "array"):  # polars, without pyarrow
+        return lambda start, length: values.slice(start, length).to_list()
+    return lambda start, length: values.array[start : start + length]
+
+
+def batches(columns: list[Column], n_rows: int, most_entries: int) -> Iterator[Records]:
+    """A column may give fewer rows than it is asked for, and the batch then ends there."""
+    most_rows = max(1, min(_MOST_ROWS, _MOST_CELLS // max(1, len(columns))))
+    start, height, share = 0, most_rows, max(most_rows, most_entries // max(1, len(columns)))
+    while start < n_rows:
+        fields: list[Field] = []
+        count = min(height, n_rows - start)
+        for name, role, _, take in columns:
+            more, count = _fields(name, role, take(start, count), share)
+            fields += more
+        yield Records(tuple(fields), count)
+        start, height = start + count, min(most_rows, max(2 * count, height // 2))
+
+
+def _fields(name: str | None, role: Role, part: Any, most_entries: int) -> tuple[list[Field], int]:
+    """Returns the fields for the first rows of a column's part, and the number of those rows."""
+    if hasattr(part, "null_count"):
+        from . import arrow_fields
+
+        part = arrow_fields.first_array(part)
+        if (fields := arrow_fields.fields_of(name, role, part)) is not None:
+            return fields, len(part)
+        part = arrow_fields.python_values(part[:FIRST_HEIGHT])
+    elif not isinstance(part, list):
+        if (numbers := _numbers(part)) is not None:
+            return [_field_of_numbers(name, role, None, numbers)], len(part)
+        part = _objects(part)
+    reader = ObjectField(plain)
+    if name is None:
+        reader.of_records(iter(part), None, [], len(part), most_entries)
+    else:
+        reader.of_column(name, role, part, most_entries)
+    return [reader], reader.n_rows
+
+
+def _field_of_numbers(
+    name: str | None, role: Role, ends: np.ndarray | None, numbers: Values
+) -> Field:
+    """Makes a field of numbers, which are labels or weights as the role says."""
+    if role in (Role.CATEGORICAL, Role.LEVELS):
+        return ColumnField(name, f"{name}=".encode(), ends, numbers, None, False)
+    return ColumnField(name, f"{name}".encode(), ends, None, numbers, False)
+
+
+def _numbers(part: Any) -> Values | None:
+    """Reads NumPy's numbers, and pandas' nullable or categorical ones. Returns None for others."""
+    if hasattr(part, "categories"):
+        if not _is_readable(kind := part.categories.dtype) or not len(part.categories):
+            return None
+        codes = Values(part.codes, np.packbits(part.codes >= 0, bitorder="little"))
+        return Values(np.require(part.categories, kind, "A"), picks=codes)
+    if type(part) is np.ndarray:
+        return Values(np.require(part, None, "A")) if _is_readable(part.dtype) else None
+    if not _is_readable(kind := getattr(part.dtype, "numpy_dtype", None)):
+        return None
+    return Values(part.to_numpy(kind, na_value=0), np.packbits(~part.isna(), bitorder="little"))
+
+
+def _is_readable(kind: object) -> bool:
+    return isinstance(kind, np.dtype) and kind.isnative and kind.char in "bBhHiIlLqQfd"
+
+
+def _objects(part: Any) -> list[Any]:
+    """Lists an array's values. Short floats and times keep their types, which say what they are."""
+    if isinstance(part, np.ndarray):
+        return list(part) if part.dtype.kind in "fMm" else part.tolist()
+    if hasattr(part, "categories"):
+        return np.fromiter([*_objects(part.categories.array), None], object)[part.codes].tolist()
+    return list(part) if part.dtype.kind == "f" else part.astype(object).tolist()

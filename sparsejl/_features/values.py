@@ -1,0 +1,170 @@
+"""Turns any value of a record into one of the few types that the compiled reader knows.
+
+Those are None, str, bytes, int and float, and a list, tuple or dict of them.
+"""
+
+import datetime
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping, Set
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .._base.numbers import MISSING, NUMBER
+from .._native.features.objects import Role, Unfit
+
+# What str() and JSON make of a list, a tuple or a set.
+PRINTED_LIST = re.compile(r"""(?s)\[(|['"].*|.*[, ].*)\]|[({]['"].*[)}]""")
+_RECORDS = (Role.RECORD, Role.NAMED_RECORD)
+_CATEGORIES = (Role.CATEGORY, Role.LEVEL)
+_ITEMS = {Role.CATEGORICAL: Role.CATEGORY, Role.LEVELS: Role.LEVEL}
+_FLAGS = {"true": 1.0, "false": 0.0}
+_NUMBER = re.compile(f"{NUMBER}|[+-]?inf(inity)?")
+
+
+def plain(value: Any, role: Role, is_read_once: bool = False) -> object:
+    """Raises Unfit if the value cannot stand in this role. Unless the records are read only once,
+    an iterator is unfit, since a second pass would find it empty."""
+    if isinstance(value, np.ndarray) and not value.ndim and value is not np.ma.masked:
+        value = value[()]
+    if _is_null(value):
+        return None
+    if isinstance(value, Iterator) and not is_read_once:
+        raise Unfit("iterator", value)
+    if role in _RECORDS:
+        return _record(value, role)
+    if role in _ITEMS:
+        return _items(value) if _is_collection(value) else _label(value, _ITEMS[role])
+    if role in (Role.FIELD, Role.COLUMN, Role.NUMERIC):
+        return _field(value, role)
+    return _weight(value) if role == Role.WEIGHT else _label(value, role)
+
+
+def _is_null(value: object) -> bool:
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        return bool(np.isnat(value))
+    if isinstance(value, Decimal):
+        return value.is_nan()
+    is_nan = isinstance(value, float | np.floating) and math.isnan(value)
+    return is_nan or value is np.ma.masked or type(value).__name__ in ("NAType", "NaTType")
+
+
+def _as_dict(value: Any) -> dict | None:
+    """Reads a mapping, a row of pandas or of Spark, or a named tuple."""
+    if isinstance(value, Mapping):
+        return dict(value.items())
+    for method in ("_asdict", "asDict", "to_dict"):
+        if hasattr(type(value), method) and len(getattr(value, "shape", ())) < 2:
+            return dict(getattr(value, method)())
+    return {key: value[key] for key in value.keys()} if hasattr(value, "keys") else None  # noqa: SIM118
+
+
+def _is_collection(value: object) -> bool:
+    is_whole = isinstance(value, str | bytes | bytearray | memoryview | Mapping | np.generic)
+    return isinstance(value, Iterable) and not is_whole and len(getattr(value, "shape", (0,))) == 1
+
+
+def _items(value: Any) -> list:
+    if isinstance(value, Set):  # whose order changes from run to run, and with it the rounding
+        return sorted(value, key=repr)
+    # A float32 must keep its type, which says how large an integer it can hold.
+    is_exact = hasattr(value, "tolist") and getattr(value.dtype, "kind", "O") not in "fMm"
+    return value.tolist() if is_exact else list(value)
+
+
+def _record(value: Any, role: Role) -> object:
+    if len(getattr(value, "shape", ())) > 1:
+        raise Unfit("table", value)
+    if (fields := _as_dict(value)) is not None:
+        return fields
+    if role == Role.RECORD and _is_collection(value):
+        return _items(value)
+    if _is_collection(value) and (pairs := _pairs(items := _items(value))) is not None:
+        return dict(pairs) if items else None
+    raise Unfit("record" if role == Role.RECORD else "fields", value)
+
+
+def _pairs(items: list) -> list[tuple] | None:
+    """Returns a map's entries, which Arrow gives as pairs and polars as dicts, or else None."""
+    pairs = []
+    for item in items:
+        if isinstance(item, dict) and item.keys() == {"key", "value"}:
+            item = item["key"], item["value"]
+        if not isinstance(item, tuple | list) or len(item) != 2:
+            return None
+        pairs.append(tuple(item))
+    return pairs
+
+
+def _field(value: Any, role: Role) -> object:
+    if isinstance(value, Mapping) or hasattr(type(value), "asDict"):
+        return _as_dict(value)
+    if _is_collection(value):
+        pairs = _pairs(items := _items(value))
+        if pairs is None and role == Role.NUMERIC:
+            raise Unfit("number", value)
+        return items if pairs is None else pairs
+    if role == Role.COLUMN and isinstance(value, Integral) and not isinstance(value, bool):
+        raise Unfit("integer", value)
+    if role != Role.NUMERIC and not isinstance(value, Real | Decimal | np.bool_):
+        raise Unfit("untyped", value)
+    return _weight(value)
+
+
+def _weight(value: Any) -> float:
+    if isinstance(value, str | bytes):  # as a CSV spells it
+        text = value if isinstance(value, str) else value.decode(errors="replace")
+        text = text.strip().lower()
+        if text in MISSING or text in _FLAGS:
+            return _FLAGS.get(text, math.nan)
+        if _NUMBER.fullmatch(text):
+            return float(text)
+    elif isinstance(value, Real | Decimal | np.bool_) and not isinstance(value, np.timedelta64):
+        try:
+            return float(value)
+        except OverflowError:
+            raise Unfit("infinite", None) from None
+    raise Unfit("number", value)
+
+
+def _label(value: Any, role: Role) -> object:
+    if isinstance(value, str | bytes):
+        return value
+    if isinstance(value, bool | np.bool_):
+        if role in _CATEGORIES:
+            return "true" if value else "false"
+    elif isinstance(value, Integral) and not isinstance(value, np.timedelta64):
+        if role != Role.WORD:
+            return f"{Decimal(int(value)):f}"  # str() refuses a very long integer
+    elif role in _CATEGORIES:
+        return _category(value)
+    raise Unfit(
+        {Role.TOKEN: "token", Role.KEY: "key", Role.WORD: "word"}.get(role, "category"), value
+    )
+
+
+def _category(value: Any) -> str:
+    if isinstance(value, float | np.floating):
+        exact_bits = min(53, np.finfo(getattr(value, "dtype", float)).nmant + 1)
+        if abs(float(value)) >= 2**exact_bits or value != int(value):
+            raise Unfit("float", float(value))
+        return str(int(value))
+    if isinstance(value, Decimal) and value.as_tuple().exponent == 0:
+        return f"{value:f}"
+    if isinstance(value, np.datetime64) and value.dtype == "datetime64[D]":
+        return str(value)
+    if isinstance(value, datetime.date) and not isinstance(value, datetime.datetime):
+        return value.isoformat()
+    raise Unfit("category", value)
+
+
+def inner_value(path: list[str], record: Any) -> object:
+    """Finds the field that a dotted name spells, as user.city lies in user, or returns None."""
+    for key in path:
+        if (record := _as_dict(record) if type(record) is not dict else record) is None:
+            return None
+        record = record.get(key)
+    return record

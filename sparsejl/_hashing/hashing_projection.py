@@ -1,0 +1,242 @@
+"""The base of TextProjection and FeatureProjection: a projection, options and IDF counts."""
+
+import json
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, BinaryIO, ClassVar, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .._arrays.csr_builder import GrowingCsr
+from .._arrays.out_argument import check_out
+from .._base.arguments import check_float_dtype
+from .._base.deferred import sp
+from .._base.foreign_types import csr_array
+from .._base.threads import check_n_jobs
+from .._maps.linear_map import engine_of
+from .._maps.projection import Projection
+from .._matrix.seed import MAX_TEXT_BYTES, version_and_checksum
+from .._places.saved_objects import Archived
+from .embedding import Embedding
+from .frequencies import Frequencies, added
+from .ledger import Ledger, Share
+from .vectorizer import Vectorizer
+
+_Self = TypeVar("_Self", bound="HashingProjection")
+
+
+def check_projection(projection: object) -> None:
+    if not isinstance(projection, Projection):
+        raise TypeError(f"projection must be a Projection, got {type(projection).__name__}")
+
+
+class HashingProjection(Archived):
+    """Hashes rows of some kind to features, weights those, and projects them.
+
+    One line of text holds the projection and the options. If there is more to store, the line has
+    only a digest of it, and the saved file is an archive. In the methods, `is_one` says that a bare
+    row was given, whose result has one dimension.
+    """
+
+    __slots__ = (
+        "__weakref__",
+        "_frequencies",
+        "_line",
+        "_projection",
+        "_share",
+        "_sources",
+        "_vectorizer",
+    )
+    _VECTORIZER: ClassVar[type[Vectorizer]]
+
+    @staticmethod
+    def _encode(projection: Projection, options: Any, digest: str | None) -> str:
+        raise NotImplementedError
+
+    @staticmethod
+    def _decode(line: str | bytes, stored: Mapping[str, Any] | None) -> tuple[Projection, Any]:
+        """Returns the projection and the options. `stored` is the line's archive, if it has one."""
+        raise NotImplementedError
+
+    def _words(self) -> dict[str, str]:
+        """Returns the strings that the archive and the digest have before the counts."""
+        return {}
+
+    def _has_data(self) -> bool:
+        """Whether there is anything that the line cannot hold."""
+        return self._frequencies is not None
+
+    def _define(self, projection: Projection, options: Any, counted: Frequencies | None) -> None:
+        self._projection, self._frequencies = projection, counted
+        self._share: Share | None = None
+        self._sources: frozenset[int] = frozenset()
+        self._vectorizer = self._VECTORIZER(options, counted)
+        digest = None
+        if self._has_data():
+            digest = (counted or added([])).digest("".join(f"{w}:" for w in self._words().values()))
+        self._line = self._encode(projection, options, digest)
+
+    @property
+    def projection(self) -> Projection:
+        """The map that is applied to the rows that `vectorize` gives."""
+        return self._projection
+
+    @property
+    def n_components(self) -> int:
+        """k, the number of output dimensions."""
+        return self._projection.n_components
+
+    def _with_idf(self: _Self, given: object, n_jobs: int | None) -> _Self:
+        check_n_jobs(n_jobs)
+        vectorizer = self._vectorizer
+        return with_frequencies(self, vectorizer.frequencies(vectorizer.feed(given), n_jobs))
+
+    def _embedding(self, dtype: DTypeLike | None, n_jobs: int | None) -> Embedding:
+        checked = check_float_dtype(np.float32 if dtype is None else dtype)
+        return Embedding(engine_of(self._projection), self._vectorizer, checked, n_jobs)
+
+    def _transform(
+        self,
+        given: object,
+        is_one: bool,
+        out: np.ndarray | None,
+        dtype: DTypeLike | None,
+        n_jobs: int | None,
+    ) -> np.ndarray:
+        feed, k = self._vectorizer.feed(given), self.n_components
+        if out is None:
+            result = self._embedding(dtype, n_jobs).to_new_array(feed)
+            return result[0] if is_one else result
+        asked = None if dtype is None else check_float_dtype(dtype)
+        rows = np.shape(out)[:1] if feed.n_rows is None else (feed.n_rows,)
+        target = check_out(out, (k,) if is_one else (*rows, k), asked)
+        self._embedding(target.dtype, n_jobs).into(feed, target)
+        return out
+
+    def _vectorize(self, given: object, is_one: bool, n_jobs: int | None) -> "csr_array":
+        check_n_jobs(n_jobs)
+        rows, vectorizer = GrowingCsr(np.dtype(np.float64)), self._vectorizer
+        n_rows = vectorizer.for_each_batch(
+            vectorizer.feed(given), lambda _, batch: rows.extend(vectorizer.parts(batch, 8, n_jobs))
+        )
+        width = vectorizer.options.n_features
+        return sp.csr_array(rows.arrays(), shape=(width,) if is_one else (n_rows, width))
+
+    def __getstate__(self) -> bytes:
+        is_a_line = not self._has_data() and self._share is None
+        return f"{self._line}\n".encode() if is_a_line else super().__getstate__()
+
+    def _stored(self) -> dict[str, Any]:
+        n_documents, features, counts = self._frequencies or added([])
+        share = {"share": json.dumps(self._share._asdict())} if self._share else {}
+        sources = {"sources": np.array(sorted(self._sources), "<u8")} if self._sources else {}
+        return {
+            "seed": self._line,
+            **self._words(),
+            "n_documents": n_documents,
+            "features": np.asarray(features, "<u4"),
+            "counts": np.asarray(counts, "<i8"),
+            **share,
+            **sources,
+        }
+
+    def _read(self, file: BinaryIO) -> None:
+        head = file.read(2)
+        if head == b"PK":
+            file.seek(0)
+            super()._read(file)
+        else:
+            self._define(*self._decode(head + file.read(MAX_TEXT_BYTES), None), None)
+
+    def _restore(self, stored: Mapping[str, Any]) -> None:
+        line, n_documents = str(stored["seed"]), int(stored["n_documents"])
+        features, counts = stored["features"], stored["counts"]
+        if (features.dtype.str, counts.dtype.str, features.ndim) != ("<u4", "<i8", 1):
+            raise ValueError("its arrays have the wrong shapes or types")
+        projection, options = self._decode(line, stored)
+        if (
+            features.shape != counts.shape
+            or not 0 <= n_documents < 2**63
+            or (features[1:] <= features[:-1]).any()
+            or (features >= options.n_features).any()
+            or ((counts < 1) | (counts > n_documents)).any()
+        ):
+            raise ValueError("its features are out of order, or its counts out of range")
+        arrays = features.astype(np.uint32, copy=False), counts.astype(np.int64, copy=False)
+        self._define(
+            projection, options, Frequencies(n_documents, *arrays) if n_documents else None
+        )
+        if self._line != line:
+            raise ValueError(
+                "the seed was altered: its words or counts do not match their checksum"
+            )
+        if "share" in stored:
+            self._share = Share(**json.loads(str(stored["share"])))
+        if "sources" in stored:
+            if ((sources := stored["sources"]).dtype.str, sources.ndim) != ("<u8", 1):
+                raise ValueError("its arrays have the wrong shapes or types")
+            self._sources = frozenset(sources.tolist())
+
+    def __eq__(self, other: object) -> bool:
+        return self._line == other._line if isinstance(other, HashingProjection) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._line)
+
+    def _described(self, options: Mapping[str, object]) -> str:
+        facts = ", ".join(f"{name}={value!r}" for name, value in options.items())
+        if self._frequencies:
+            facts += f", IDF of {self._frequencies.n_documents:,} {self._vectorizer.noun}s"
+        _, checksum = version_and_checksum(self._line)
+        kind = type(self).__name__
+        return f"<{kind} n_components={self.n_components}, {facts}, checksum={checksum}>"
+
+
+class Internals(NamedTuple):
+    """What the rest of the package may know of such a projection, beyond its public methods."""
+
+    vectorizer: Vectorizer
+    frequencies: Frequencies | None  # the IDF counts
+    share: Share | None  # which part of a corpus was counted, if the command line counted it
+    line: str  # the seed line, which holds only a digest of any IDF counts or stop list
+
+
+def internals_of(hashing: HashingProjection) -> Internals:
+    return Internals(hashing._vectorizer, hashing._frequencies, hashing._share, hashing._line)
+
+
+def merge_named(kind: type[_Self], parts: Iterable[_Self], name_of: Callable[[int], str]) -> _Self:
+    """Does `kind.merge`. If parts overlap, `name_of` names each by its number, from 1."""
+    first, ledger = None, Ledger(kind._VECTORIZER.noun)
+    for number, part in enumerate(parts, 1):
+        if not isinstance(part, kind):
+            raise TypeError(f"part {number} must be a {kind.__name__}, got {type(part).__name__}")
+        first = first or part
+        if part._projection != first._projection:
+            raise ValueError(f"part {number} has another seed than the first")
+        if part._vectorizer.options != first._vectorizer.options:
+            noun = part._vectorizer.noun
+            raise ValueError(f"part {number} has other {noun} options than the first")
+        if part._frequencies is None and part._share is None:
+            raise ValueError(f"part {number} has no IDF counts")
+        ledger.add(name_of(number), part._frequencies or added([]), part._sources, part._share)
+    if first is None:
+        raise ValueError("there are no parts to merge")
+    total, sources = ledger.close()
+    return with_frequencies(first, total, sources=sources)
+
+
+def with_frequencies(
+    hashing: _Self,
+    frequencies: Frequencies,
+    share: Share | None = None,
+    sources: frozenset[int] = frozenset(),
+) -> _Self:
+    """Returns a copy with these IDF counts, which may be empty only for one share of several."""
+    if not frequencies.n_documents and (share is None or share.world_size == 1):
+        raise ValueError(f"IDF needs at least one {hashing._vectorizer.noun}, and there are none")
+    result = type(hashing).__new__(type(hashing))
+    counted = frequencies if frequencies.n_documents else None
+    result._define(hashing._projection, hashing._vectorizer.options, counted)
+    result._share, result._sources = share, sources
+    return result

@@ -1,0 +1,3 @@
+from .records import Field
+
+class Gathered(Field): ...

@@ -1,0 +1,3 @@
+from ..runtime import Fault
+
+class BadValue(Fault): ...
