@@ -14,16 +14,23 @@ cdef enum Layout:
     OFFSETS  # text i lies between offsets i and i + 1 of one buffer
     VIEWS  # Arrow's string views
 
+# A loop takes a copy of these, which the compiler can then keep in registers.
+cdef struct Array:
+    Layout layout
+    const char *start  # NULL for picks that are not there
+    Py_ssize_t length, stride, itemsize
+    bint is_float, is_signed
+    const char *validity
+    Py_ssize_t first_bit, n_buffers
+    const Buffer *buffers
+
 
 @cython.final
 cdef class Values:
-    cdef Layout layout
-    cdef View array, validity
-    cdef Py_ssize_t length, n_stored, first_bit, n_buffers
-    cdef tuple owners
+    cdef Array stored, picks
+    cdef Py_ssize_t length
+    cdef list owners
     cdef Scratch memory
-    cdef Buffer *buffers
-    cdef Values picks
 
 
 @cython.final

@@ -10,8 +10,11 @@ from libc.stdint cimport (
 )
 from libc.string cimport memcpy
 
-from ..arrays.views cimport index_at
-from .names cimport LONGEST_PART, Names, append, append_integer, finish, respell, room
+from ..runtime cimport reserve
+from ..simd.kernels cimport SJL_PREFETCH
+from .names cimport (
+    LONGEST_PART, QUEUE, SHORT, SLOT, Names, append, append_integer, finish, may_respell, respell,
+)
 from .records cimport Block, deal
 
 from .names import BadValue
@@ -20,7 +23,12 @@ cdef enum:
     NULL_VALUE = -1
     CORRUPT = -2
     LONGEST_INLINE = 12
-    SHORT_PREFIX = 16
+    AHEAD = 1024  # bytes; a table has too many columns for the CPU to foresee what is read next
+    SLOT_PREFIX = SLOT - SHORT
+
+cdef struct Text:
+    const char *start
+    int64_t length, n_readable  # the second counts the bytes that follow it in its buffer too
 
 
 @cython.final
@@ -28,80 +36,84 @@ cdef class Values:
     """A flat array of numbers or of texts.
 
     With no `buffers`, `array` holds integers, float32 or float64. Otherwise it holds the offsets of
-    texts, or if it has two dimensions, their views as four int32s each. `validity` is a bitmap that
+    texts, or if it has two dimensions, their contiguous views as four int32s each. `validity` is a bitmap that
     is read from `first_bit` on. With `picks`, value i is the stored value number picks[i].
     """
 
     def __cinit__(self, array, validity=None, Py_ssize_t first_bit=0, tuple buffers=None,
                   Values picks=None):
-        cdef View view
-        self.array, self.picks, self.first_bit = View(array), picks, first_bit
-        self.layout = NUMBERS if buffers is None else VIEWS if array.ndim == 2 else OFFSETS
-        self.n_stored = self.array.length - (self.layout == OFFSETS)
-        self.length = self.n_stored if picks is None else picks.length
-        self.owners = tuple([View(buffer) for buffer in buffers or ()])
-        self.n_buffers = len(self.owners)
-        self.memory = Scratch((self.n_buffers + 1) * sizeof(Buffer))
-        self.buffers = <Buffer *>self.memory.start
-        for number, view in enumerate(self.owners):
-            self.buffers[number] = Buffer(view.start, view.length)
+        cdef View view = View(array)
+        cdef Layout layout = NUMBERS if buffers is None else VIEWS if array.ndim == 2 else OFFSETS
+        self.owners, self.memory = [view, picks], Scratch((len(buffers or ()) + 1) * sizeof(Buffer))
+        cdef Buffer *found = <Buffer *>self.memory.start
+        self.stored = Array(layout, view.start, view.length - (layout == OFFSETS), view.stride,
+                            view.itemsize, view.is_float, view.is_signed, NULL, first_bit,
+                            len(buffers or ()), found)
+        self.length = self.stored.length
+        if picks is not None:
+            self.picks, self.length = picks.stored, picks.length
+        for number, buffer in enumerate(buffers or ()):
+            self.owners.append(view := View(buffer))
+            found[number] = Buffer(view.start, view.length)
         if validity is not None:
-            self.validity = View(validity)
-            if 8 * self.validity.length < first_bit + self.n_stored:
+            self.owners.append(view := View(validity))
+            self.stored.validity = view.start
+            if 8 * view.length < first_bit + self.stored.length:
                 raise ValueError("the Arrow array is corrupt: its bitmap of nulls is too short")
 
 
-cdef inline bint is_null(Values values, Py_ssize_t i) noexcept nogil:
-    i += values.first_bit
-    return values.validity is not None and not values.validity.start[i >> 3] >> (i & 7) & 1
+cdef inline bint is_null(const Array *array, Py_ssize_t i) noexcept nogil:
+    i += array.first_bit
+    return array.validity != NULL and not array.validity[i >> 3] >> (i & 7) & 1
 
 
-cdef inline int64_t integer_at(View array, Py_ssize_t i) noexcept nogil:
+cdef inline int64_t integer_at(const Array *array, Py_ssize_t i) noexcept nogil:
     """A uint64 keeps its bits."""
     cdef const char *place = array.start + i * array.stride
-    if array.itemsize == 8:
-        return (<const int64_t *>place)[0]
     if array.itemsize == 4:
         return (<const int32_t *>place)[0] if array.is_signed else <int64_t>(<uint32_t *>place)[0]
+    if array.itemsize == 8:
+        return (<const int64_t *>place)[0]
     if array.itemsize == 2:
         return (<const int16_t *>place)[0] if array.is_signed else <int64_t>(<uint16_t *>place)[0]
     return (<const int8_t *>place)[0] if array.is_signed else <int64_t>(<uint8_t *>place)[0]
 
 
-cdef inline double number_at(View array, Py_ssize_t i) noexcept nogil:
+cdef inline double number_at(const Array *array, Py_ssize_t i) noexcept nogil:
     cdef const char *place = array.start + i * array.stride
     if array.is_float:
         return (<const double *>place)[0] if array.itemsize == 8 else (<const float *>place)[0]
-    return <double>integer_at(array, i) if array.is_signed else <double><uint64_t>integer_at(array, i)
+    cdef int64_t integer = integer_at(array, i)
+    return <double>integer if array.is_signed else <double><uint64_t>integer
 
 
-cdef inline int64_t stored_at(Values values, int64_t i) noexcept nogil:
+cdef inline int64_t stored_at(const Array *stored, const Array *picks, int64_t i) noexcept nogil:
     """Returns the number of the stored value that is value i, or NULL_VALUE, or CORRUPT."""
-    if values.picks is not None:
-        if is_null(values.picks, i):
+    if picks.start != NULL:
+        if is_null(picks, i):
             return NULL_VALUE
-        i = integer_at(values.picks.array, i)
-        if not 0 <= i < values.n_stored:
+        i = integer_at(picks, i)
+        if not 0 <= i < stored.length:
             return CORRUPT
-    return NULL_VALUE if is_null(values, i) else i
+    return NULL_VALUE if is_null(stored, i) else i
 
 
-cdef inline Buffer text_at(Values values, int64_t i) noexcept nogil:
+cdef inline Text text_at(const Array *array, int64_t i) noexcept nogil:
     """The length is CORRUPT if the text does not lie in its buffer."""
     cdef const int32_t *view
     cdef int64_t start, length, number = 0
-    if values.layout == OFFSETS:
-        start = index_at(values.array, i)
-        length = <int64_t>(<uint64_t>index_at(values.array, i + 1) - <uint64_t>start)
+    if array.layout == OFFSETS:
+        start = integer_at(array, i)
+        length = <int64_t>(<uint64_t>integer_at(array, i + 1) - <uint64_t>start)
     else:  # a length, and then either the text, or its first bytes, a buffer and a start
-        view = <const int32_t *>(values.array.start + i * values.array.stride)
+        view = <const int32_t *>(array.start + i * array.stride)
         if 0 <= view[0] <= LONGEST_INLINE:
-            return Buffer(<const char *>(view + 1), view[0])
+            return Text(<const char *>(view + 1), view[0], SHORT if i + 1 < array.length else 0)
         length, number, start = view[0], view[2], view[3]
-    if not (0 <= number < values.n_buffers and start >= 0
-            and 0 <= length <= values.buffers[number].length - start):
-        return Buffer(NULL, CORRUPT)
-    return Buffer(values.buffers[number].start + start, length)
+    if not (0 <= number < array.n_buffers and start >= 0
+            and 0 <= length <= array.buffers[number].length - start):
+        return Text(NULL, CORRUPT, 0)
+    return Text(array.buffers[number].start + start, length, array.buffers[number].length - start)
 
 
 cdef int refuse(ColumnField field, int64_t entry, const char *cause,
@@ -115,10 +127,11 @@ cdef int refuse(ColumnField field, int64_t entry, const char *cause,
 
 
 cdef inline double weight_of(ColumnField field, int64_t entry) except? -1 nogil:
-    cdef int64_t at = stored_at(field.weights, entry)
+    cdef const Array *stored = &field.weights.stored
+    cdef int64_t at = stored_at(stored, &field.weights.picks, entry)
     if at == CORRUPT:
         refuse(field, entry, b"corrupt", 0)
-    cdef double weight = 0 if at == NULL_VALUE else number_at(field.weights.array, at)
+    cdef double weight = 0 if at == NULL_VALUE else number_at(stored, at)
     if isinf(weight):
         refuse(field, entry, b"infinite", weight)
     return weight if weight == weight else 0
@@ -126,35 +139,102 @@ cdef inline double weight_of(ColumnField field, int64_t entry) except? -1 nogil:
 
 cdef inline int append_label(ColumnField field, Names names, int64_t entry) except -1 nogil:
     """Spells an entry's label, and returns whether it has one."""
-    cdef int64_t integer, at = stored_at(field.labels, entry)
-    cdef Buffer text
+    cdef const Array *stored = &field.labels.stored
+    cdef int64_t integer, at = stored_at(stored, &field.labels.picks, entry)
+    cdef Text text
     cdef double number
     if at < 0:
         return 0 if at == NULL_VALUE else refuse(field, entry, b"corrupt", 0)
-    if field.labels.layout != NUMBERS:
-        text = text_at(field.labels, at)
+    if stored.layout != NUMBERS:
+        text = text_at(stored, at)
         if not 0 < text.length <= LONGEST_PART:
             return text.length and refuse(field, entry, <const char *>b"corrupt" if text.length < 0
                                           else <const char *>b"length", 0)
         append(names, text.start, text.length)
-        if field.respells:
+        if field.respells and may_respell(text.start, text.length):
             respell(names, text.length)
-    elif field.labels.array.is_float:
-        number = number_at(field.labels.array, at)
+    elif stored.is_float:
+        number = number_at(stored, at)
         if number != number:
             return 0
         # From these sizes on, one float stands for several integers.
-        if number != floor(number) or fabs(number) >= <int64_t>1 << (
-                53 if field.labels.array.itemsize == 8 else 24):
+        if number != floor(number) or fabs(number) >= 1LL << (53 if stored.itemsize == 8 else 24):
             refuse(field, entry, b"float", number)
         append_integer(names, <uint64_t>fabs(number), number < 0)
     else:
-        integer = integer_at(field.labels.array, at)
-        if integer < 0 and field.labels.array.is_signed:
+        integer = integer_at(stored, at)
+        if integer < 0 and stored.is_signed:
             append_integer(names, -<uint64_t>integer, True)
         else:
             append_integer(names, integer, False)
     return 1
+
+
+cdef int64_t fill_slots(ColumnField field, Names names, int64_t start, int64_t stop) noexcept nogil:
+    """Queues texts with the weight 1, from entry `start` on, for as long as they are null, or short
+    and need no respelling. Returns the first entry that is left."""
+    cdef Py_ssize_t n = names.n_queued, prefix_length = field.prefix_length
+    cdef char *slots = names.text.start
+    cdef uint32_t *spans = names.spans
+    cdef double *weights = <double *>names.weights.start + names.n_hashed
+    cdef char[SLOT_PREFIX] prefix
+    cdef bint respells = field.respells
+    cdef Array stored = field.labels.stored, picks = field.labels.picks
+    cdef int64_t at
+    cdef Text text
+    memcpy(prefix, field.prefix_start, SLOT_PREFIX)
+    stop = min(stop, start + QUEUE - n)
+    while start < stop:
+        SJL_PREFETCH(stored.start + start * stored.stride + AHEAD)
+        at = stored_at(&stored, &picks, start)
+        text = text_at(&stored, at) if at >= 0 else Text(&prefix[0], 0, SHORT)
+        if at == CORRUPT or not 0 <= text.length <= SHORT or text.n_readable < SHORT or (
+                respells and text.length and may_respell(text.start, text.length)):
+            break
+        SJL_PREFETCH(text.start + AHEAD)
+        memcpy(slots + n * SLOT, prefix, SLOT_PREFIX)
+        memcpy(slots + n * SLOT + prefix_length, text.start, SHORT)
+        spans[2 * n], spans[2 * n + 1] = n * SLOT, n * SLOT + prefix_length + text.length
+        weights[n] = text.length != 0
+        start, n = start + 1, n + 1
+    names.n_queued = n
+    return start
+
+
+cdef int add_labels(ColumnField field, Names names, int64_t start, int64_t stop) except -1 nogil:
+    cdef bint has_slots = (field.labels.stored.layout != NUMBERS
+                           and field.prefix_length <= SLOT_PREFIX)
+    cdef int64_t entry = start
+    cdef double *weights
+    while entry < stop:
+        if has_slots:
+            entry = fill_slots(field, names, entry, stop)
+        if names.n_queued == QUEUE:
+            names.flush()
+        elif entry < stop:
+            append(names, field.prefix_start, field.prefix_length)
+            finish(names, append_label(field, names, entry))
+            entry += 1
+    names.flush()
+    if field.weights is not None:
+        weights = <double *>names.weights.start
+        for entry in range(start, stop):
+            weights[entry - start] *= weight_of(field, entry)
+    return 0
+
+
+cdef int add_weights(ColumnField field, Names names, int64_t start, int64_t stop) except -1 nogil:
+    """All these entries have one name."""
+    append(names, field.prefix_start, field.prefix_length)
+    finish(names, 0)
+    names.flush()
+    cdef uint32_t *hashes = <uint32_t *>reserve(names.hashes, (stop - start + 1) * sizeof(uint32_t))
+    cdef double *weights = <double *>reserve(names.weights, (stop - start + 1) * sizeof(double))
+    cdef uint32_t hash = hashes[0]
+    cdef int64_t entry
+    for entry in range(start, stop):
+        hashes[entry - start], weights[entry - start] = hash, weight_of(field, entry)
+    return 0
 
 
 @cython.final
@@ -170,7 +250,7 @@ cdef class ColumnField(Field):
         cdef Py_ssize_t i, n_entries = (weights if labels is None else labels).length
         cdef bint is_sound = weights is None or weights.length == n_entries
         self.name, self.labels, self.weights, self.respells = name, labels, weights, respells
-        self.prefix, self.prefix_length = prefix + bytes(SHORT_PREFIX), len(prefix)
+        self.prefix, self.prefix_length = prefix + bytes(SLOT_PREFIX), len(prefix)
         self.prefix_start = self.prefix
         if ends is not None:
             self.row_ends = View(ends)
@@ -185,20 +265,13 @@ cdef class ColumnField(Field):
         self.n_rows = n_entries if ends is None else len(ends) - 1
 
     cdef int fill(self, const Block *block, Names names) except -1 nogil:
-        cdef int64_t entry, start = block.first, stop = start + block.n_rows
-        cdef double weight = 1
+        cdef int64_t start = block.first, stop = start + block.n_rows
         if self.ends:
             start, stop = self.ends[start], self.ends[stop]
         names.clear()
-        for entry in range(start, stop):
-            if self.weights is not None:
-                weight = weight_of(self, entry)
-            if self.prefix_length <= SHORT_PREFIX:  # a fixed size is one instruction
-                memcpy(room(names, SHORT_PREFIX), self.prefix_start, SHORT_PREFIX)
-                names.end += self.prefix_length
-            else:
-                append(names, self.prefix_start, self.prefix_length)
-            finish(names, weight if self.labels is None or append_label(self, names, entry) else 0)
-        names.flush()
+        if self.labels is None:
+            add_weights(self, names, start, stop)
+        else:
+            add_labels(self, names, start, stop)
         deal(block, self.ends, <uint32_t *>names.hashes.start, <double *>names.weights.start)
         return 0

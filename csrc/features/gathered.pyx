@@ -4,20 +4,13 @@ Each record is hashed as soon as it arrives, since a generator may reuse one lis
 """
 
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_Check, PyBytes_GET_SIZE
-from cpython.exc cimport PyErr_CheckSignals
 from cpython.unicode cimport PyUnicode_AsUTF8String
 from libc.stdint cimport uint32_t
 
-from ..runtime cimport reserve
-from ..simd.kernels cimport SJL_PREFETCH
 from .names cimport LONGEST_PART, append
 from .records cimport Block, deal
 
 from collections import Counter, defaultdict
-
-cdef enum:
-    AHEAD = 16
-    ROWS_BETWEEN_SIGNALS = 1024
 
 cdef object COUNTER = Counter, DEFAULTDICT = defaultdict
 
@@ -27,18 +20,12 @@ cdef class Gathered(Field):
 
     def __cinit__(self):
         self.names, self.memory = Names(), Growing()
-        self.n_rows = -1
-        self.end_row()
+        self.clear()
 
-    cdef Py_ssize_t end_row(self) except -1:
-        """Returns the number of entries so far."""
-        cdef int64_t *ends = <int64_t *>reserve(self.memory, (self.n_rows + 2) * sizeof(int64_t))
-        self.ends = ends
-        self.n_rows += 1
-        ends[self.n_rows] = self.names.n_hashed + self.names.n_queued
-        if self.n_rows % ROWS_BETWEEN_SIGNALS == ROWS_BETWEEN_SIGNALS - 1:
-            PyErr_CheckSignals()
-        return ends[self.n_rows]
+    cdef int clear(self) except -1:
+        self.names.clear()
+        self.n_rows = -1
+        return end_row(self)
 
     cdef int fill(self, const Block *block, Names names) except -1 nogil:
         cdef int64_t first = self.ends[block.first]
@@ -60,14 +47,6 @@ cdef int append_text(Names names, text) except -1:
     if length > LONGEST_PART:
         raise OverflowError("a feature's name is longer than the limit of 256 MiB")
     return append(names, start, length)
-
-
-cdef void fetch_ahead(sequence, Py_ssize_t i) noexcept:
-    """Prefetches for a loop that is at item i of a list or tuple, whose items lie scattered."""
-    cdef Py_ssize_t later
-    for later in range(i + AHEAD if i else 0, min(i + AHEAD + 1, SJL_SIZE(sequence))):
-        SJL_PREFETCH(SJL_ITEM(sequence, later))
-        SJL_PREFETCH(<const char *>SJL_ITEM(sequence, later) + 63)
 
 
 cdef bint is_plain_dict(record) except -1:

@@ -7,3 +7,6 @@ from .gathered cimport Gathered
 cdef class ObjectField(Gathered):
     cdef object plain
     cdef object field  # the name of the field that is being read, for messages
+
+    cpdef of_records(self, iterator, tuple fields, list unseen, Py_ssize_t most_rows,
+                     Py_ssize_t most_entries)

@@ -14,12 +14,12 @@ from cpython.unicode cimport PyUnicode_Check
 from libc.math cimport fabs, floor, isinf
 from libc.stdint cimport int64_t, uint64_t
 
-from ..simd.kernels cimport SJL_PREFETCH
+from ..arrays.views cimport View
 from .gathered cimport (
-    SJL_ITEM, SJL_SIZE, PyUnicode_DATA, PyUnicode_GET_LENGTH, PyUnicode_IS_COMPACT_ASCII,
-    append_text, fetch_ahead, is_plain_dict,
+    AHEAD, LEAD, SJL_ITEM, Py_SIZE, PyUnicode_DATA, PyUnicode_GET_LENGTH, add_short,
+    add_short_pair, append_text, end_row, fetch, fetch_ahead, is_plain_dict, is_short,
 )
-from .names cimport LONGEST_PART, Names, append, append_integer, finish, respell
+from .names cimport SHORT, Names, append, append_integer, finish, may_respell, respell
 
 from .names import BadValue
 
@@ -52,20 +52,8 @@ cdef inline bint is_sequence(value) noexcept:
     return type(value) is list or type(value) is tuple
 
 
-cdef inline int spell(ObjectField self, value, Role role) except -1:
+cdef int spell(ObjectField self, value, Role role) except -1:
     """Adds a label to the name that is being spelled, and returns whether there was one."""
-    cdef Py_ssize_t length
-    if (type(value) is str and PyUnicode_IS_COMPACT_ASCII(value)
-            and 0 < PyUnicode_GET_LENGTH(value) <= LONGEST_PART):
-        length = PyUnicode_GET_LENGTH(value)
-        append(self.names, <const char *>PyUnicode_DATA(value), length)
-        if role == CATEGORY:
-            respell(self.names, length)
-        return 1
-    return spell_any(self, value, role)
-
-
-cdef int spell_any(ObjectField self, value, Role role) except -1:
     cdef Names names = self.names
     cdef Py_ssize_t start = names.end
     cdef int64_t integer
@@ -78,12 +66,12 @@ cdef int spell_any(ObjectField self, value, Role role) except -1:
             raise Unfit("surrogate", value) from None
         except OverflowError:
             raise Unfit("length", None) from None
-        if role == CATEGORY and names.end > start:
+        if role == CATEGORY:
             respell(names, names.end - start)
     elif type(value) is int and role != WORD:
         integer = PyLong_AsLongLongAndOverflow(value, &is_long)
         if is_long:
-            return spell_any(self, self.plain(value, role), role)
+            return spell(self, self.plain(value, role), role)
         append_integer(names, -<uint64_t>integer if integer < 0 else <uint64_t>integer, integer < 0)
     elif type(value) is float and (role == CATEGORY or role == LEVEL or value != value):
         number = PyFloat_AS_DOUBLE(value)
@@ -92,12 +80,22 @@ cdef int spell_any(ObjectField self, value, Role role) except -1:
                 raise Unfit("float", value)
             append_integer(names, <uint64_t>fabs(number), number < 0)
     elif value is not None:
-        return spell_any(self, self.plain(value, role), role)
+        return spell(self, self.plain(value, role), role)
     return names.end > start
 
 
 cdef inline int add(ObjectField self, key, label, Role role, double weight) except -1:
     """Adds `key=label`, or `label` alone if there is no key."""
+    if key is None:
+        if is_short(label, LEAD):
+            return add_short(self.names, label, weight)
+    elif is_short(key, LEAD) and is_short(label, SHORT) and not (role == CATEGORY and may_respell(
+            <const char *>PyUnicode_DATA(label), PyUnicode_GET_LENGTH(label))):
+        return add_short_pair(self.names, key, label, weight)
+    return add_long(self, key, label, role, weight)
+
+
+cdef int add_long(ObjectField self, key, label, Role role, double weight) except -1:
     if key is not None:
         spell(self, key, KEY)
         append(self.names, b"=", 1)
@@ -127,7 +125,7 @@ cdef double weight_of(ObjectField self, value) except? -1:
 cdef int add_items(ObjectField self, key, items, Role role) except -1:
     """Adds each item of a list or a tuple. A token may be a pair of a token and its weight."""
     cdef Py_ssize_t i = 0
-    while i < SJL_SIZE(items):  # `plain` runs Python code, which could shorten the list
+    while i < Py_SIZE(items):  # `plain` runs Python code, which could shorten the list
         fetch_ahead(items, i)
         item = <object>SJL_ITEM(items, i)
         if role == TOKEN and is_sequence(item) and len(item) == 2 and not is_text(item[1]):
@@ -189,8 +187,8 @@ cdef int add_record(ObjectField self, record) except -1:
     if not is_plain_dict(record):
         return 0 if record is None else add_record(self, self.plain(record, RECORD))
     while PyDict_Next(record, &position, &key, &value):
-        SJL_PREFETCH(key)
-        SJL_PREFETCH(value)
+        fetch(key)
+        fetch(value)
     position = 0
     while PyDict_Next(record, &position, &key, &value):
         name, held = <object>key, <object>value
@@ -204,10 +202,13 @@ cdef int add_record(ObjectField self, record) except -1:
 cdef int add_named(ObjectField self, record, tuple fields, list unseen) except -1:
     cdef PyObject *found
     cdef tuple field
-    cdef Py_ssize_t number
+    cdef Py_ssize_t number, position = 0
     if not is_plain_dict(record):
         return 0 if record is None else add_named(self, self.plain(record, NAMED_RECORD), fields,
                                                   unseen)
+    if len(record) <= 2 * len(fields):  # so most of its values will be needed
+        while PyDict_Next(record, &position, NULL, &found):
+            fetch(found)
     for number in range(len(fields)):
         field = fields[number]
         self.field = name = field[0]
@@ -216,9 +217,14 @@ cdef int add_named(ObjectField self, record, tuple fields, list unseen) except -
             value = <object>found
         elif field[2] is None or (value := field[2](record)) is None:
             continue
-        unseen[number] = None
+        if unseen[number] is not None:
+            unseen[number] = None
         add_field(self, name, value, <Role><int>field[1])
     return 0
+
+
+cdef inline PyObject *object_at(View view, Py_ssize_t i) noexcept:
+    return (<PyObject **>(view.start + i * view.stride))[0]
 
 
 @cython.final
@@ -228,8 +234,8 @@ cdef class ObjectField(Gathered):
     def __init__(self, plain):
         self.plain = plain
 
-    def of_records(self, iterator, tuple fields, list unseen, Py_ssize_t most_rows,
-                   Py_ssize_t most_entries):
+    cpdef of_records(self, iterator, tuple fields, list unseen, Py_ssize_t most_rows,
+                     Py_ssize_t most_entries):
         """`fields` is None if types decide. Otherwise each is a name, a Role, and None or a
         function that finds the value in a record that lacks the name. When a record has field i,
         unseen[i] is set to None."""
@@ -242,7 +248,7 @@ cdef class ObjectField(Gathered):
                     add_record(self, record)
                 else:
                     add_named(self, record, fields, unseen)
-                if self.end_row() >= most_entries or self.n_rows >= most_rows:
+                if end_row(self) >= most_entries or self.n_rows >= most_rows:
                     break
         except Unfit as fault:
             raise BadValue(self.n_rows, self.field, *fault.args) from None
@@ -250,14 +256,18 @@ cdef class ObjectField(Gathered):
             self.names.flush()
         return self
 
-    def of_column(self, name, Role role, list values not None, Py_ssize_t most_entries):
-        cdef Py_ssize_t i = 0
+    def of_column(self, name, Role role, column, Py_ssize_t most_entries):
+        """`column` is an aligned 1-D NumPy array of objects."""
+        cdef View view = View(column)
+        cdef Py_ssize_t i
+        if column.dtype != object:
+            raise TypeError("the column must hold objects")
         try:
-            while i < len(values):
-                fetch_ahead(values, i)
-                add_field(self, name, values[i], role)
-                i += 1
-                if self.end_row() >= most_entries:
+            for i in range(view.length):
+                fetch(object_at(view, min(i + AHEAD, view.length - 1)))
+                value = <object>object_at(view, i) if object_at(view, i) else None
+                add_field(self, name, value, role)
+                if end_row(self) >= most_entries:
                     break
         except Unfit as fault:
             raise BadValue(self.n_rows, name, *fault.args) from None

@@ -4,10 +4,11 @@ from libc.stdint cimport int64_t, uint32_t, uint64_t
 from ..runtime cimport Growing
 from ..text.counts cimport Counter, Tally, Weights
 from .names cimport Names
-from .records cimport Block
+from .records cimport Block, Records
 
 cdef enum:
     BLOCK_ROWS = 256
+    N_STAMPS = 1 << 14
 
 cdef struct Sum:
     uint32_t key  # the feature plus one, and 0 in an empty slot
@@ -28,7 +29,13 @@ cdef class RowMaker:
     cdef int64_t cursors[BLOCK_ROWS]
     cdef Growing hashes, weights
 
-    # The row in hand. A tally's count is the place of its feature's weight in `sums`.
+    # The row in hand. A tally's count is the place of its feature's weight in `totals`.
+    cdef double *totals
+    cdef unsigned char stamp
+    cdef unsigned char stamps[N_STAMPS]
     cdef Growing table, tallies, sums, row, spare
     cdef Py_ssize_t table_size
     cdef Growing values, indices
+
+    cdef Py_ssize_t make(self, Records records, Py_ssize_t start, Py_ssize_t stop,
+                         Py_ssize_t itemsize, bint in_order, int64_t *ends) except -1 nogil

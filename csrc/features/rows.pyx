@@ -11,7 +11,7 @@ from ..simd.bits cimport sjl_high_product
 from ..simd.kernels cimport SJL_RARELY
 from ..text.counts cimport sort_tallies
 from ..text.rows cimport as_array, measure, take_tally, tally_row
-from .records cimport Field, Records
+from .records cimport Field
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from .names import BadValue
 
 cdef enum:
     BLOCK_ENTRIES = 1 << 14  # few enough to stay in the cache
+    SHORT_ROW = 128
     SMALLEST_TABLE = 1 << 10
     SPARSE_TABLE = 1 << 12  # up to this many slots, a table is kept an eighth full at most
 
@@ -77,6 +78,24 @@ cdef void to_keys(RowMaker self, uint32_t *hashes, double *weights, Py_ssize_t n
             hashes[i] = <uint32_t>sjl_high_product(reciprocal * hashes[i], n_features) + 1
 
 
+cdef bint are_distinct(RowMaker self, const uint32_t *keys, Py_ssize_t n) noexcept nogil:
+    """A quick test, which may say no in vain. Each key stamps a byte with the row's own number."""
+    cdef unsigned char *stamps = self.stamps
+    cdef unsigned char stamp = self.stamp + 1
+    cdef uint32_t place, later = keys[0]
+    cdef bint has_met = False
+    cdef Py_ssize_t i
+    if stamp == 0:
+        memset(stamps, 0, N_STAMPS)
+        stamp = 1
+    self.stamp = stamp
+    for i in range(n):  # the block has room for one more key
+        place, later = later % N_STAMPS, keys[i + 1]
+        has_met |= stamps[place] == stamp
+        stamps[place] = stamp
+    return not has_met
+
+
 cdef Py_ssize_t add_up(RowMaker self, Records records, Py_ssize_t row,
                        Py_ssize_t stop) except -1 nogil:
     """Sums a row's weights by feature, in the order first met, and returns their number."""
@@ -88,19 +107,25 @@ cdef Py_ssize_t add_up(RowMaker self, Records records, Py_ssize_t row,
     cdef uint32_t *keys = self.block.hashes + start
     cdef double *weights = self.block.weights + start
     to_keys(self, keys, weights, n)
+    cdef Tally *tallies = <Tally *>reserve(self.tallies, (most + 1) * sizeof(Tally))
+    if n <= SHORT_ROW and are_distinct(self, keys, n):
+        for i in range(n):
+            tallies[i] = Tally(keys[i], <int32_t>i)
+        self.totals = weights
+        return n
     while size < (8 if size < SPARSE_TABLE else 2) * most:
         size *= 2
     cdef Sum *table = <Sum *>reserve(self.table, size * sizeof(Sum))
-    cdef Tally *tallies = <Tally *>reserve(self.tallies, (most + 1) * sizeof(Tally))
     cdef double *sums = <double *>reserve(self.sums, (most + 1) * sizeof(double))
+    self.totals = sums
     if size > self.table_size:
         memset(table, 0, size * sizeof(Sum))
         self.table_size = size
-    cdef uint32_t key, slot, found, mask = <uint32_t>(size - 1)
+    cdef uint32_t key, slot, found, later = keys[0], mask = <uint32_t>(size - 1)
     # The CPU cannot predict whether a key is new, so only a collision takes a branch. Each key is
     # replaced by its slot if it is new.
-    for i in range(n):
-        key = keys[i]
+    for i in range(n):  # each key is loaded a turn early, since a load may wait for earlier stores
+        key, later = later, keys[i + 1]
         slot = key & mask
         found = table[slot].key
         while SJL_RARELY(min(found, found ^ key)):
@@ -109,8 +134,10 @@ cdef Py_ssize_t add_up(RowMaker self, Records records, Py_ssize_t row,
         table[slot].key = key
         table[slot].total += weights[i]
         keys[i] = slot | -<uint32_t>(found != 0)
+    later = keys[0]
     for i in range(n):
-        slot = keys[kept] = keys[i]
+        slot, later = later, keys[i + 1]
+        keys[kept] = slot
         kept += slot != NOT_NEW
     n, kept = kept, 0
     cdef bint keeps_zeros = self.is_hasher
@@ -143,7 +170,7 @@ cdef Py_ssize_t write_row(RowMaker self, Py_ssize_t number, Py_ssize_t n, Py_ssi
                           Py_ssize_t itemsize, bint in_order) except -1 nogil:
     """Weights the n sums of row `number`, and writes them from position `start` on."""
     cdef Tally *tallies = <Tally *>self.tallies.start
-    cdef double *row = <double *>self.sums.start
+    cdef double *row = self.totals
     cdef int32_t *indices = <int32_t *>reserve(self.indices, (start + n) * sizeof(int32_t)) + start
     cdef char *values = reserve(self.values, (start + n) * itemsize) + start * itemsize
     cdef Py_ssize_t i
@@ -152,7 +179,7 @@ cdef Py_ssize_t write_row(RowMaker self, Py_ssize_t number, Py_ssize_t n, Py_ssi
         sort_tallies(tallies, n, self.n_features, self.spare)
         row = <double *>reserve(self.row, n * sizeof(double))
         for i in range(n):
-            row[i] = (<double *>self.sums.start)[tallies[i].count]
+            row[i] = self.totals[tallies[i].count]
     for i in range(n):
         indices[i] = tallies[i].key - 1
     if self.idf is not None:
@@ -192,6 +219,17 @@ cdef class RowMaker:
         self.is_hasher, self.alternate_sign, self.is_single = True, alternate_sign, is_single
         return self
 
+    cdef Py_ssize_t make(self, Records records, Py_ssize_t start, Py_ssize_t stop,
+                         Py_ssize_t itemsize, bint in_order, int64_t *ends) except -1 nogil:
+        """Does `rows` into its own buffers, and returns the number of values."""
+        cdef Py_ssize_t i, n, size = 0
+        ends[0] = self.block.first = self.block.n_rows = 0
+        for i in range(start, stop):
+            n = add_up(self, records, i, stop)
+            size += write_row(self, i, n, size, itemsize, in_order) if n else 0
+            ends[i - start + 1] = size
+        return size
+
     def rows(self, Records records not None, Py_ssize_t start, Py_ssize_t stop,
              Py_ssize_t itemsize, bint in_order):
         """Returns CSR data, indices and indptr for records start to stop - 1.
@@ -200,14 +238,9 @@ cdef class RowMaker:
         """
         indptr = np.empty(stop - start + 1, np.int64)
         cdef View view = View(indptr)
-        cdef int64_t *ends = <int64_t *>view.start
-        cdef Py_ssize_t i, n, size = 0
-        ends[0] = self.block.first = self.block.n_rows = 0
+        cdef Py_ssize_t size
         with nogil:
-            for i in range(start, stop):
-                n = add_up(self, records, i, stop)
-                size += write_row(self, i, n, size, itemsize, in_order) if n else 0
-                ends[i - start + 1] = size
+            size = self.make(records, start, stop, itemsize, in_order, <int64_t *>view.start)
         return (as_array(self.values.start, size, np.float32 if itemsize == 4 else np.float64),
                 as_array(self.indices.start, size, np.int32), indptr)
 

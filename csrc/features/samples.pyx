@@ -7,43 +7,37 @@ from cpython.object cimport PyObject
 from cpython.unicode cimport PyUnicode_Check
 from libc.math cimport fabs, floor
 
-from ..simd.kernels cimport SJL_PREFETCH
 from ..text.rows cimport as_array
 from .gathered cimport (
-    SJL_ITEM, SJL_SIZE, PyUnicode_DATA, PyUnicode_GET_LENGTH, PyUnicode_IS_COMPACT_ASCII,
-    append_text, fetch_ahead, is_plain_dict,
+    LEAD, SJL_ITEM, Py_SIZE, add_short, add_short_pair, append_text, end_row, fetch, fetch_ahead,
+    is_plain_dict, is_short,
 )
-from .names cimport LONGEST_PART, Names, append, finish
+from .names cimport SHORT, append, finish
 
 import numpy as np
 
 
-cdef inline bint is_short_ascii(text) noexcept:
-    return (type(text) is str and PyUnicode_IS_COMPACT_ASCII(text)
-            and PyUnicode_GET_LENGTH(text) <= LONGEST_PART)
-
-
-cdef inline int append_ascii(Names names, text) except -1:
-    return append(names, <const char *>PyUnicode_DATA(text), PyUnicode_GET_LENGTH(text))
-
-
 cdef inline int add_name(SampleField self, name, double weight) except -1:
-    if is_short_ascii(name):
-        append_ascii(self.names, name)
-    elif PyUnicode_Check(name) or PyBytes_Check(name):
-        append_text(self.names, name)
-    else:
-        raise TypeError("feature names must be strings")
     self.total += fabs(weight)
+    if is_short(name, LEAD):
+        return add_short(self.names, name, weight)
+    if not (PyUnicode_Check(name) or PyBytes_Check(name)):
+        raise TypeError("feature names must be strings")
+    append_text(self.names, name)
     return finish(self.names, weight)
 
 
 cdef inline int add_pair(SampleField self, name, value) except -1:
     cdef double weight
-    if is_short_ascii(value) and is_short_ascii(name):
-        append_ascii(self.names, name)
+    if is_short(value, SHORT) and is_short(name, LEAD):
+        self.total += 1
+        return add_short_pair(self.names, name, value, 1)
+    if type(value) is str and type(name) is str:
+        self.total += 1
+        append_text(self.names, name)
         append(self.names, b"=", 1)
-        return add_name(self, value, 1)
+        append_text(self.names, value)
+        return finish(self.names, 1)
     if PyUnicode_Check(value):
         return add_name(self, "%s=%s" % (name, value), 1)
     weight = value
@@ -61,8 +55,8 @@ cdef int add_dict(SampleField self, sample) except -1:
         return add_pairs(self, sample.iteritems() if hasattr(sample, "iteritems")
                          else sample.items())
     while PyDict_Next(sample, &position, &key, &value):
-        SJL_PREFETCH(key)
-        SJL_PREFETCH(value)
+        fetch(key)
+        fetch(value)
     position = 0
     while PyDict_Next(sample, &position, &key, &value):
         name, held = <object>key, <object>value
@@ -80,7 +74,7 @@ cdef int add_strings(SampleField self, sample) except -1:
     cdef Py_ssize_t i
     if type(sample) is not list and type(sample) is not tuple:
         sample = list(sample)
-    for i in range(SJL_SIZE(sample)):  # no Python code runs in this loop
+    for i in range(Py_SIZE(sample)):  # no Python code runs in this loop
         fetch_ahead(sample, i)
         add_name(self, <object>SJL_ITEM(sample, i), 1)
     return 0
@@ -103,7 +97,7 @@ cdef class SampleField(Gathered):
                 else:
                     add_pairs(self, sample)
                 self.largest_total = max(self.largest_total, self.total)
-                if self.end_row() >= most_entries or self.n_rows >= most_rows:
+                if end_row(self) >= most_entries or self.n_rows >= most_rows:
                     break
         finally:
             self.names.flush()

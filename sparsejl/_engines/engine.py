@@ -9,6 +9,7 @@ from .._arrays.bands import Band, Csr, Rows, take_rows
 from .._arrays.csr_builder import CsrBuilder
 from .._base import limits
 from .._base.foreign_types import csc_array, csr_array
+from .._native.apply.rows import RowKernel
 from .._native.runtime import NotFinite
 
 
@@ -44,7 +45,7 @@ class Engine(ABC):
     def matrix_bytes(self, n_features: int) -> int:
         """The memory that `matrix` takes at its peak."""
 
-    # The next five methods are optional shortcuts. By default an engine declines each.
+    # The next six methods are optional shortcuts. By default an engine declines each.
 
     def prefers_zeros(self, rows: Rows) -> bool:
         """Whether the result is mostly zeros, so that starting from zeros saves writing them."""
@@ -56,6 +57,11 @@ class Engine(ABC):
 
     def project_small(self, X: "csr_array | Csr") -> np.ndarray | None:
         """Projects a few unchecked CSR rows into their default type. Returns None to decline."""
+        return None
+
+    def kept_kernel(self, band: Csr) -> RowKernel | None:
+        """Makes a kernel for many small calls, before each of which the caller refills the band.
+        Returns None to decline."""
         return None
 
     def expect(self, width: int, n_values: int, n_jobs: int | None) -> bool:

@@ -12,6 +12,7 @@ from .._base.foreign_types import csc_array, csr_array
 from .._base.threads import even_cuts, run_tasks, thread_count
 from .._native.apply.adjoint import adjoint
 from .._native.apply.csc import project_csc
+from .._native.apply.rows import RowKernel
 from .._native.apply.shortcuts import add_column, project_plain_csr
 from .._native.columns.source import Columns
 from . import choices, costs
@@ -68,6 +69,11 @@ class SparseEngine(Engine):
             return None
         table = self._table.covering(0, width, n_values, 1)
         return project_plain_csr(columns, table, data, X.indices, X.indptr, n_rows, width)
+
+    def kept_kernel(self, band: Csr) -> RowKernel | None:
+        if not choices.is_small_call(self._row_columns, 1, 1):
+            return None
+        return RowKernel(self._row_columns, None, 0, *band[:3], 0, band.width - 1, 4)
 
     def expect(self, width: int, n_values: int, n_jobs: int | None) -> bool:
         self._table.covering(0, width, n_values, n_jobs)

@@ -13,14 +13,11 @@ from .._base.threads import check_n_jobs
 from .._hashing.hashing_projection import HashingProjection, check_projection, merge_named
 from .._maps.linear_map import engine_of
 from .._maps.projection import Projection
-from .._native.runtime import Fault
 from . import seed_line
 from .options import check_options
-from .vectorizer import SMALL_ENTRIES, FeatureVectorizer
+from .vectorizer import FeatureVectorizer
 
 _Self = TypeVar("_Self", bound="FeatureProjection")
-
-_FEW_RECORDS = 32
 
 
 class FeatureProjection(HashingProjection):
@@ -189,25 +186,11 @@ class FeatureProjection(HashingProjection):
         check_n_jobs(n_jobs)
         if dense_output is not True and not check_flag("dense_output", dense_output):
             return self._sparse(records, out, dtype, n_jobs)
-        if out is None and dtype is None and (few := self._few(records)) is not None:
-            return few
+        if out is None and dtype is None and (type(records) is list or type(records) is dict):
+            few = self._vectorizer.embed_few(records, engine_of(self._projection))
+            if few is not None:
+                return few
         return self._transform(records, isinstance(records, Mapping), out, dtype, n_jobs)
-
-    def _few(self, records: Any) -> np.ndarray | None:
-        """Embeds a few short records without the cost of batching.
-
-        Returns None for any other input, bad records included, which `transform` then handles.
-        """
-        is_one = type(records) is dict
-        if not (is_one or (type(records) is list and len(records) <= _FEW_RECORDS)):
-            return None
-        try:
-            batch = self._vectorizer.reader.few((records,) if is_one else records, SMALL_ENTRIES)
-            rows = None if batch is None else self._vectorizer.small_rows(batch, 4, False)
-        except Fault:
-            return None
-        result = None if rows is None else engine_of(self._projection).project_small(rows)
-        return result[0] if is_one and result is not None else result
 
     def _sparse(
         self, records: object, out: object, dtype: DTypeLike | None, n_jobs: int | None

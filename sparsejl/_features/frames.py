@@ -17,7 +17,7 @@ from .._native.features.records import Field, Records
 from .options import name_of
 from .values import inner_value, plain
 
-FIRST_HEIGHT = 2**12
+OBJECT_ROWS = 2**13  # of Python's objects at a time, so that their entries stay in the cache
 _MOST_ROWS = 2**16
 _MOST_CELLS = 2**22
 _MOST_LISTED = 30
@@ -27,7 +27,7 @@ class Column(NamedTuple):
     name: str | None  # None if each row holds a whole record
     role: Role
     n_rows: int
-    take: Callable[[int, int], Any]  # (start, length) -> a NumPy array, Arrow data or a list
+    take: Callable[[int, int], Any]  # (start, length) -> Arrow data, _InPlace or objects
 
 
 class Frame(NamedTuple):
@@ -85,7 +85,7 @@ def chosen(frame: Frame, roles: Mapping[str, Role]) -> list[Column]:
     for name in roles or map(str, names):
         values = _named(frame, indices, name)
         role = roles[name] if roles else _role_by_type(name, values)
-        columns.append(Column(name, role, frame.n_rows, _slicer(values)))
+        columns.append(Column(name, role, frame.n_rows, _slicer(values, role)))
     return columns
 
 
@@ -120,15 +120,71 @@ def _role_by_type(name: str, values: Any) -> Role:
     return Role.COLUMN
 
 
-def _slicer(values: Any) -> Callable[[int, int], Any]:
+class _InPlace(NamedTuple):
+    """Rows of a pandas column that need no Python objects."""
+
+    values: Values
+    n_rows: int
+
+
+def _slicer(values: Any, role: Role) -> Callable[[int, int], Any]:
     if (take := arrow_slicer(values)) is not None:
         return take
     if isinstance(values.dtype, np.dtype):
-        array = values if isinstance(values, np.ndarray) else values.to_numpy()
-        return lambda start, length: array[start : start + length]
+        return partial(_part_of_numpy, np.asarray(values))
     if not hasattr(values, "array"):  # polars, without pyarrow
-        return lambda start, length: values.slice(start, length).to_list()
-    return lambda start, length: values.array[start : start + length]
+        return lambda start, length: values.slice(start, min(length, OBJECT_ROWS)).to_list()
+    array = values.array
+    is_coded = role != Role.NUMERIC and hasattr(array, "categories")
+    if is_coded and len(array.categories) <= len(array) and (stored := _stored(array.categories)):
+        return partial(_part_of_codes, array.codes, *stored)
+    return partial(_part_of_pandas, array)
+
+
+def _part_of_numpy(array: np.ndarray, start: int, length: int) -> Any:
+    if _is_readable(array.dtype):
+        part = np.require(array[start : start + length], None, "A")
+        return _InPlace(Values(part), len(part))
+    part = array[start : start + min(length, OBJECT_ROWS)]
+    # Short floats and times keep their types, which say what they can stand for.
+    return list(part) if part.dtype.kind in "fMm" else np.require(part, object, "A")
+
+
+def _part_of_pandas(array: Any, start: int, length: int) -> Any:
+    if _is_readable(kind := getattr(array.dtype, "numpy_dtype", None)):  # a nullable number
+        part = array[start : start + length]
+        return _InPlace(Values(part.to_numpy(kind, na_value=0), _bitmap(~part.isna())), len(part))
+    part = array[start : start + min(length, OBJECT_ROWS)]
+    is_float = getattr(array, "categories", array).dtype.kind == "f"
+    return list(np.asarray(part)) if is_float else np.asarray(part.astype(object), object)
+
+
+def _part_of_codes(
+    codes: np.ndarray, stored: np.ndarray, buffers: tuple | None, start: int, length: int
+) -> Any:
+    part = codes[start : start + length]
+    picks = Values(part, _bitmap(part >= 0))
+    return _InPlace(Values(stored, buffers=buffers, picks=picks), len(part))
+
+
+def _stored(categories: Any) -> tuple[np.ndarray, tuple | None] | None:
+    """Returns pandas' categories as `Values` takes them, if they are numbers or sound strings."""
+    if _is_readable(categories.dtype):
+        return np.require(categories, None, "A"), None
+    try:
+        texts = list(map(str.encode, categories.tolist()))
+    except (TypeError, UnicodeError):
+        return None
+    offsets = np.cumsum([0, *map(len, texts)], dtype=np.int64)
+    return offsets, (np.frombuffer(b"".join(texts), np.uint8),)
+
+
+def _bitmap(is_valid: np.ndarray) -> np.ndarray:
+    return np.packbits(is_valid, bitorder="little")
+
+
+def _is_readable(kind: object) -> bool:
+    return isinstance(kind, np.dtype) and kind.isnative and kind.char in "bBhHiIlLqQfd"
 
 
 def batches(columns: list[Column], n_rows: int, most_entries: int) -> Iterator[Records]:
@@ -147,56 +203,24 @@ def batches(columns: list[Column], n_rows: int, most_entries: int) -> Iterator[R
 
 def _fields(name: str | None, role: Role, part: Any, most_entries: int) -> tuple[list[Field], int]:
     """Returns the fields for the first rows of a column's part, and the number of those rows."""
+    if isinstance(part, _InPlace) and role in (Role.CATEGORICAL, Role.LEVELS):
+        respells = role == Role.CATEGORICAL
+        return [
+            ColumnField(name, f"{name}=".encode(), None, part.values, None, respells)
+        ], part.n_rows
+    if isinstance(part, _InPlace):
+        return [ColumnField(name, f"{name}".encode(), None, None, part.values, False)], part.n_rows
     if hasattr(part, "null_count"):
         from . import arrow_fields
 
         part = arrow_fields.first_array(part)
         if (fields := arrow_fields.fields_of(name, role, part)) is not None:
             return fields, len(part)
-        part = arrow_fields.python_values(part[:FIRST_HEIGHT])
-    elif not isinstance(part, list):
-        if (numbers := _numbers(part)) is not None:
-            return [_field_of_numbers(name, role, None, numbers)], len(part)
-        part = _objects(part)
+        part = arrow_fields.python_values(part[:OBJECT_ROWS])
     reader = ObjectField(plain)
     if name is None:
         reader.of_records(iter(part), None, [], len(part), most_entries)
     else:
-        reader.of_column(name, role, part, most_entries)
+        objects = np.fromiter(part, object, len(part)) if isinstance(part, list) else part
+        reader.of_column(name, role, objects, most_entries)
     return [reader], reader.n_rows
-
-
-def _field_of_numbers(
-    name: str | None, role: Role, ends: np.ndarray | None, numbers: Values
-) -> Field:
-    """Makes a field of numbers, which are labels or weights as the role says."""
-    if role in (Role.CATEGORICAL, Role.LEVELS):
-        return ColumnField(name, f"{name}=".encode(), ends, numbers, None, False)
-    return ColumnField(name, f"{name}".encode(), ends, None, numbers, False)
-
-
-def _numbers(part: Any) -> Values | None:
-    """Reads NumPy's numbers, and pandas' nullable or categorical ones. Returns None for others."""
-    if hasattr(part, "categories"):
-        if not _is_readable(kind := part.categories.dtype) or not len(part.categories):
-            return None
-        codes = Values(part.codes, np.packbits(part.codes >= 0, bitorder="little"))
-        return Values(np.require(part.categories, kind, "A"), picks=codes)
-    if type(part) is np.ndarray:
-        return Values(np.require(part, None, "A")) if _is_readable(part.dtype) else None
-    if not _is_readable(kind := getattr(part.dtype, "numpy_dtype", None)):
-        return None
-    return Values(part.to_numpy(kind, na_value=0), np.packbits(~part.isna(), bitorder="little"))
-
-
-def _is_readable(kind: object) -> bool:
-    return isinstance(kind, np.dtype) and kind.isnative and kind.char in "bBhHiIlLqQfd"
-
-
-def _objects(part: Any) -> list[Any]:
-    """Lists an array's values. Short floats and times keep their types, which say what they are."""
-    if isinstance(part, np.ndarray):
-        return list(part) if part.dtype.kind in "fMm" else part.tolist()
-    if hasattr(part, "categories"):
-        return np.fromiter([*_objects(part.categories.array), None], object)[part.codes].tolist()
-    return list(part) if part.dtype.kind == "f" else part.astype(object).tolist()

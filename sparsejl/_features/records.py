@@ -28,14 +28,7 @@ class RecordReader:
         self._roles = dict.fromkeys(options.categorical, Role.CATEGORICAL)
         self._roles |= dict.fromkeys(options.numeric, Role.NUMERIC)
         fields = tuple((name, role, _other_way(name)) for name, role in self._roles.items())
-        self._fields = fields or None
-
-    def few(self, records: list | tuple, most_entries: int) -> Records | None:
-        """Returns one batch of all the records, or None if they have too many entries."""
-        field = ObjectField(plain).of_records(
-            iter(records), self._fields, [*self._names], len(records), most_entries
-        )
-        return Records((field,), len(records)) if field.n_rows == len(records) else None
+        self.fields = fields or None
 
     def feed(self, given: Any) -> Feed[Records]:
         if isinstance(given, Feed):
@@ -63,7 +56,7 @@ class RecordReader:
         read = partial(plain, is_read_once=True) if is_read_once else plain
         while (
             field := ObjectField(read).of_records(
-                iterator, self._fields, unseen, MOST_RECORDS, most_entries
+                iterator, self.fields, unseen, MOST_RECORDS, most_entries
             )
         ).n_rows:
             n_rows += field.n_rows
@@ -78,8 +71,8 @@ class RecordReader:
 
         if not self._roles and holds_records(column.take(0, 0).type):
             return frames.batches([column], column.n_rows, most_entries)
-        starts = range(0, column.n_rows, frames.FIRST_HEIGHT)
-        parts = (python_values(column.take(start, frames.FIRST_HEIGHT)) for start in starts)
+        starts = range(0, column.n_rows, frames.OBJECT_ROWS)
+        parts = (python_values(column.take(start, frames.OBJECT_ROWS)) for start in starts)
         return self._object_batches((row for part in parts for row in part), False, most_entries)
 
     def _streamed_batches(self, stream: Any, most_entries: int) -> Iterator[Records]:

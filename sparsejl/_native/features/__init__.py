@@ -3,6 +3,7 @@
     names     spells names, and hashes them
     records   a batch of records, as the fields that give their entries
     rows      makes weighted CSR rows, or document frequencies, from a batch
+    shortcut  takes a few records all the way to their vectors
 
 There are two kinds of field:
 

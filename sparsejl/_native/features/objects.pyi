@@ -2,6 +2,8 @@ import enum
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
+
 from .gathered import Gathered
 
 class Role(enum.IntEnum):
@@ -32,5 +34,5 @@ class ObjectField(Gathered):
         most_entries: int,
     ) -> ObjectField: ...
     def of_column(
-        self, name: str, role: Role, values: list[Any], most_entries: int
+        self, name: str, role: Role, column: np.ndarray, most_entries: int
     ) -> ObjectField: ...
