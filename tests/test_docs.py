@@ -52,8 +52,9 @@ def test_examples(page, tmp_path, monkeypatch, request):
     pytest.importorskip("matplotlib").use("agg")
     if page.name == "search.md":
         pytest.importorskip("faiss")
-    if page.name == "files.md":
+    if page.name in ("files.md", "features.md"):
         pytest.importorskip("pyarrow")
+        pytest.importorskip("pandas")
     if page.name == "large-corpora.md":
         request.getfixturevalue("spark")
         monkeypatch.setenv(
