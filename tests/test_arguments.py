@@ -20,7 +20,7 @@ from helpers import random_rows
 from test_public_interface import NAMES, imported, members_of
 
 import sparsejl
-from sparsejl import Projection, Sketch, TextProjection
+from sparsejl import FeatureProjection, Projection, Sketch, TextProjection
 
 pd = pytest.importorskip("pandas")
 pq = pytest.importorskip("pyarrow.parquet")
@@ -143,6 +143,14 @@ ROWS = (X.tolist(), array)
 TEXTS = ["The café is late", "the ferry is full, the ferry is red", "red wine"]
 P = Projection(300, seed=0)
 T = TextProjection(P)
+F = FeatureProjection(P)
+RECORDS = [{"a": "x", "b": 2}, {"a": "y", "c": 3}]
+FEATURE_OPTIONS = {
+    "categorical": (["a", "b"], names),
+    "numeric": ("c", string),
+    "norm": ("l1", choice),
+    "n_features": (127, integer),
+}
 D = sparsejl.derandomize(X, n_components=16)
 N_JOBS = (2, integer)
 
@@ -161,6 +169,7 @@ READINGS = [
     ("a.csv", {"keep": (["id", "n"], names), "drop": (["x", "y"], names)}),
     ("a.csv", {"keep": ("id", string), "header": (True, loose_flag), "format": ("csv", choice)}),
     ("a.csv", {"keep": ("id", string), "keep_types": ({"id": "string"}, as_it_is)}),
+    ("a.csv", {"categorical": (["id", "n"], names), "numeric": (["x", "y"], names)}),
     ("numbers.csv", {"header": (False, flag)}),
     ("commas.csv", {"delimiter": (";", string), "decimal": (",", choice)}),
     (
@@ -289,6 +298,30 @@ def estimator_rows(name, seed):
         )
 
 
+def projector_rows(name, fitted, given, options):
+    def on(public):
+        return public(8, random_state=0).fit(given)
+
+    yield row(
+        name,
+        then=lambda projector: projector.fit_transform(given),
+        n_components=(127, integer),
+        sparsity=(100, integer),
+        construction=("uniform", choice),
+        independence=(127, integer),
+        use_idf=(True, loose_flag),
+        random_state=(255, integer),
+        dtype=("float64", dtype),
+        n_jobs=N_JOBS,
+        **options,
+    )
+    rows = {"X": (given, objects), "y": (None, as_it_is)}
+    yield row(f"{name}.fit", on, lambda projector: projector.projection_, **rows)
+    yield row(f"{name}.fit_transform", on, **rows)
+    yield row(f"{name}.transform", on, X=rows["X"])
+    yield row(f"{name}.from_seed", on, lambda new: new.projection_, seed=(fitted.to_seed(), string))
+
+
 class Late:
     """A value that needs an extra or a fixture, so the test makes it."""
 
@@ -357,6 +390,58 @@ TABLE = [
     row("sparsejl:TextProjection.merge", lambda _: T, parts=([*map(T.with_idf, TEXTS)], objects)),
     row("sparsejl:TextProjection.from_seed", lambda _: T, text=(T.to_seed(), string)),
     *saving_rows("sparsejl:TextProjection", T.with_idf(TEXTS)),
+    row("sparsejl:FeatureProjection", projection=(P, as_it_is), **FEATURE_OPTIONS),
+    row(
+        "sparsejl:FeatureProjection.transform",
+        lambda _: F,
+        records=(RECORDS, sequence),
+        out=(None, as_it_is),
+        dtype=("float64", dtype),
+        dense_output=(False, loose_flag),
+        n_jobs=N_JOBS,
+    ),
+    *(
+        row(
+            f"sparsejl:FeatureProjection.{name}",
+            lambda _: F,
+            records=(RECORDS, sequence),
+            n_jobs=N_JOBS,
+        )
+        for name in ("vectorize", "with_idf")
+    ),
+    row(
+        "sparsejl:FeatureProjection.merge",
+        lambda _: F,
+        parts=([*map(F.with_idf, RECORDS)], objects),
+    ),
+    row("sparsejl:FeatureProjection.from_seed", lambda _: F, text=(F.to_seed(), string)),
+    *saving_rows("sparsejl:FeatureProjection", F.with_idf(RECORDS)),
+    *projector_rows(
+        "sparsejl.feature_extraction:FeatureProjector",
+        F,
+        RECORDS,
+        {**FEATURE_OPTIONS, "dense_output": (False, loose_flag)},
+    ),
+    *projector_rows(
+        "sparsejl.feature_extraction.text:TextProjector",
+        T,
+        TEXTS,
+        {**TEXT_OPTIONS, "stop_words": (["is", "the"], names), "sublinear_tf": (True, flag)},
+    ),
+    row(
+        "sparsejl.feature_extraction:FeatureHasher",
+        then=lambda hasher: hasher.fit_transform([TEXTS]),
+        n_features=(127, integer),
+        input_type=("string", string),
+        dtype=("float32", dtype),
+        alternate_sign=(False, flag),
+        n_jobs=N_JOBS,
+    ),
+    row(
+        "sparsejl.feature_extraction:FeatureHasher.transform",
+        lambda new: new(),
+        raw_X=(RECORDS, sequence),
+    ),
     row(
         "sparsejl:derandomize",
         X=ROWS,

@@ -12,10 +12,11 @@ pytest.importorskip("distributed")
 
 import dask
 import dask.array as da
+import dask.bag
 from distributed import Client
 
 import sparsejl.dask
-from sparsejl import Projection, TextProjection
+from sparsejl import FeatureProjection, Projection, TextProjection
 
 X = random_rows(120, 90, dtype=np.float32)
 P = Projection(32, seed=0)
@@ -256,3 +257,29 @@ def test_every_projection_that_spark_takes():
     np.testing.assert_array_equal(vectors, T.transform(texts))
     with pytest.raises(TypeError, match="a derandomized matrix embeds vectors"):
         sparsejl.dask.transform(D, bag)
+
+
+def test_records():
+    pytest.importorskip("pyarrow")
+    pd, dd = pytest.importorskip("pandas"), pytest.importorskip("dask.dataframe")
+    records = [{"c": n % 7, "tags": ["a", "b"][: n % 3], "x": n / 2, "y": "y"} for n in range(40)]
+    named = FeatureProjection(P, categorical="c,tags", numeric="x")
+    with dask.config.set({"scheduler": "synchronous", "dataframe.convert-string": False}):
+        frame = dd.from_pandas(pd.DataFrame(records), 3)
+        for given in (frame, dask.bag.from_sequence(records, npartitions=3)):
+            weighted = sparsejl.dask.with_idf(named, given)
+            assert weighted == named.with_idf(records)
+            for is_dense in (True, False):
+                vectors = sparsejl.dask.transform(weighted, given, dense_output=is_dense).compute()
+                assert sp.issparse(vectors) != is_dense
+                assert_same_bits(vectors, weighted.transform(records))
+        tokens = sparsejl.dask.transform(FeatureProjection(P), frame["tags"]).compute()
+        assert_same_bits(tokens, FeatureProjection(P).transform(r["tags"] for r in records))
+        with pytest.raises(ValueError, match=r"row 1 of partition 0, field 'x', is 0.5"):
+            sparsejl.dask.transform(FeatureProjection(P, categorical="x"), frame).compute()
+        for other in (P, TextProjection(P)):
+            with pytest.raises(TypeError, match="FeatureProjection"):
+                sparsejl.dask.transform(other, frame)
+    with pytest.raises(TypeError, match="convert-string"):
+        printed = dd.from_pandas(pd.DataFrame(records), 3)
+        sparsejl.dask.transform(named, printed).compute(scheduler="synchronous")

@@ -18,12 +18,14 @@ NAMES = {
         "SparseRandomProjection",
         "johnson_lindenstrauss_min_dim",
     ],
-    "sparsejl.feature_extraction.text": ["HashingVectorizer"],
+    "sparsejl.feature_extraction": ["FeatureHasher", "FeatureProjector"],
+    "sparsejl.feature_extraction.text": ["HashingVectorizer", "TextProjector"],
     "sparsejl.dask": ["embed_shards", "transform", "with_idf"],
     "sparsejl.spark": ["Projector", "transform", "with_idf"],
 }
 MODULE_NEEDS = {
     "sparsejl.random_projection": ["sklearn"],
+    "sparsejl.feature_extraction": ["sklearn"],
     "sparsejl.feature_extraction.text": ["sklearn"],
     "sparsejl.dask": ["dask.array", "distributed"],
     "sparsejl.spark": ["pyspark", "pyarrow"],

@@ -7,7 +7,7 @@ import pytest
 from corpus_files import contents, texts_of, write_corpus
 from helpers import FROZEN, assert_same_bits, random_rows
 
-from sparsejl import Projection, TextProjection, derandomize, embed_to_folder
+from sparsejl import FeatureProjection, Projection, TextProjection, derandomize, embed_to_folder
 
 pytest.importorskip("pyspark", "4.1")
 
@@ -139,3 +139,24 @@ def test_spark_reads_a_folder_of_outputs(spark, tmp_path):
     embed_to_folder(T, tmp_path / "in", tmp_path / "out", text_column="text", keep="id")
     frame = spark.read.parquet(str(tmp_path / "out"), recursiveFileLookup=True)
     assert_same_bits(collected(frame, "embedding", "f4"), T.transform(texts))
+
+
+def test_records(spark):
+    records = [
+        {"c": n % 3 or None, "tags": ["a", "b"][: n % 3], "x": {"k": n / 2}} for n in range(20)
+    ]
+    frame = frame_of(spark, records, "struct<c long, tags array<string>, x map<string, double>>")
+    named = FeatureProjection(P, categorical="c,tags", numeric="x")
+    weighted = with_idf(named, frame, "x")
+    assert weighted == named.with_idf(records)
+    projector = Projector(weighted, inputCol="x", outputCol="y")
+    assert projector.getProjection() == weighted
+    assert_same_bits(collected(projector.transform(frame), "y", "f"), weighted.transform(records))
+    for field in ("tags", "x"):
+        vectors = frame.withColumn("y", transform(FeatureProjection(P), f"x.{field}"))
+        expected = FeatureProjection(P).transform([record[field] for record in records])
+        assert_same_bits(collected(vectors, "y", "f"), expected)
+    with pytest.raises(TypeError, match="one column of records"):
+        with_idf(named, frame, "id")
+    with pytest.raises(PythonException, match="FeatureProjection"):
+        frame.select(transform(P, "x.tags")).collect()

@@ -1,0 +1,172 @@
+"""TextProjector and FeatureProjector, in scikit-learn's own machinery."""
+
+import pickle
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from helpers import FROZEN, assert_same_bits
+
+from sparsejl import FeatureProjection, Projection, TextProjection
+
+pytest.importorskip("sklearn")
+pytest.importorskip("pandas")
+
+import pandas as pd
+from sklearn.base import clone
+from sklearn.compose import make_column_transformer
+from sklearn.exceptions import NotFittedError
+from sklearn.impute import SimpleImputer
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.utils import estimator_checks
+
+from sparsejl.feature_extraction import FeatureHasher, FeatureProjector
+from sparsejl.feature_extraction.text import TextProjector
+
+P = Projection(16, seed=3)
+FRAME = pd.DataFrame(
+    {
+        "site": [f"site {n % 50}" for n in range(200)],
+        "user": np.arange(200) % 7,
+        "body": [None if n == 5 else f"{('red', 'blue')[n % 2]} word{n}" for n in range(200)],
+    },
+    index=range(1000, 1200),
+)
+TEXTS, Y = FRAME["body"].fillna("").tolist(), np.arange(200) % 2
+IDS = ["site", "user"]
+CASES = [
+    (
+        TextProjector(16, random_state=3),
+        TEXTS,
+        TextProjection(P, analyzer="unicode").with_idf(TEXTS),
+    ),
+    (
+        FeatureProjector(16, categorical=IDS, random_state=3),
+        FRAME,
+        FeatureProjection(P, categorical=IDS),
+    ),
+]
+each_case = pytest.mark.parametrize("estimator, X, fitted", CASES, ids=["text", "features"])
+
+
+@pytest.mark.filterwarnings("ignore:Can't test estimator")
+@pytest.mark.parametrize(
+    "estimator", [TextProjector(), FeatureProjector(), FeatureHasher()], ids=str
+)
+def test_the_estimator_checks(estimator):
+    estimator_checks.check_estimator(estimator)
+    # check_estimator leaves these out for any estimator whose input is not a matrix of numbers.
+    for check in [
+        "no_attributes_set_in_init",
+        "parameters_default_constructible",
+        "get_params_invariance",
+        "set_params",
+        "estimator_repr",
+        "do_not_raise_errors_in_init_or_set_params",
+        "mixin_order",
+        "valid_tag_types",
+    ]:
+        getattr(estimator_checks, f"check_{check}")(type(estimator).__name__, estimator)
+
+
+@pytest.mark.parametrize(
+    "check",
+    [
+        "dont_overwrite_parameters",
+        "estimators_overwrite_params",
+        "estimators_fit_returns_self",
+        "estimators_pickle",
+        "fit_idempotent",
+        "fit_check_is_fitted",
+        "n_features_in",
+        "pipeline_consistency",
+        "n_features_in_after_fitting",
+        "methods_sample_order_invariance",
+        "methods_subset_invariance",
+        "dict_unchanged",
+        "transformers_unfitted",
+        "readonly_memmap_input",
+    ],
+)
+def test_the_estimator_checks_that_use_a_matrix(check):
+    getattr(estimator_checks, f"check_{check}")("FeatureProjector", FeatureProjector(8))
+
+
+@each_case
+def test_it_is_its_map(estimator, X, fitted):
+    estimator = clone(estimator)
+    with pytest.raises(NotFittedError):
+        estimator.transform(X)
+    assert_same_bits(estimator.fit_transform(X), fitted.transform(X))
+    assert estimator.projection_ == fitted
+    pickled = pickle.dumps(estimator)
+    assert len(pickled) < 4000
+    assert_same_bits(pickle.loads(pickled).transform(X), fitted.transform(X))
+    restored = type(estimator).from_seed(fitted)
+    assert restored.projection_ == clone(restored).fit(X).projection_ == fitted
+    plain = estimator.set_params(use_idf=False, norm="l1", sparsity=2).fit(X).projection_
+    assert clone(type(estimator).from_seed(plain.to_seed())).fit(X).projection_ == plain
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle")
+def test_frozen_pickles():
+    *projectors, hasher = pickle.loads((FROZEN / "projectors.pickle").read_bytes())
+    for projector, (_, X, fitted) in zip(projectors, CASES, strict=True):
+        assert_same_bits(projector.transform(X), fitted.transform(X))
+    assert hasher.transform([{"a": 2}]).shape == (1, 8)
+
+
+@each_case
+def test_set_output(estimator, X, fitted):
+    X = FRAME[["body"]] if X is TEXTS else X
+    result = clone(estimator).set_output(transform="pandas").fit_transform(X)
+    assert result.index.equals(FRAME.index)
+    assert result.columns[-1] == f"{type(estimator).__name__.lower()}15"
+    assert_same_bits(
+        result.to_numpy(), fitted.transform(TEXTS if "body" in X and X.shape[1] == 1 else X)
+    )
+
+
+def test_in_a_column_transformer_and_a_grid_search():
+    encoder = make_column_transformer((clone(CASES[0][0]), "body"), (clone(CASES[1][0]), IDS))
+    expected = np.hstack([fitted.transform(X) for _, X, fitted in CASES])
+    assert_same_bits(encoder.fit_transform(FRAME), expected)
+    grid = {"columntransformer__textprojector__n_components": [1, 64]}
+    search = GridSearchCV(
+        make_pipeline(encoder, LogisticRegression()), grid, cv=2, error_score="raise"
+    )
+    assert search.fit(FRAME, Y).best_score_ > 0.95
+
+
+def test_in_skrubs_table_vectorizer():
+    skrub = pytest.importorskip("skrub")
+    for projector, column, expected in (
+        (TextProjector(16, random_state=3), "body", CASES[0][2].transform(TEXTS)),
+        (
+            FeatureProjector(16, random_state=3),
+            "site",
+            FeatureProjection(P).transform(FRAME[["site"]]),
+        ),
+    ):
+        vectorizer = skrub.TableVectorizer(high_cardinality=projector).fit(FRAME)
+        result = vectorizer.transform(FRAME)[vectorizer.input_to_outputs_[column]]
+        assert_same_bits(result.to_numpy(), expected)
+
+
+def test_arrays_and_other_columns():
+    pipeline = make_pipeline(
+        SimpleImputer(strategy="constant"), FeatureProjector(16, random_state=3)
+    )
+    expected = FeatureProjection(P).transform([{"x0": site} for site in FRAME["site"]])
+    assert_same_bits(pipeline.fit_transform(FRAME[["site"]]), expected)
+    with pytest.raises(ValueError, match="feature names should match"):
+        FeatureProjector().fit(FRAME[["site"]]).transform(FRAME[["body"]])
+    named = clone(CASES[1][0]).set_params(dense_output=False).fit(FRAME)
+    sparse = named.transform(FRAME[IDS[::-1]])
+    assert sp.issparse(sparse)
+    assert_same_bits(named.transform(FRAME.to_numpy()), sparse)
+    with pytest.raises(ValueError, match=r"3 columns.*FeatureProjection"):
+        TextProjector().fit(FRAME)
+    assert_same_bits(clone(CASES[0][0]).fit_transform(iter(TEXTS)), CASES[0][2].transform(TEXTS))
