@@ -19,6 +19,8 @@ PARTS = (
     "shapes",
     "text",
     "languages",
+    "features",
+    "feature_models",
     "near_duplicates",
     "search",
     "limits",
@@ -49,7 +51,8 @@ def main() -> None:
         help="SciPy .npz files of term counts, with labels in NAME.labels.npy, and a .jsonl.xz "
         "whose field `text` is raw text; without them, synthetic corpora are used. Two names are "
         "special: xquad.jsonl.xz is for the part languages, and paragraphs.jsonl.xz, from "
-        "tools/make_paragraphs.py, is for near_duplicates",
+        "tools/make_paragraphs.py, is for near_duplicates. criteo.csv.xz and access.csv.xz are "
+        "for features and feature_models",
     )
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--write-docs", action="store_true", help="put the results into docs/")

@@ -21,6 +21,7 @@ class Corpora:
         self._debian_path = next((p for p in texts if p.name.startswith("paragraphs")), None)
         special = (self._xquad_path, self._debian_path)
         self._text_path = next((path for path in texts if path not in special), None)
+        self._tables = {p.name.split(".")[0]: p for p in paths if p.name.endswith(".csv.xz")}
         self.names = list(self._paths) or ["zipf"]
 
     def pick(self, *wanted: str) -> list[str]:
@@ -52,6 +53,9 @@ class Corpora:
                 for paragraph in map(json.loads, file):
                     by_language.setdefault(paragraph["language"], []).append(paragraph)
         return by_language
+
+    def table(self, name: str) -> Path | None:
+        return self._tables.get(name)
 
     def labels(self, name: str) -> np.ndarray | None:
         path = self._paths[name].with_suffix(".labels.npy") if self._paths else None

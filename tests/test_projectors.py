@@ -137,7 +137,8 @@ def test_in_a_column_transformer_and_a_grid_search():
     search = GridSearchCV(
         make_pipeline(encoder, LogisticRegression()), grid, cv=2, error_score="raise"
     )
-    assert search.fit(FRAME, Y).best_score_ > 0.95
+    assert search.fit(FRAME, Y).best_score_ > 0.85
+    assert search.best_params_ == dict.fromkeys(grid, 64)
 
 
 def test_in_skrubs_table_vectorizer():

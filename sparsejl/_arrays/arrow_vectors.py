@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from .._base import limits
+from .._base.errors import USE_FEATURES
 from .arrow_columns import (
     as_floats,
     chunks_of,
@@ -58,7 +59,7 @@ class Vectors:
             for field, part in zip(column.type, column.flatten(), strict=True)
         }
         if not {"indices", "values"} <= set(fields):
-            raise BadCell(0, 0, f"it holds {column.type}, and not {WANTED}")
+            raise BadCell(0, 0, f"it holds {column.type}, and not {WANTED}. {USE_FEATURES}")
         _refuse(nulls_of(fields["values"]), "its values are missing")
         lengths, values = _finite_lists(fields["values"])
         n_indices, given = _lists(fields["indices"])
@@ -140,7 +141,7 @@ def _lists(column: pa.Array) -> tuple[np.ndarray, pa.Array]:
     if pa.types.is_null(column.type):
         return np.zeros(len(column), np.int64), column[:0]
     if not (is_list(column.type) and is_numeric(column.type.value_type)):
-        raise BadCell(0, 0, f"it holds {column.type}, and not {WANTED}")
+        raise BadCell(0, 0, f"it holds {column.type}, and not {WANTED}. {USE_FEATURES}")
     return list_lengths(column), column.flatten()
 
 

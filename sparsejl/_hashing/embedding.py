@@ -72,7 +72,7 @@ class Embedding:
         engine, result = self._engine, GrowingCsr(self._dtype)
 
         def extend(_: int, batch: Any) -> None:
-            band = self._one_band(batch)
+            band = self._one_band(batch, False)
             most = min(batch.count * engine.k, band.size * engine.s)
             builder = CsrBuilder(batch.count, engine.k, most, self._dtype)
             engine.project_sparse(band, 0, builder, self._n_jobs)
@@ -88,9 +88,9 @@ class Embedding:
         if is_tight or self._vectorizer.may_fail(batch):
             self._project(batch, None, 0)
 
-    def _one_band(self, batch: Any) -> Csr:
+    def _one_band(self, batch: Any, in_order: bool) -> Csr:
         rows = GrowingCsr(dtype := sum_dtype(self._dtype))
-        rows.extend(self._vectorizer.parts(batch, dtype.itemsize, self._n_jobs))
+        rows.extend(self._vectorizer.parts(batch, dtype.itemsize, self._n_jobs, in_order))
         return Csr(*rows.arrays(), self._vectorizer.options.n_features)
 
     def _project(self, batch: Any, out: np.ndarray | None, first_row: int) -> None:
@@ -117,4 +117,4 @@ class Embedding:
             per_row = _WORK_AN_OUTPUT_BYTE * engine.k * dtype.itemsize
             vectorizer.for_each_part(batch, itemsize, False, project, per_row, self._n_jobs)
         else:
-            project(0, self._one_band(batch), self._n_jobs)
+            project(0, self._one_band(batch, True), self._n_jobs)

@@ -136,10 +136,12 @@ class Vectorizer(ABC, Generic[_Batch]):
 
         run_tasks(make_worker, groups, threads)
 
-    def parts(self, batch: _Batch, itemsize: int, n_jobs: int | None) -> list[Csr]:
-        """Returns the batch's rows as consecutive bands, with each row's features sorted."""
+    def parts(
+        self, batch: _Batch, itemsize: int, n_jobs: int | None, in_order: bool = True
+    ) -> list[Csr]:
+        """Returns the batch's rows as consecutive bands."""
         parts: dict[int, Csr] = {}
-        self.for_each_part(batch, itemsize, True, parts.__setitem__, 0, n_jobs)
+        self.for_each_part(batch, itemsize, in_order, parts.__setitem__, 0, n_jobs)
         return [parts[start] for start in sorted(parts)]
 
     def frequencies(self, feed: Feed[_Batch], n_jobs: int | None) -> Frequencies:

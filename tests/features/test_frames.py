@@ -188,7 +188,7 @@ def test_the_other_classes_name_this_one():
     frame = pd.DataFrame({"a": ["x"], "b": ["y"]})
     for given in (frame, pa.table(frame), pa.array([["a"]])):
         for other in (P, TextProjection(P)):
-            with pytest.raises(TypeError, match="FeatureProjection"):
+            with pytest.raises((TypeError, ValueError), match="FeatureProjection"):
                 other.transform(given)
 
 

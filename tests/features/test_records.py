@@ -121,7 +121,7 @@ def test_what_is_missing_gives_nothing():
         [None, ""],
     ]
     records = [None, {}, {"c": None, "x": "NA"}, {"x": {"": 1, "a": None}}, {"x": 0}]
-    records += [{"c": null, "x": null if null != [None, ""] else None} for null in nulls]
+    records += [{"c": null} for null in nulls] + [{"x": null} for null in nulls[:-1]]
     assert ONE.vectorize(records).nnz == 0
     assert BY_TYPE.vectorize([nulls[:6], *({"c": null} for null in nulls)]).nnz == 0
 

@@ -74,7 +74,7 @@ WRITERS = {
 
 
 @pytest.mark.parametrize("name", [*FLAT_WRITERS, *WRITERS])
-def test_a_table_gives_the_same_vectors_in_every_format(name, request):
+def test_a_table_gives_the_same_vectors_in_every_format(name, monkeypatch):
     records, names = (RECORDS, NAMES) if name in WRITERS else (FLAT_RECORDS, FLAT)
     (WRITERS | FLAT_WRITERS)[name](name, records)
     named = FeatureProjection(P, **names)
@@ -83,7 +83,8 @@ def test_a_table_gives_the_same_vectors_in_every_format(name, request):
     table = pq.read_table("out.parquet")
     assert list(map(int, table["id"].to_pylist())) == list(range(len(records)))
     assert_same_bits(np.stack(table["embedding"].to_numpy()), expected)
-    request.getfixturevalue("tiny_chunks")
+    monkeypatch.setattr("sparsejl._formats.streams.text.CHUNK_BYTES", 2000)
+    monkeypatch.setattr("sparsejl._jobs.to_file._OUTPUT_BYTES_AT_A_TIME", 300)
     embed_files(P, name, "out.npy", **names)
     assert_same_bits(np.load("out.npy"), expected)
     assert_same_bits(

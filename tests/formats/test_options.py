@@ -15,7 +15,7 @@ NAMES = str | Sequence[str]
 READING = {
     **dict.fromkeys(["format", "vector_column", "encoding", "delimiter"], (str | None, None)),
     **dict.fromkeys(["transpose", "one_based", "zero_based", "weighted_labels"], (bool, False)),
-    "text_column": (NAMES | None, None),
+    **dict.fromkeys(["text_column", "categorical", "numeric"], (NAMES | None, None)),
     "keep": (NAMES, ()),
     "keep_types": (Mapping[str, str] | None, None),
     "drop": (NAMES, ()),
