@@ -36,7 +36,8 @@ assert main(["embed", sys.argv[1], *flags, "-o", sys.argv[2]]) == 0
 _PEER = f"""
 import pandas as pd, scipy.sparse as sp
 from sklearn.feature_extraction import FeatureHasher
-frame = pd.read_csv(sys.argv[1], dtype=str) if "csv" in sys.argv[1] else pd.read_parquet(sys.argv[1])
+path = sys.argv[1]
+frame = pd.read_csv(path, dtype=str) if path.endswith("csv") else pd.read_parquet(path)
 X = FeatureHasher({K}, dtype="f").transform(frame.fillna(0).to_dict("records"))
 sp.save_npz(sys.argv[2], X, compressed=False)
 """

@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
-from ._base.errors import missing_extra
+from ._base.errors import USE_FEATURES, missing_extra
 from ._base.foreign_types import Bag, DataFrame, Delayed, Series
 from ._embedders.hashing import HashingEmbedder
 from ._embedders.kinds import AnyProjection, embedder_of, hashing_embedder_of, unpickled
@@ -113,7 +113,7 @@ def transform(
         embedder = hashing_embedder_of(projection)
         return _transform_parts(embedder, _parts_for(embedder, array), dtype, dense_output)
     if not isinstance(array, da.Array):
-        advice = ". A frame of categories goes to FeatureProjection" * hasattr(array, "columns")
+        advice = f". {USE_FEATURES}" * hasattr(array, "columns")
         raise TypeError(f"array must be a Dask array, got {type(array).__name__}{advice}")
     if array.ndim == 1 and dense_output:
         return transform(projection, array[None, :], dtype=dtype)[0]
@@ -227,34 +227,31 @@ def _transform_parts(
 
 def _parts_for(embedder: HashingEmbedder, given: Any) -> list["Delayed"]:
     """Returns the partitions, of which only records may come from a frame."""
-    is_frame = hasattr(given, "npartitions") and hasattr(given, "columns")
-    if embedder.content is TextRows or not is_frame:
-        if not _is_a_series(given):
-            noun = embedder.vectorizer.noun
-            advice = ". A frame of categories goes to FeatureProjection" * is_frame
-            raise TypeError(
-                f"{noun}s must be a Dask bag or series, got {type(given).__name__}{advice}"
-            )
-        return _partitions(given)
-    if names := embedder.vectorizer.options.names:  # so that Dask need not read the other columns
+    is_frame = hasattr(given, "npartitions") and hasattr(given, "select_dtypes")
+    if not (_is_a_series(given) or (is_frame and embedder.content is not TextRows)):
+        noun, advice = embedder.vectorizer.noun, f". {USE_FEATURES}" * is_frame
+        raise TypeError(f"{noun}s must be a Dask bag or series, got {type(given).__name__}{advice}")
+    if is_frame and (names := embedder.vectorizer.options.names):  # Dask then reads no other column
         wanted = {*names, *(name.partition(".")[0] for name in names)}
         given = given[[label for label in given.columns if str(label) in wanted] or given.columns]
-    if dask.config.get("dataframe.convert-string", None) is False:
-        return _partitions(given)
-    return list(map(dask.delayed(_refuse_printed_lists, pure=True), _partitions(given)))
+    prints = dask.config.get("dataframe.convert-string", None) is not False
+    if prints and hasattr(given, "dtypes") and embedder.content is not TextRows:
+        return list(map(dask.delayed(_refuse_printed_lists, pure=True), _partitions(given)))
+    return _partitions(given)
 
 
-def _refuse_printed_lists(frame: Any) -> Any:
+def _refuse_printed_lists(partition: Any) -> Any:
     """Dask prints a column of lists into strings, unasked, and each would pass for one category."""
+    frame = partition if partition.ndim == 2 else partition.to_frame()
     for label, column in frame.select_dtypes("string").items():
-        for value in column[column.str.startswith(("[", "(", "{"), na=False)][:_ROWS_LOOKED_AT]:
-            if PRINTED_LIST.fullmatch(value):
-                raise TypeError(
-                    f"the column {label!r} has {value[:40]!r}, which may be a list that Dask "
-                    "turned into a string. Before you make the frame, call "
-                    "dask.config.set({'dataframe.convert-string': False})"
-                )
-    return frame
+        bracketed = column[column.str.startswith(("[", "(", "{"), na=False)]
+        for value in filter(re.compile(PRINTED_LIST, re.S).fullmatch, bracketed.unique()):
+            raise TypeError(
+                f"the column {label!r} has {value[:40]!r}, which may be a list that Dask turned "
+                "into a string. Before you make the frame, call "
+                "dask.config.set({'dataframe.convert-string': False})"
+            )
+    return partition
 
 
 def _refuse_vectors(partition: Iterable[object]) -> Iterable[object]:

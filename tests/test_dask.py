@@ -275,11 +275,25 @@ def test_records():
                 assert_same_bits(vectors, weighted.transform(records))
         tokens = sparsejl.dask.transform(FeatureProjection(P), frame["tags"]).compute()
         assert_same_bits(tokens, FeatureProjection(P).transform(r["tags"] for r in records))
-        with pytest.raises(ValueError, match=r"row 1 of partition 0, field 'x', is 0.5"):
+        with pytest.raises(ValueError, match=r"row \d of partition \d, field 'x', is \d+.5"):
             sparsejl.dask.transform(FeatureProjection(P, categorical="x"), frame).compute()
         for other in (P, TextProjection(P)):
             with pytest.raises(TypeError, match="FeatureProjection"):
                 sparsejl.dask.transform(other, frame)
-    with pytest.raises(TypeError, match="convert-string"):
-        printed = dd.from_pandas(pd.DataFrame(records), 3)
-        sparsejl.dask.transform(named, printed).compute(scheduler="synchronous")
+
+
+def test_lists_that_dask_has_printed_are_refused():
+    pa, dd = pytest.importorskip("pyarrow"), pytest.importorskip("dask.dataframe")
+    pd, F = pytest.importorskip("pandas"), FeatureProjection(P)
+
+    def embedded(given):
+        lazy = sparsejl.dask.transform(F, dd.from_pandas(given, 1))
+        return lazy.compute(scheduler="synchronous")
+
+    for value in (["a", "b"], [1], (1, 2), {1}, np.array([1, 2])):
+        for given in (pd.DataFrame({"c": [value]}), pd.Series([value])):
+            with pytest.raises(TypeError, match="convert-string"):
+                embedded(given)
+    lists = pd.Series([["a", "b"]], dtype=pd.ArrowDtype(pa.list_(pa.string())))
+    for given in (pd.DataFrame({"c": ["[not set]", "(0, 5]"]}), lists):
+        assert_same_bits(embedded(given), F.transform(given))

@@ -171,3 +171,13 @@ def test_arrays_and_other_columns():
     with pytest.raises(ValueError, match=r"3 columns.*FeatureProjection"):
         TextProjector().fit(FRAME)
     assert_same_bits(clone(CASES[0][0]).fit_transform(iter(TEXTS)), CASES[0][2].transform(TEXTS))
+
+
+@pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names")
+@pytest.mark.parametrize("columns", [["a", "b"], [0, 1]])
+def test_the_same_rows_give_the_same_vectors_in_any_container(columns):
+    frame = pd.DataFrame([["p", "q"], ["r", "p"]], columns=columns)
+    for training in (frame, frame.to_numpy()):
+        expected = (projector := FeatureProjector(16)).fit_transform(training)
+        for X in (frame, frame.to_numpy(), frame.to_numpy().tolist()):
+            assert_same_bits(projector.transform(X), expected)

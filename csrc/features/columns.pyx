@@ -43,6 +43,8 @@ cdef class Values:
     def __cinit__(self, array, validity=None, Py_ssize_t first_bit=0, tuple buffers=None,
                   Values picks=None):
         cdef View view = View(array)
+        if array.shape[1:] != () and (buffers is None or array.shape[1:] != (4,)):
+            raise ValueError("values must have one dimension")
         cdef Layout layout = NUMBERS if buffers is None else VIEWS if array.ndim == 2 else OFFSETS
         self.owners, self.memory = [view, picks], Scratch((len(buffers or ()) + 1) * sizeof(Buffer))
         cdef Buffer *found = <Buffer *>self.memory.start

@@ -260,8 +260,8 @@ cdef class ObjectField(Gathered):
         """`column` is an aligned 1-D NumPy array of objects."""
         cdef View view = View(column)
         cdef Py_ssize_t i
-        if column.dtype != object:
-            raise TypeError("the column must hold objects")
+        if column.dtype != object or column.ndim != 1:
+            raise TypeError("the column must be a 1-D array of objects")
         try:
             for i in range(view.length):
                 fetch(object_at(view, min(i + AHEAD, view.length - 1)))

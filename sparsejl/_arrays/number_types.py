@@ -48,7 +48,7 @@ def widened(values: np.ndarray) -> np.ndarray:
 
 def check_classes(classes: set[type], name: str) -> None:
     """Raises TypeError unless the objects of these classes are real numbers."""
-    for kind in classes:
+    for kind in sorted(classes, key=lambda kind: kind is type(None)):  # a null tells the least
         if issubclass(kind, complex | np.complexfloating | str | bytes):
             result_dtype(np.dtype(str if issubclass(kind, str | bytes) else complex), name)
         if not issubclass(kind, Number | np.bool_) or issubclass(kind, np.timedelta64):

@@ -8,9 +8,8 @@ import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
 from .._features.feature_projection import FeatureProjection
-from .._features.frames import Frame
+from .._features.frames import Frame, frame_of
 from .._features.options import FeatureOptions
-from .._hashing.hashing_projection import internals_of
 from .components import as_configured
 from .projector import Projector, has_columns
 from .random_states import RandomState
@@ -57,6 +56,7 @@ class FeatureProjector(Projector):
 
     _map, _options = FeatureProjection, FeatureOptions._fields
     projection_: FeatureProjection
+    _labels: list[object] | None = None  # of the columns that fit saw, which name the features
 
     def __init__(
         self,
@@ -85,16 +85,32 @@ class FeatureProjector(Projector):
     def _rows(self, X: Any) -> object:
         if isinstance(X, Mapping):
             raise TypeError("X is one dict: give a list of records, or a frame")
-        if not (isinstance(X, np.ndarray) and has_columns(X)):
+        if self._labels is not None and isinstance(X, list) and X and isinstance(X[0], list):
+            X = np.array(X, object)  # after a table, scikit-learn's lists of lists are rows of it
+        if isinstance(X, np.ma.MaskedArray):  # which the map refuses
             return X
-        names = getattr(self, "feature_names_in_", [f"x{index}" for index in range(X.shape[1])])
-        if len(names) != X.shape[1]:
-            raise ValueError(f"X has {X.shape[1]} columns, and fit saw {len(names)}")
-        return Frame(list(names), len(X), np.asarray(X).T.__getitem__)
+        if not has_columns(X) or (self._names_its_fields() and not isinstance(X, np.ndarray)):
+            return X
+        frame = frame_of(X) or Frame((), len(X), np.asarray(X).T.__getitem__)
+        labels = self._labels or frame.labels or [f"x{index}" for index in range(X.shape[1])]
+        if len(labels) != X.shape[1]:
+            raise ValueError(f"X has {X.shape[1]} columns, and fit saw {len(labels)}")
+        return frame._replace(labels=labels)
+
+    def _note_columns(self, X: Any) -> None:
+        super()._note_columns(X)
+        self._labels = None
+        if has_columns(X):
+            frame = frame_of(X)
+            self._labels = (
+                [f"x{i}" for i in range(X.shape[1])] if frame is None else [*frame.labels]
+            )
+
+    def _names_its_fields(self) -> bool:
+        return self.categorical is not None or self.numeric is not None
 
     def _needs_the_same_columns(self) -> bool:
-        has_names = internals_of(self.projection_).vectorizer.options.names
-        return super()._needs_the_same_columns() and not has_names
+        return super()._needs_the_same_columns() and not self._names_its_fields()
 
     def _project(self, rows: object) -> np.ndarray | sp.spmatrix | sp.sparray:
         Y = self.projection_.transform(rows, None, self.dtype, self.dense_output, self.n_jobs)

@@ -70,10 +70,7 @@ class Projector(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         if r not in (None, matrix.independence):
             raise ValueError(f"random_state holds {matrix}, which the parameters contradict")
         fitted = self._map(matrix, **{name: getattr(self, name) for name in self._options})
-        for name in ("projection_", "n_features_in_", "feature_names_in_"):
-            self.__dict__.pop(name, None)
-        if has_columns(X):
-            validate_data(self, X, skip_check_array=True)
+        self._note_columns(X)
         rows = self._rows(X)
         uses_idf = check_flag("use_idf", self.use_idf)
         self.projection_ = fitted.with_idf(rows, n_jobs=self.n_jobs) if uses_idf else fitted
@@ -103,6 +100,13 @@ class Projector(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         if has_columns(X) and self._needs_the_same_columns():
             validate_data(self, X, reset=False, skip_check_array=True)
         return self._project(self._rows(X))
+
+    def _note_columns(self, X: Any) -> None:
+        """Forgets any earlier fit, and records the columns of X if it has any."""
+        for name in ("projection_", "n_features_in_", "feature_names_in_"):
+            self.__dict__.pop(name, None)
+        if has_columns(X):
+            validate_data(self, X, skip_check_array=True)
 
     def _needs_the_same_columns(self) -> bool:
         return hasattr(self, "n_features_in_")

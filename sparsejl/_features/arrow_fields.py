@@ -1,5 +1,6 @@
 """Reading Arrow's arrays as fields, in place. This module loads pyarrow."""
 
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._native.features.objects import Role
 from .._native.features.records import Field
 
 _SHORT_CHUNK = 2**12
+_FEW_BYTES = 2**20  # as Python's objects, they may take a hundred times as much
 _types = pa.types
 
 
@@ -20,12 +22,31 @@ def first_array(part: "pa.Array | pa.ChunkedArray") -> pa.Array:
     if not isinstance(part, pa.ChunkedArray):
         return part
     first = next(chunk for chunk in part.iterchunks() if len(chunk))
-    if len(first) >= min(_SHORT_CHUNK, len(part)):
+    if len(first) >= min(_SHORT_CHUNK, len(part)) or len(few := first_few(part)) <= len(first):
         return first
     try:
-        return pa.concat_arrays(part[:_SHORT_CHUNK].chunks)
+        return pa.concat_arrays(few.chunks)
     except pa.ArrowException:  # some dictionaries cannot be unified
         return first
+
+
+def first_few(part: "pa.Array | pa.ChunkedArray") -> Any:
+    """Returns as many of the first rows as it is safe to copy."""
+    part = part[:_SHORT_CHUNK]
+    if _types.is_dictionary(part.type):  # whose size is mostly that of the dictionary
+        return part
+    while len(part) > 1 and part.nbytes > _FEW_BYTES:
+        part = part[: len(part) // 2]
+    return part
+
+
+def python_rows(take: Callable[[int, int], Any], n_rows: int) -> Iterator[Any]:
+    """Yields the `python_values` of a column, of which `take(start, length)` gives a part."""
+    start, height = 0, _SHORT_CHUNK
+    while start < n_rows:
+        part = first_few(take(start, height))
+        yield from python_values(part)
+        start, height = start + len(part), 2 * len(part)
 
 
 def python_values(part: "pa.Array | pa.ChunkedArray") -> list[Any]:

@@ -8,7 +8,7 @@ _CATEGORY_OR_NUMBER = "Name the field in `categorical` if it holds ids, or in `n
 _TYPE_ERRORS = {
     "record": "is {value}, and a record is a dict or a list of tokens. Texts go to TextProjection, "
     "and one column of categories needs a frame around it",
-    "fields": "is {value}, which has no fields for `categorical` or `numeric` to name",
+    "fields": "comes to {value}, which has no fields for `categorical` or `numeric` to name",
     "table": "is a whole {kind}, and not one record: give each table in a call of its own",
     "iterator": "is a {kind}, which can be read only once: make it a list",
     "token": "has the token {value}, and a token is a string or an integer. Vectors of numbers go "

@@ -11,13 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays.frames import arrow_slicer
+from .._base.notices import warn
 from .._native.features.columns import ColumnField, Values
-from .._native.features.objects import ObjectField, Role
+from .._native.features.objects import ObjectField, Role, Unfit
 from .._native.features.records import Field, Records
 from .options import name_of
 from .values import inner_value, plain
 
 OBJECT_ROWS = 2**13  # of Python's objects at a time, so that their entries stay in the cache
+ENOUGH_TO_DOUBT = 100  # among fewer records, a field may well be absent by chance
 _MOST_ROWS = 2**16
 _MOST_CELLS = 2**22
 _MOST_LISTED = 30
@@ -78,10 +80,7 @@ def chosen(frame: Frame, roles: Mapping[str, Role]) -> list[Column]:
     if not roles and None in names:
         label = frame.labels[names.index(None)]
         raise TypeError(f"a column's name must be a string or an integer, got {label!r}")
-    indices: dict[str | None, list[int]] = {}
-    for index, name in enumerate(names):
-        indices.setdefault(name, []).append(index)
-    columns = []
+    columns, indices = [], _indices(frame)
     for name in roles or map(str, names):
         values = _named(frame, indices, name)
         role = roles[name] if roles else _role_by_type(name, values)
@@ -91,7 +90,7 @@ def chosen(frame: Frame, roles: Mapping[str, Role]) -> list[Column]:
 
 def _named(frame: Frame, indices: Mapping[str | None, list[int]], name: str) -> Any:
     """Finds a column by its name, or else the field inside one that a dotted name spells."""
-    outer, *path = [name] if name in indices else name.split(".")
+    outer, _, inner = (name, "", "") if name in indices else name.partition(".")
     if len(found := indices.get(outer, [])) > 1:
         raise ValueError(f"records has several columns named {outer!r}")
     if not found:
@@ -99,11 +98,28 @@ def _named(frame: Frame, indices: Mapping[str | None, list[int]], name: str) -> 
         more = " and more" * (len(frame.labels) > _MOST_LISTED)
         raise ValueError(f"records has no column named {name!r}. The columns are {listed}{more}")
     values = frame.column(found[0])
-    if path and (inner := frame_of(values)) is not None:
-        return _named(inner, {name_of(n): [i] for i, n in enumerate(inner.labels)}, ".".join(path))
-    if path and getattr(getattr(values, "dtype", None), "kind", "") != "O":
-        raise ValueError(f"records has no column named {name!r}, and {outer!r} has no fields")
-    return np.fromiter(map(partial(inner_value, path), values), object) if path else values
+    if not inner:
+        return values
+    if (fields := frame_of(values)) is not None:
+        return _named(fields, _indices(fields), inner)
+    if (take := arrow_slicer(values)) is not None:
+        from .arrow_fields import python_rows
+
+        values = python_rows(take, frame.n_rows)
+    try:
+        objects = np.fromiter(map(partial(inner_value, inner), values), object)
+    except Unfit:
+        raise ValueError(f"records has no column {name!r}, and {outer!r} has no fields") from None
+    if len(objects) >= ENOUGH_TO_DOUBT and all(value is None for value in objects):
+        warn(f"no record has a value for {name!r}, which is named in the options")
+    return objects
+
+
+def _indices(frame: Frame) -> dict[str | None, list[int]]:
+    indices: dict[str | None, list[int]] = {}
+    for index, label in enumerate(frame.labels):
+        indices.setdefault(name_of(label), []).append(index)
+    return indices
 
 
 def _role_by_type(name: str, values: Any) -> Role:
@@ -142,12 +158,13 @@ def _slicer(values: Any, role: Role) -> Callable[[int, int], Any]:
 
 
 def _part_of_numpy(array: np.ndarray, start: int, length: int) -> Any:
-    if _is_readable(array.dtype):
+    if array.ndim == 1 and _is_readable(array.dtype):
         part = np.require(array[start : start + length], None, "A")
         return _InPlace(Values(part), len(part))
     part = array[start : start + min(length, OBJECT_ROWS)]
     # Short floats and times keep their types, which say what they can stand for.
-    return list(part) if part.dtype.kind in "fMm" else np.require(part, object, "A")
+    is_listed = part.dtype.kind in "fMm" or part.ndim != 1
+    return list(part) if is_listed else np.require(part, object, "A")
 
 
 def _part_of_pandas(array: Any, start: int, length: int) -> Any:
@@ -216,7 +233,7 @@ def _fields(name: str | None, role: Role, part: Any, most_entries: int) -> tuple
         part = arrow_fields.first_array(part)
         if (fields := arrow_fields.fields_of(name, role, part)) is not None:
             return fields, len(part)
-        part = arrow_fields.python_values(part[:OBJECT_ROWS])
+        part = arrow_fields.python_values(arrow_fields.first_few(part))
     reader = ObjectField(plain)
     if name is None:
         reader.of_records(iter(part), None, [], len(part), most_entries)

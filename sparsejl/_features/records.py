@@ -17,7 +17,6 @@ from .values import inner_value, plain
 
 MOST_RECORDS = 2**16  # in a batch
 _PLACE = "row {} of records".format
-_ENOUGH_TO_DOUBT = 100  # among fewer records, a field may well be absent by chance
 
 
 class RecordReader:
@@ -34,6 +33,10 @@ class RecordReader:
         if isinstance(given, Feed):
             return given
         given = [given] if isinstance(given, Mapping) else given
+        if isinstance(given, np.ma.MaskedArray):
+            raise TypeError(
+                "records is a masked array: give it as a frame, in which masked values are nulls"
+            )
         if hasattr(type(given), "__dask_graph__"):
             raise TypeError(f"records is a Dask {type(given).__name__}: use sparsejl.dask")
         if (frame := frames.frame_of(given)) is not None:
@@ -61,19 +64,17 @@ class RecordReader:
         ).n_rows:
             n_rows += field.n_rows
             yield Records((field,), field.n_rows)
-        if n_rows >= _ENOUGH_TO_DOUBT and any(unseen):
+        if n_rows >= frames.ENOUGH_TO_DOUBT and any(unseen):
             absent = ", ".join(map(repr, filter(None, unseen)))
             warn(f"no record has the field {absent}, which is named in the options")
 
     def _arrow_batches(self, column: frames.Column, most_entries: int) -> Iterator[Records]:
         """Reads a column that has a whole record in each row."""
-        from .arrow_fields import holds_records, python_values
+        from .arrow_fields import holds_records, python_rows
 
         if not self._roles and holds_records(column.take(0, 0).type):
             return frames.batches([column], column.n_rows, most_entries)
-        starts = range(0, column.n_rows, frames.OBJECT_ROWS)
-        parts = (python_values(column.take(start, frames.OBJECT_ROWS)) for start in starts)
-        return self._object_batches((row for part in parts for row in part), False, most_entries)
+        return self._object_batches(python_rows(column.take, column.n_rows), False, most_entries)
 
     def _streamed_batches(self, stream: Any, most_entries: int) -> Iterator[Records]:
         for part in frames.parts_of_stream(stream):
@@ -84,7 +85,7 @@ def _other_way(name: str) -> Any:
     """Returns a function that finds a field in a record that has no key of that name, or None."""
     if name.isascii() and name.isdecimal() and len(name) < 20 and name == str(int(name)):
         return lambda record: record.get(int(name))
-    return partial(inner_value, name.split(".")) if "." in name else None
+    return partial(inner_value, name) if "." in name else None
 
 
 def _check_iterable(given: Any) -> None:

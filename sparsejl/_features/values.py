@@ -16,8 +16,9 @@ import numpy as np
 from .._base.numbers import MISSING, NUMBER
 from .._native.features.objects import Role, Unfit
 
-# What str() and JSON make of a list, a tuple or a set.
-PRINTED_LIST = re.compile(r"""(?s)\[(|['"].*|.*[, ].*)\]|[({]['"].*[)}]""")
+# What str() and JSON make of a list, a tuple or a set. Python and Arrow read this pattern alike.
+_ITEMS_PRINTED = r"""\s*(|(['"]|-?[0-9]|None|nan|True|False|np\.).*)"""
+PRINTED_LIST = "|".join(rf"\{one}{_ITEMS_PRINTED}\{other}" for one, other in ("[]", "()", "{}"))
 _RECORDS = (Role.RECORD, Role.NAMED_RECORD)
 _CATEGORIES = (Role.CATEGORY, Role.LEVEL)
 _ITEMS = {Role.CATEGORICAL: Role.CATEGORY, Role.LEVELS: Role.LEVEL}
@@ -75,7 +76,7 @@ def _items(value: Any) -> list:
     return value.tolist() if is_exact else list(value)
 
 
-def _record(value: Any, role: Role) -> object:
+def _record(value: Any, role: Role) -> Any:
     if len(getattr(value, "shape", ())) > 1:
         raise Unfit("table", value)
     if (fields := _as_dict(value)) is not None:
@@ -161,10 +162,12 @@ def _category(value: Any) -> str:
     raise Unfit("category", value)
 
 
-def inner_value(path: list[str], record: Any) -> object:
-    """Finds the field that a dotted name spells, as user.city lies in user, or returns None."""
-    for key in path:
-        if (record := _as_dict(record) if type(record) is not dict else record) is None:
+def inner_value(name: str, record: Any) -> object:
+    """Finds the field that a dotted name spells, as user.city lies in user, or returns None.
+    Raises Unfit if the way leads through a value that has no fields."""
+    if type(record) is not dict:
+        if record is None or _is_null(record):
             return None
-        record = record.get(key)
-    return record
+        record = _record(record, Role.NAMED_RECORD) or {}
+    outer, dot, inner = name.partition(".")
+    return record.get(name) if name in record or not dot else inner_value(inner, record.get(outer))

@@ -17,6 +17,11 @@ def listing(names: Sequence[str]) -> str:
     return f"The columns are {', '.join(map(repr, names[:_MOST_LISTED]))}{more}"
 
 
+def has_column(wanted: str, names: Sequence[str]) -> bool:
+    """Whether a column has this name. A column's number is not its name."""
+    return bool(_matches(wanted, names))
+
+
 def find_column(file: str, wanted: str, names: Sequence[str]) -> int:
     """Returns the index in `names` of the column `wanted`. An exact name is tried first, then a
     name that folds to the same, and then a column number that counts from 1."""

@@ -204,3 +204,33 @@ def test_frames_need_no_pyarrow():
             print((F.transform(frame) == F.transform(records)).all())
     """
     assert python_output(code).split() == ["True"] * 2
+
+
+def test_dotted_names_lead_through_anything_that_has_fields():
+    F, expected = FeatureProjection(P, categorical="a.b.c"), rows([["a.b.c=x"], []])
+    maps = pa.table({"a": pa.array([[("b.c", "x")], None], pa.map_(pa.string(), pa.string()))})
+    nested = [{"a": {"b": {"c": "x"}}}, {"a": {"b": None}}]
+    for given in (maps, maps.to_pandas(), maps.to_pylist(), nested, pd.DataFrame(nested)):
+        assert_rows(F.vectorize(given), expected)
+    for given in ([{"a": "x"}], pd.DataFrame({"a": ["x"]}), pa.table({"a": [[{"b": 1}]]})):
+        with pytest.raises((TypeError, ValueError), match="has no fields"):
+            F.transform(given)
+    with pytest.warns(UserWarning, match="no record has a value for"):
+        F.transform(pd.DataFrame({"a": [{"typo": 1}] * 100}))
+
+
+@pytest.mark.parametrize("kind, length", [("i4", 2), ("O", 2), ("i4", 0)])
+def test_a_subarray_is_a_list(kind, length):
+    array = np.zeros(2, [("c", kind, (length,))])
+    array["c"] = lists = [[1, 2][:length], [3, 4][:length]]
+    assert_rows(CATEGORY.vectorize(array), rows([{"c": items} for items in lists], ["c"]))
+    with pytest.raises(TypeError, match="masked"):
+        CATEGORY.transform(np.ma.array(array))
+
+
+def test_long_rows_are_copied_a_few_at_a_time():
+    from sparsejl._features.arrow_fields import first_array, first_few
+
+    chunk = pa.ListArray.from_arrays(np.arange(0, 10**5 + 1, 10**4), np.arange(10**5))
+    column = pa.chunked_array([chunk] * 100)
+    assert len(first_array(column)) < 20 and len(first_few(column)) < 20

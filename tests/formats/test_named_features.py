@@ -162,15 +162,18 @@ def vectors_of(records, **names):
     return FeatureProjection(P, **names).transform(records, dtype=float)
 
 
-@pytest.mark.parametrize("cell", ["NA", "\\N", "nan", "['a', 'b']", "[1, 2]", "[]"])
-def test_a_csv_cell_that_may_be_a_null_or_a_list_gets_a_warning(cell, embedded):
+@pytest.mark.parametrize(
+    "cell",
+    ["NA", "\\N", "nan", "['a', 'b']", "[a, b]", "[1]", "[]", "7,0", "7.00", "1.2E7", "1e+05"],
+)
+def test_a_csv_cell_that_may_have_been_something_else_gets_a_warning(cell, embedded):
     with pytest.warns(UserWarning, match="in column 'c' was read as one category"):
         found = embedded(f"c\tx\nNo\tNA\n{cell}\t2\n", categorical="c", numeric="x")
     assert_same_bits(
         found, vectors_of([{"c": "No"}, {"c": cell, "x": 2}], categorical="c", numeric="x")
     )
     assert (
-        len(embedded("c,x\n[deleted],NA\n(not set),2\nNAB,3\n", categorical="c", numeric="x")) == 3
+        len(embedded("c,x\n[deleted],NA\n(not set),2\n1e5,3\n", categorical="c", numeric="x")) == 3
     )
 
 
@@ -209,13 +212,35 @@ def test_json_keys_may_be_absent(embedded, monkeypatch):
         embedded(text, categorical="typo")
 
 
-def test_a_field_that_is_kept_too_keeps_its_type():
-    write_json_lines("in.jsonl", [{"c": 7, "x": 2**60 + 1}, {"c": 8, "x": 1}])
-    embed_files(P, "in.jsonl", "out.parquet", categorical="c", numeric="x", keep="c,x")
-    assert pq.read_table("out.parquet", columns=["c", "x"]).to_pydict() == {
-        "c": [7, 8],
-        "x": [2**60 + 1, 1],
-    }
+def test_a_field_that_is_kept_too_comes_out_as_it_would_otherwise():
+    records = [
+        {"id": 1, "n": 5, "c": 7.0, "tags": ["x", 1], "x": 2**60 + 1, "m": {"k": 1}},
+        {"id": 2, "n": 6, "c": None, "tags": None, "x": 0.5, "m": None},
+    ]
+    write_json_lines("in.jsonl", records)
+    for names in (
+        {"categorical": "c,tags", "numeric": "x,m"},
+        {"categorical": "id", "numeric": "n"},
+    ):
+        kept = ",".join(names.values())
+        (alone,) = read_batches("in.jsonl", categorical="n" if "tags" in kept else "c", keep=kept)
+        (both,) = read_batches("in.jsonl", keep=kept, **names)
+        assert repr(both.kept) == repr(alone.kept)
+        assert_same_bits(vectors_of(both.rows, **names), vectors_of(records, **names))
+
+
+def test_a_csv_row_of_empty_cells_is_a_record(embedded):
+    with pytest.warns(UserWarning, match="2 of 3 rows have no value"):
+        found = embedded("c,x\na,1\n,\n,\n", categorical="c", numeric="x")
+    assert found.any(axis=1).tolist() == [True, False, False]
+
+
+def test_a_number_names_no_column_that_has_a_name(embedded):
+    with pytest.raises(ValueError, match="no column is named '2'"):
+        embedded("a,b\nx,y\n", categorical="a,2")
+    with pytest.warns(UserWarning, match="no row has a value for '2'"):
+        found = embedded('{"a": "x", "b": "y"}', categorical="a,2")
+    assert_same_bits(found, vectors_of([{"a": "x"}], categorical="a"))
 
 
 def test_bad_bytes(embedded):

@@ -55,7 +55,7 @@ class CsvCells(Cells):
     def categories(self, places: list[int]) -> list[pa.Array]:
         """Each column is a dictionary array over all the cells, so that no text is copied."""
         wanted = (np.array(places, np.int32)[:, None] + self._firsts).astype(np.int32, copy=False)
-        self._doubts.look_at_categories(self._flat, wanted, places)
+        self._doubts.categories.look_at(self._flat, wanted, places)
         return [
             pa.DictionaryArray.from_arrays(from_numpy(w), self._flat, safe=False) for w in wanted
         ]

@@ -4,23 +4,14 @@ import codecs
 import re
 
 import numpy as np
-import pyarrow as pa
 
-from ..._arrays.arrow_columns import from_numpy, values_of
 from ..._base.notices import warn
-from ..._base.numbers import quote
-from ..._features.values import PRINTED_LIST
+from .categories import CategoryDoubts
 from .layout import Layout, separator_by_name
 from .records import Records
 
 _BREAKS = re.compile(rb"[\r\n]+")
 _NO_QUOTES = "If quotes are plain text here, give `quotes=False`"
-# Each of these is how some writer spells a missing value, and might be a category too.
-_MAY_BE_MISSING = {"NA", "N/A", "#N/A", "<NA>", "NaN", "nan", "NaT", "NULL", "null", "None", "\\N"}
-# By its first byte, the longest cell that might be one of those, or a printed list.
-_LONGEST_DOUBTFUL = np.zeros(256, np.int32)
-_LONGEST_DOUBTFUL[[ord(word[0]) for word in _MAY_BE_MISSING]] = max(map(len, _MAY_BE_MISSING))
-_LONGEST_DOUBTFUL[list(b"[({")] = 2**31 - 1
 
 
 class Doubts:
@@ -33,7 +24,7 @@ class Doubts:
         self._n_empty = self._n_blank_at_end = self._n_stray_quotes = self._n_rows = 0
         self._sums = self._last_row = np.zeros(1)
         self._n_joined = 0
-        self._doubtful_categories: dict[str, str] = {}  # a warning for each kind of doubt
+        self.categories = CategoryDoubts(name, layout.names)
         self._has_late_backslashes = self._has_double_backslash = False
         # One column in a .csv is quoted as a matter of course.
         self._may_join = self._width > 1 or separator_by_name(name) != ","
@@ -55,30 +46,6 @@ class Doubts:
             self._has_late_backslashes |= records.backslashes
             if not self._has_double_backslash:
                 self._has_double_backslash = b"\\" in text and b"\\\\" in text
-
-    def look_at_categories(self, flat: pa.Array, wanted: np.ndarray, places: list[int]) -> None:
-        """A CSV has neither nulls nor lists, and writers spell them as text. `wanted` has a row for
-        each of the `places`, with the indices of that column's cells in `flat`."""
-        offsets, data = values_of(flat, np.int32, 1), np.frombuffer(flat.buffers()[2], np.uint8)
-        if not len(data) or len(self._doubtful_categories) == 2:
-            return
-        lengths, longest = (
-            np.diff(offsets),
-            _LONGEST_DOUBTFUL.take(data.take(offsets[:-1], mode="clip")),
-        )
-        if not (is_doubtful := (lengths <= longest) & (lengths > 1)).any():
-            return
-        for place, indices in zip(places, wanted, strict=True):
-            found = flat.take(from_numpy(indices[is_doubtful[indices]])).unique().view(pa.binary())
-            for cell in (value.decode(errors="replace") for value in found.to_pylist()):
-                if cell in _MAY_BE_MISSING:
-                    advice = "If it means a missing value, save those as empty cells"
-                elif PRINTED_LIST.fullmatch(cell):
-                    advice = "If it is a list, save the table as Parquet or JSON, which keep lists"
-                else:
-                    continue
-                where = f"{quote(cell)} in column {self._layout.names[place]!r}"
-                self._doubtful_categories.setdefault(advice, f"{where} was read as one category")
 
     def _count_empty(self, records: Records, is_row: np.ndarray) -> None:
         """Counts the skipped rows. Blank lines above the first row or below the last do not count,
@@ -145,8 +112,7 @@ class Doubts:
             and np.allclose(self._sums / 2, last, 1e-4, 0)
         ):
             warn(f"{name}: the last row is the sum of the others, and was embedded as a row")
-        for advice, fact in self._doubtful_categories.items():
-            warn(f"{name}: {fact}. {advice}")
+        self.categories.report()
         if self._n_empty:
             warn(f"{name}: skipped {self._n_empty:,} empty rows")
         if self._repeats_header:

@@ -35,8 +35,8 @@ def read(source: Source) -> Iterator[Batch]:
         places.remove(last)
     ignores_last |= layout.is_header_short and last not in {*table.needed, *table.dropped}
     spelling, doubts = Spelling(layout, hints.decimal), Doubts(name, layout)
-    # In a single column of texts, a blank line is how a null is written.
-    keeps_blanks = not last and hints.any_text_fits
+    # Empty cells are how a record with no fields is written, or in a single column a null text.
+    keeps_blanks = table.columns.may_be_absent or (not last and hints.any_text_fits)
     try:
         for text, records in _full_width_records(stream, layout):
             is_row = (records.widths == last + 1) & (keeps_blanks | records.has_a_cell)

@@ -22,7 +22,7 @@ from ..._base.numbers import EXACT_INTEGERS, LONG_NUMBER, survives_float64
 from ..._embedders.batch import Batch
 from ..._native.parse.json_shape import keys_in_other_case
 from ..._native.parse.json_strings import lift_strings, restore_strings
-from ..column_names import absent_columns, leads_to_a_name, listing
+from ..column_names import absent_columns, has_column, leads_to_a_name, listing
 from ..options import ReadOptions
 from ..source import Source
 from ..streams.text import SAMPLE_BYTES
@@ -48,8 +48,11 @@ def read(source: Source) -> Iterator[Batch]:
     paths = list(_paths(sample, (), options.column_names()))
     absent = _absent_fields(source, paths)
     paths += [tuple(field.split(".")) for field in absent]
-    parser = _Parser(Table(source, paths + _left_out(source, paths)), sample, options.is_strict)
-    unseen = {parser.table.names.index(field): field for field in absent}
+    table = Table(source, paths + _left_out(source, paths))
+    if table.columns.respells_values:
+        table.keep_apart()
+    parser = _Parser(table, sample, options.is_strict)
+    unseen = {table.names.index(field): field for field in absent}
     del sample
 
     def parse(chunk: Chunk) -> tuple[Chunk, dict[int, pa.DataType], Part | None]:
@@ -63,7 +66,7 @@ def read(source: Source) -> Iterator[Batch]:
             if n_rows:
                 parser.warn_of_other_spellings(chunk, columns)
                 unseen = {p: f for p, f in unseen.items() if columns[p].null_count == n_rows}
-                yield parser.table.batch(Cells(columns), n_rows)
+                yield table.batch(Cells(columns), n_rows)
     if unseen:
         warn(f"{name}: no row has a value for {', '.join(map(repr, unseen.values()))}")
 
@@ -71,7 +74,8 @@ def read(source: Source) -> Iterator[Batch]:
 def _absent_fields(source: Source, paths: list[Path]) -> list[str]:
     """Returns the embedded keys that the first rows lack, if they may and some others are there."""
     wanted = source.options.embedded_names()
-    absent = absent_columns(wanted, [*map(".".join, paths), *source.partitions])
+    names = [*map(".".join, paths), *source.partitions]
+    absent = [field for field in wanted if not has_column(field, names)]
     return absent if columns_for(source.options).may_be_absent and absent != wanted else []
 
 
@@ -152,7 +156,7 @@ class _Parser:
         self._paths = {place: table.paths[place] for place in table.needed}
         self._content = set(table.columns.places)
         dotted = [".".join(path) for path in self._paths.values() if path[1:]]
-        self._known = {path[0] for path in table.paths}.union(dotted)
+        self._known = {path[0] for path in table.paths if path}.union(dotted)
         self._dotted_keys = {
             json.dumps(name, ensure_ascii=escapes).encode(errors="replace")
             for name in dotted
@@ -178,7 +182,9 @@ class _Parser:
         if lifted is not None:
             chunk = chunk._replace(text=lifted[0])
         n_rows = count_objects(self.table.name, chunk)
-        fields = _fields({self._paths[place]: kind for place, kind in types.items()})
+        kinds = {self._paths[place]: kind for place, kind in types.items()}
+        is_one_each = all(kinds[self._paths[place]] == kind for place, kind in types.items())
+        fields = _fields(kinds) if is_one_each else None
         if n_rows < 1 or not fields or any(key in chunk.text for key in self._dotted_keys):
             return None
         try:

@@ -47,7 +47,10 @@ class Columns(ABC):
     takes_the_rest = False  # every column that no option names is embedded, and must be a number
     takes_any_text = False  # a cell may be a string with any content, or none
     has_long_texts = False  # which are worth reading apart from the other columns
-    may_be_absent = False  # a row need not have the keys, so nor need a whole file of JSON
+    may_be_absent = (
+        False  # any value may be, so a row may have none, and a file of JSON no such key
+    )
+    respells_values = False  # in `array_of`, so that a kept copy must be read apart
     fewest_rows = 1  # to read at a time, however wide they are
     most_bytes = 8 * limits.MIB  # in a batch
 
@@ -154,6 +157,8 @@ class NumberColumns(Columns):
             rows = cells.numbers(self.places)
         except NotNumbers as fault:
             raise self._not_numbers(self.places[fault.args[0]], *fault.args[1:]) from None
+        except BadCell as fault:
+            raise BadCell(*fault.args[:2], f"{fault.args[2]}. {_BY_NAME}") from None
         if is_first and self._is_first_table:
             self._warn_of_ids(rows)
         return NumberRows(rows)

@@ -11,7 +11,7 @@ from ..._embedders.features import FeatureRows
 from ..._features.faults import cause_in_words
 from ..._features.values import plain
 from ..._native.features.objects import Role, Unfit
-from ..column_names import find_column
+from ..column_names import find_column, has_column, listing
 from ..source import Source
 from .cells import Cells, NotNumbers
 from .columns import Arrays, Columns, Heading
@@ -24,11 +24,17 @@ _BY_CLASS = {str: TEXT, int: INTEGER, bool: BOOL}
 class FeatureColumns(Columns):
     """The columns that `categorical` and `numeric` name."""
 
-    takes_any_text, may_be_absent, fewest_rows = True, True, 64
+    takes_any_text = may_be_absent = respells_values = True
+    fewest_rows = 64
 
     def __init__(self, source: Source, heading: Heading) -> None:
         super().__init__(source, heading)
         self._fields, self._heading = source.options.embedded_names(), heading
+        for name in self._fields:  # a seed's field named 2 must not find some second column
+            if not has_column(name, heading.names):
+                raise ValueError(
+                    f"{source.name}: no column is named {name!r}. {listing(heading.names)}"
+                )
         self.places = [find_column(source.name, name, heading.names) for name in self._fields]
         self._numeric = set(self.places[len(source.options.categorical) :])
         named: dict[int, str] = {}
@@ -53,8 +59,10 @@ class FeatureColumns(Columns):
         return FeatureRows(pa.RecordBatch.from_arrays(columns, self._fields), cells.n_bytes)
 
     def type_of(self, place: int, sample: list[object]) -> pa.DataType:
-        if place in self._numeric:  # a kept column's integers must stay integers
-            return holding(sample) if sample and place in self._heading.kept else FLOAT
+        if place in self._heading.kept and holding(sample) is INTEGER:
+            return INTEGER  # Arrow can read both copies at once if they have one type
+        if place in self._numeric:
+            return FLOAT
         if lists := [value for value in sample if type(value) is list]:
             return pa.list_(_plain_type(list(itertools.chain(*lists))) or TEXT)
         return _plain_type(sample) or TEXT
@@ -65,8 +73,7 @@ class FeatureColumns(Columns):
             return self._lists(values) if list in classes else self._categories(values)
         if classes & {dict, list}:
             return self._maps(values)
-        kind = holding(values) if place in self._heading.kept else FLOAT
-        return self._column(values if kind is not FLOAT else _each(values, Role.WEIGHT), kind)
+        return self._column(_each(values, Role.WEIGHT), FLOAT)
 
     def _column(self, values: list[Any], kind: pa.DataType) -> pa.Array:
         return kept_column(values, kind, self._source.options.is_strict)

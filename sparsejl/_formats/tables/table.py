@@ -52,8 +52,17 @@ class Table:
         self.dropped = set(find_columns(name, options.drop, self.names).values())
         named = {*self.kept.values(), *self.dropped}
         unnamed = [place for place in range(len(own)) if place not in named]
-        heading = Heading(self.names, unnamed, indexes, self.kept.values(), self._partitions)
+        heading = Heading(self.names, unnamed, indexes, [*self.kept.values()], self._partitions)
         self.columns = columns_for(options)(source, heading)
+
+    def keep_apart(self) -> None:
+        """Gives each column that is both embedded and kept a second place, for the kept copy."""
+        self.paths += [()] * (len(self.names) - len(self.paths))  # partitions have no path
+        for name, place in self.kept.items():
+            if place in self.columns.places and place not in self._partitions:
+                self.kept[name] = len(self.names)
+                self.paths.append(self.paths[place])
+                self.names.append(self.names[place])
 
     @property
     def needed(self) -> list[int]:
