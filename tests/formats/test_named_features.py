@@ -164,7 +164,20 @@ def vectors_of(records, **names):
 
 @pytest.mark.parametrize(
     "cell",
-    ["NA", "\\N", "nan", "['a', 'b']", "[a, b]", "[1]", "[]", "7,0", "7.00", "1.2E7", "1e+05"],
+    [
+        "NA",
+        "\\N",
+        "nan",
+        "['a', 'b']",
+        "[a, b]",
+        "[1]",
+        "[]",
+        "7,0",
+        "7.00",
+        "1.2E7",
+        "1e+05",
+        "1,041",
+    ],
 )
 def test_a_csv_cell_that_may_have_been_something_else_gets_a_warning(cell, embedded):
     with pytest.warns(UserWarning, match="in column 'c' was read as one category"):

@@ -1,6 +1,6 @@
 """Warnings about categories in a CSV that may have been something else before they were written.
 
-A CSV has only text. Writers spell nulls, lists and floats in many ways, each of which could also be
+A CSV has only text. Writers spell nulls, lists and numbers in many ways, each of which could also be
 a category's own name. So such a cell is embedded as it stands, and pointed out.
 """
 
@@ -21,6 +21,9 @@ _ADVICE = {
     rf"{PRINTED_LIST}|\[.*, .*\]": "a list, save the table as Parquet or JSON, which keep lists",
     r"-?[0-9]+(,0+|\.00+)|-?[0-9]([.,][0-9]+[eE]\+?|[eE]\+)[0-9]+": (
         "an id that became a float, save the column as integers"
+    ),
+    r"-?[1-9][0-9]{0,2}((,[0-9]{3})+|(\.[0-9]{3}){1,2})": (
+        "an id with its thousands marked, save it without the marks"
     ),
 }
 # By its first byte, the longest cell that might be a null or a list.
