@@ -95,7 +95,7 @@ class FeatureProjector(Projector):
         labels = self._labels or frame.labels or [f"x{index}" for index in range(X.shape[1])]
         if len(labels) != X.shape[1]:
             raise ValueError(f"X has {X.shape[1]} columns, and fit saw {len(labels)}")
-        return frame._replace(labels=labels)
+        return frame if {*labels} == {*frame.labels} else frame._replace(labels=labels)
 
     def _note_columns(self, X: Any) -> None:
         super()._note_columns(X)

@@ -3,6 +3,7 @@
 The libraries are looked up in `sys.modules`: a caller with such an object has imported its library.
 """
 
+import re
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
@@ -127,7 +128,7 @@ def _role_by_type(name: str, values: Any) -> Role:
     kind = values.dtype if take is None else take(0, 0).type
     if hasattr(kind, "categories") or hasattr(kind, "index_type"):
         return Role.LEVELS
-    if getattr(kind, "kind", None) in ("i", "u") or str(kind).lower().startswith(("int", "uint")):
+    if getattr(kind, "kind", None) in ("i", "u") or re.match(r"(?i)u?int\d", str(kind)):
         raise TypeError(
             f"the column {name!r} holds integers, which may be ids or counts. Name the columns to "
             "read: those of ids in `categorical`, and those of amounts in `numeric`. Or give this "
@@ -221,10 +222,8 @@ def batches(columns: list[Column], n_rows: int, most_entries: int) -> Iterator[R
 def _fields(name: str | None, role: Role, part: Any, most_entries: int) -> tuple[list[Field], int]:
     """Returns the fields for the first rows of a column's part, and the number of those rows."""
     if isinstance(part, _InPlace) and role in (Role.CATEGORICAL, Role.LEVELS):
-        respells = role == Role.CATEGORICAL
-        return [
-            ColumnField(name, f"{name}=".encode(), None, part.values, None, respells)
-        ], part.n_rows
+        prefix, respells = f"{name}=".encode(), role == Role.CATEGORICAL
+        return [ColumnField(name, prefix, None, part.values, None, respells)], part.n_rows
     if isinstance(part, _InPlace):
         return [ColumnField(name, f"{name}".encode(), None, None, part.values, False)], part.n_rows
     if hasattr(part, "null_count"):
