@@ -1,5 +1,6 @@
 """FeatureProjection on the frames and columns of pandas, polars and Arrow."""
 
+import ctypes
 import datetime
 from decimal import Decimal
 
@@ -177,7 +178,9 @@ def test_corrupt_arrow_arrays_are_refused():
         return [None, *(pa.py_buffer(np.array(array, np.int32)) for array in arrays)]
 
     strings = pa.Array.from_buffers(pa.string(), 2, buffers([0, 10**9, 4], [1]))
-    views = pa.Array.from_buffers(pa.string_view(), 1, buffers([20, 0, 5, 0], [1] * 5))
+    views = pa.array(["a" * 20], pa.string_view())
+    place = (ctypes.c_int32 * 4).from_address(views.buffers()[1].address)
+    place[2] = 5  # the number of the text's buffer
     picks = pa.DictionaryArray.from_arrays(pa.array([0, 9]), pa.array(["a"]), safe=False)
     for column in (strings, views, picks):
         with pytest.raises(ValueError, match="corrupt"):

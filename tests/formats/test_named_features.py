@@ -73,6 +73,7 @@ WRITERS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:invalid value encountered in cast:RuntimeWarning")  # pandas'
 @pytest.mark.parametrize("name", [*FLAT_WRITERS, *WRITERS])
 def test_a_table_gives_the_same_vectors_in_every_format(name, monkeypatch):
     records, names = (RECORDS, NAMES) if name in WRITERS else (FLAT_RECORDS, FLAT)
