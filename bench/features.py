@@ -30,7 +30,7 @@ K, N_ROWS, WIDTH = 256, 200_000, 2**31 - 1
 COLUMNS = [f"C{number}" for number in range(1, 27)]
 _OURS = f"""
 from sparsejl._cli.main import main
-flags = ["--categorical", "{",".join(COLUMNS)}", "-k", "{K}", "--seed", "0", "--jobs", sys.argv[3]]
+flags = ["--categorical", "{",".join(COLUMNS)}", "-k", "{K}", "--seed", "0"]
 assert main(["embed", sys.argv[1], *flags, "-o", sys.argv[2]]) == 0
 """
 _PEER = f"""
@@ -93,7 +93,7 @@ def _tables(label: str, frame: pd.DataFrame) -> Iterator[list[str]]:
     calls["hasher"] = lambda: Theirs(K, dtype="f").transform(filled.to_dict("records"))
     calls["polars"] = lambda: _by_polars(frames["polars"])
     calls["floor"] = lambda: Projection(K, seed=0).transform(rows, n_jobs=1)
-    t = race(calls, 11, 14)
+    t = race(calls, 9, 10)
     for kind in frames:
         lead = at_least(t["hasher"] / t[kind, 1], 20)
         ours = [f"{label}: {kind}", ms(t[kind, 1]), ms(t[kind, 2])]
@@ -116,7 +116,7 @@ def _objects(
     if names:
         calls |= {("The same, with the fields named", n): _ours(records, names, n) for n in (1, 2)}
     calls |= {("The same, to our `FeatureHasher`", n): drop_in(n) for n in (1, 2)}
-    t = race({**calls, "theirs": lambda: Theirs(input_type=input_type).transform(records)}, 11, 12)
+    t = race({**calls, "theirs": lambda: Theirs(input_type=input_type).transform(records)}, 9, 8)
     for name in dict.fromkeys(name for name, _ in calls):
         lead = at_least(t["theirs"] / t[name, 1], target)
         yield [name, ms(t[name, 1]), ms(t[name, 2]), "`FeatureHasher` alone", ms(t["theirs"]), lead]
@@ -141,13 +141,13 @@ def _files(label: str, frame: pd.DataFrame) -> Iterator[list[str]]:
         }.items():
             source = Path(folder, f"in.{kind.lower()}")
             write(table, source)
-            ours, two, disk, peer = _processes(source, 7, "ours", "two", "disk", "peer").values()
+            ours, two, disk, peer = _processes(source, 5, "ours", "two", "disk", "peer").values()
             title = f"{label}: {kind}, {source.stat().st_size / 1e6:.0f} MB"
             yield [title, "`sparsejl embed`", figures(two[0]), figures(two[1]), ""]
-            yield ["", "The same, with `--jobs 1`", figures(ours[0]), figures(ours[1]), ""]
+            yield ["", "The same, on one core", figures(ours[0]), figures(ours[1]), ""]
             yield ["", "Writing and syncing as many bytes, alone", figures(disk[0]), "", ""]
             lead = at_least(peer[0] / ours[0], 10)
-            yield ["", "pandas, `FeatureHasher` and a save", *map(figures, peer), lead]
+            yield ["", "pandas, `FeatureHasher` and a save, on one core", *map(figures, peer), lead]
             write(pa.concat_tables([table] * 10), source)
             seconds, peak = _processes(source, 1, "two")["two"]
             growth = at_most(peak / two[1], 1.25)
@@ -164,8 +164,9 @@ def _processes(source: Path, rounds: int, *names: str) -> dict[str, tuple[float,
     """Returns the seconds and the peak MiB of each of the named contenders."""
     output, peaks = source.with_name("out.npy"), {"disk": 0.0}
 
-    def process(name: str, code: str, n_jobs: int) -> Call:
-        return lambda: peaks.update({name: memory("", code, source, output, n_jobs)[1]})
+    def process(name: str, code: str, n_cores: int) -> Call:
+        setup = f"import os; os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:{n_cores}])"
+        return lambda: peaks.update({name: memory(setup, code, source, output)[1]})
 
     def write_and_sync() -> None:
         with output.open("wb") as file:
@@ -183,5 +184,5 @@ def _processes(source: Path, rounds: int, *names: str) -> dict[str, tuple[float,
         "disk": write_and_sync,
         "peer": process("peer", _PEER, 1),
     }
-    times = race({name: calls[name] for name in names}, rounds, 20, clear, warms_up=False)
+    times = race({name: calls[name] for name in names}, rounds, 10, clear, warms_up=False)
     return {name: (seconds, peaks[name]) for name, seconds in times.items()}

@@ -2,20 +2,22 @@
 
     python examples/near_duplicates.py examples/notices.jsonl --id-column id
 
-Two texts are near-duplicates if the cosine of their TF-IDF rows reaches the threshold. Comparing
-every pair takes quadratic time, so the script narrows the search:
+With --jaccard 0.7, two texts are near-duplicates if they share 70% of the shingles that either has.
+A shingle is a run of five words. By default, the cosine of their TF-IDF rows must reach 0.8, which
+ignores the order of words. Comparing every pair takes quadratic time, so the script narrows the
+search:
 
 1. Texts with identical rows are collapsed, and searched for only once.
 2. sparsejl projects each row to 128 dimensions, which keeps the cosines roughly right.
 3. k-means sorts those vectors into lists, and each is compared only with the lists nearest to it.
-4. The pairs that look close are checked exactly, on their TF-IDF rows.
+4. The pairs that look close are checked exactly, on their sparse rows.
 
 Steps 2 and 3 can miss a pair, but step 4 keeps only those whose rows reach the threshold. The rows
-know a token by its hash, so about one pair of different tokens in 2 billion counts as one token.
+know a token or a shingle by its hash, so about one pair of them in 2 billion counts as the same.
 
 Each line of the output is a group: a JSON object whose "members" are linked by chains of
 near-duplicates. A member has its "id", its "row" in the file (from 1), the row of the "closest"
-other member that was found, and the exact "cosine" between the two.
+other member that was found, and the exact "cosine" or "jaccard" between the two.
 """
 
 import argparse
@@ -48,9 +50,10 @@ N_PROBES = 16  # each vector is compared with the members of this many lists
 MARGIN = 0.10  # a pair is checked if its projected cosine is at most this far below the threshold
 FEW_ROWS = 1000  # up to this many distinct rows, comparing all pairs exactly is cheap
 BLOCK = 2**22  # the numbers that one step works on, which bounds its memory
+SHINGLES = (5, 5)  # the shortest and the longest, in tokens
 ROUNDING = 1e-9  # keeps a pair whose cosine equals the threshold but was rounded down
 
-# Three arrays of equal length: each pair's first row, its second row, and their cosine.
+# Three arrays of equal length: each pair's first row, its second row, and their similarity.
 Pairs = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
@@ -65,6 +68,26 @@ def tfidf_rows(
         Projection(K, seed=0), analyzer=analyzer, ngram_range=ngram_range, n_features=N_FEATURES
     )
     return (T.with_idf(texts) if texts else T).vectorize(texts)
+
+
+def shingle_rows(
+    texts: list[str], analyzer: str = "word", ngram_range: tuple[int, int] = SHINGLES
+) -> sp.csr_array:
+    """Returns rows of length 1, with equal values for the distinct shingles of each text.
+
+    A text that is too short for a shingle counts as one, so that its copies are still found.
+    """
+
+    def rows_of(given: list[str], lengths: tuple[int, int]) -> sp.csr_array:
+        options = {"analyzer": analyzer, "binary": True, "n_features": N_FEATURES}
+        return TextProjection(Projection(K), ngram_range=lengths, **options).vectorize(given)
+
+    X = rows_of(texts, ngram_range)
+    for length in range(ngram_range[0] - 1, 0, -1):
+        if len(short := np.flatnonzero(np.diff(X.indptr) == 0)):
+            found = rows_of([texts[row] for row in short], (length, length)).tocoo()
+            X += sp.csr_array((found.data, (short[found.row], found.col)), X.shape)
+    return X
 
 
 def without_unused_features(X: sp.csr_array) -> sp.csr_array:
@@ -100,6 +123,19 @@ def similar_pairs(X: sp.csr_array, threshold: float, seed: int = 0) -> Iterator[
         cosines = exact_cosines(X, first, second)
         keep = cosines >= threshold - ROUNDING
         yield first[keep], second[keep], cosines[keep]
+
+
+def jaccard_pairs(X: sp.csr_array, threshold: float, seed: int = 0) -> Iterator[Pairs]:
+    """Does `similar_pairs` for the Jaccard similarity of rows that `shingle_rows` made.
+
+    Sets whose Jaccard similarity is t have a cosine of at least 2t / (1 + t), so that is the cut.
+    """
+    sizes = np.diff(X.indptr).astype(float)
+    for first, second, cosines in similar_pairs(X, 2 * threshold / (1 + threshold), seed):
+        n_shared = np.rint(cosines * np.sqrt(sizes[first] * sizes[second]))
+        similarities = n_shared / (sizes[first] + sizes[second] - n_shared)
+        keep = similarities >= threshold
+        yield first[keep], second[keep], similarities[keep]
 
 
 def nearest_lists(Y: np.ndarray, seed: int) -> np.ndarray:
@@ -159,20 +195,23 @@ def exact_cosines(X: sp.csr_array, first: np.ndarray, second: np.ndarray) -> np.
 
 
 def find_groups(
-    X: sp.csr_array, threshold: float, seed: int = 0
+    X: sp.csr_array,
+    threshold: float,
+    seed: int = 0,
+    by_jaccard: bool = False,
 ) -> list[list[tuple[int, int, float]]]:
-    """Returns the groups in file order. A member is (row, closest other row, their cosine).
+    """Returns the groups in file order. A member is (row, closest other row, their similarity).
 
     Only each row's best pair is kept, so memory does not grow with the number of pairs.
     """
     linked = DisjointSet()
     closest: dict[int, tuple[int, float]] = {}
 
-    def link(a: int, b: int, cosine: float) -> None:
+    def link(a: int, b: int, similarity: float) -> None:
         for row, other in ((a, b), (b, a)):
-            if row not in closest or cosine > closest[row][1]:
+            if row not in closest or similarity > closest[row][1]:
                 linked.add(row)
-                closest[row] = other, cosine
+                closest[row] = other, similarity
         linked.merge(a, b)
 
     copies = identical_rows(X)
@@ -180,8 +219,9 @@ def find_groups(
         for other in others:
             link(original, other, 1.0)
     originals = np.array([rows[0] for rows in copies], np.int64)
-    for first, second, cosines in similar_pairs(X[originals], threshold, seed):
-        found = originals[first], originals[second], np.minimum(cosines, 1)
+    search = jaccard_pairs if by_jaccard else similar_pairs
+    for first, second, similarities in search(X[originals], threshold, seed):
+        found = originals[first], originals[second], np.minimum(similarities, 1)
         for pair in zip(*(array.tolist() for array in found), strict=True):
             link(*pair)
     return sorted([(row, *closest[row]) for row in sorted(rows)] for rows in linked.subsets())
@@ -228,10 +268,10 @@ def as_json_value(id: object) -> object:
     return id.hex() if isinstance(id, bytes) else id
 
 
-def json_line(group: list[tuple[int, int, float]], ids: list[object]) -> str:
+def json_line(group: list[tuple[int, int, float]], ids: list[object], measure: str) -> str:
     members = [
-        {"id": ids[row], "row": row + 1, "closest": other + 1, "cosine": round(cosine, 9)}
-        for row, other, cosine in group
+        {"id": ids[row], "row": row + 1, "closest": other + 1, measure: round(similarity, 9)}
+        for row, other, similarity in group
     ]
     # Ids that JSON has no type for, such as Parquet's dates, are written as strings.
     return json.dumps({"members": members}, default=str) + "\n"
@@ -268,13 +308,23 @@ def parse_arguments(argv: list[str] | None) -> argparse.Namespace:
     add("--encoding", help="of a file with no BOM, such as cp1252; default: utf-8")
     add("--delimiter", help="between a table's cells; default: inferred")
     add("--no-quotes", dest="quotes", action="store_false", help="a table's quotes are plain text")
-    add("--threshold", type=float, default=0.8, help="the least cosine of a pair; default: 0.8")
+    either = parser.add_mutually_exclusive_group().add_argument
+    either("--threshold", type=float, default=0.8, help="the least cosine of a pair; default: 0.8")
+    either(
+        "--jaccard", type=float, help="the least Jaccard similarity of its shingles, such as 0.7"
+    )
     add("--analyzer", choices=["word", "unicode", "char", "char_wb"], default="word")
-    add("--ngram-range", type=int, nargs=2, default=(1, 1), metavar=("MIN", "MAX"))
+    add(
+        "--ngram-range", type=int, nargs=2, metavar=("MIN", "MAX"), help="1 1, or for --jaccard 5 5"
+    )
     add("--seed", type=int, default=0, help="another seed misses other pairs; default: 0")
     arguments = parser.parse_args(argv)
-    if not 0 < arguments.threshold <= 1:
-        parser.error("--threshold must be above 0 and at most 1")
+    for name in ("threshold", "jaccard"):
+        if (least := getattr(arguments, name)) is not None and not 0 < least <= 1:
+            parser.error(f"--{name} must be above 0 and at most 1")
+    arguments.ngram_range = tuple(
+        arguments.ngram_range or (SHINGLES if arguments.jaccard else (1, 1))
+    )
     if not 1 <= arguments.ngram_range[0] <= arguments.ngram_range[1] <= 1000:
         parser.error("--ngram-range needs 1 <= MIN <= MAX <= 1000")
     if arguments.delimiter is not None and len(arguments.delimiter) != 1:
@@ -304,10 +354,14 @@ def main(argv: list[str] | None = None) -> None:
         ids, texts = read_corpus(arguments.corpus, **{n: getattr(arguments, n) for n in names})
     except (OSError, ValueError, ImportError) as error:
         sys.exit(f"Cannot read the corpus: {in_flags(str(error))}")
-    X = tfidf_rows(texts, arguments.analyzer, tuple(arguments.ngram_range))
-    groups = find_groups(X, arguments.threshold, arguments.seed)
+    if arguments.jaccard:
+        X, measure = shingle_rows(texts, arguments.analyzer, arguments.ngram_range), "jaccard"
+        groups = find_groups(X, arguments.jaccard, arguments.seed, by_jaccard=True)
+    else:
+        X, measure = tfidf_rows(texts, arguments.analyzer, arguments.ngram_range), "cosine"
+        groups = find_groups(X, arguments.threshold, arguments.seed)
 
-    lines = (json_line(group, ids) for group in groups)
+    lines = (json_line(group, ids, measure) for group in groups)
     if arguments.output:
         write_whole(arguments.output, lines)
     else:

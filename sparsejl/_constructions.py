@@ -1,4 +1,4 @@
-"""Pickles of `Projection.coefficients` from release 0.1 name this module."""
+"""A stored pickle of `Projection.coefficients` may name this module."""
 
 from ._matrix.constructions import Coefficients
 

@@ -12,6 +12,7 @@ from ._arrays.norms import Matrix, Norms, halved_vectors, indexable, row_norms, 
 from ._base.arguments import check_int, check_real
 from ._base.errors import missing_extra
 from ._base.foreign_types import Axes
+from ._base.option_types import Integer
 from ._planning import gaussian
 
 _LEVELS = (0.5, 0.9, 0.99, 0.999)
@@ -142,7 +143,7 @@ class DistortionReport:
 
 
 def distortion(
-    X: object, Y: object, eps: float = 0.1, *, n_pairs: int = 10_000, seed: int = 0
+    X: object, Y: object, eps: float = 0.1, *, n_pairs: Integer = 10_000, seed: Integer = 0
 ) -> DistortionReport:
     """Measures how well embeddings kept the squared norms and squared distances of vectors.
 

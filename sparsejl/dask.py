@@ -17,6 +17,7 @@ from numpy.typing import DTypeLike
 
 from ._base.errors import USE_FEATURES, missing_extra
 from ._base.foreign_types import Bag, DataFrame, Delayed, Series
+from ._base.option_types import Integer
 from ._embedders.hashing import HashingEmbedder
 from ._embedders.kinds import AnyProjection, embedder_of, hashing_embedder_of, unpickled
 from ._embedders.text import TextRows
@@ -310,7 +311,7 @@ def embed_shards(
     labels: Iterable[PathLike] | None = None,
     storage_options: StorageOptions = None,
     dtype: DTypeLike = np.float32,
-    n_jobs: int | None = 1,
+    n_jobs: Integer | None = 1,
     progress: bool = False,
     **options: "Unpack[ReadingOptions]",
 ) -> list[int]:
@@ -352,7 +353,7 @@ def embed_shards(
     >>> sparsejl.dask.embed_shards(P, ["a.npy", "b.npy"], ["a.out.npy", "b.out.npy"])
     [2, 3]
     """
-    check_n_jobs(n_jobs)
+    n_jobs = check_n_jobs(n_jobs)
     reading, progress = ReadOptions(**options), check_flag("progress", progress)
     sources = [located(path, storage_options) for path in as_list("inputs", inputs)]
     if "-" in map(str, sources):

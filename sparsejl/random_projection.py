@@ -4,12 +4,13 @@ import sys
 import warnings
 from functools import cache
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, TypeVar, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias, TypeVar, overload
 
 import numpy as np
 import scipy.sparse as sp
 
 from ._base.errors import missing_extra
+from ._base.option_types import Construction, Integer, SparseConstruction
 
 try:
     import sklearn.random_projection
@@ -25,7 +26,7 @@ except ImportError as error:
 
 from ._arrays.frames import warn_of_ids
 from ._arrays.number_types import result_dtype
-from ._base.arguments import check_choice, check_int
+from ._base.arguments import check_choice, check_int, plain
 from ._base.foreign_types import DaskArray
 from ._base.machine import check_memory, usable_memory
 from ._base.threads import check_n_jobs
@@ -53,13 +54,13 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
     """What the two estimators share. `_original` is the scikit-learn class that each replaces."""
 
     _original: ClassVar[type]
-    n_components: int | str
+    n_components: Integer | Literal["auto"]
     eps: float
     compute_inverse_components: bool
     random_state: RandomState
-    n_jobs: int | None
+    n_jobs: Integer | None
 
-    def _construction(self) -> str:
+    def _construction(self) -> Construction:
         raise NotImplementedError
 
     def _sparsity(self, k: int) -> int | None:
@@ -119,12 +120,14 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
             check_memory(
                 "inverse_components_", k * n_features * (8 if self._dtype == "float64" else 12)
             )
-            inverse = self._inverse().matrix(self.n_jobs)
+            inverse = self._inverse().matrix(check_n_jobs(self.n_jobs))
             self.inverse_components_ = inverse.astype(self._dtype, copy=False)
         return self
 
     @classmethod
-    def from_seed(cls: type[_Self], text: str | bytes, *, n_features: int | None = None) -> _Self:
+    def from_seed(
+        cls: type[_Self], text: str | bytes, *, n_features: Integer | None = None
+    ) -> _Self:
         """Makes an estimator that is ready to transform, and that keeps its matrix if fitted.
 
         Parameters
@@ -183,7 +186,7 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
 
         Returns
         -------
-        ndarray, sparse matrix or Dask array, of shape (n_samples, n_components_)
+        ndarray, sparse matrix or Dask array, of shape (n_samples, k)
             The projected vectors. `SparseRandomProjection` keeps sparse input sparse, unless
             `dense_output` is set or `density` is 1. A Dask array gives a Dask array.
 
@@ -225,7 +228,7 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
 
         Parameters
         ----------
-        X : array-like or sparse matrix, of shape (n_samples, n_components_)
+        X : array-like or sparse matrix, of shape (n_samples, k)
             Projected vectors.
 
         Returns
@@ -248,7 +251,7 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
             raise ValueError(f"X has {Y.shape[1]} columns, but n_components_={self.n_components_}")
         if hasattr(self, "inverse_components_"):
             return np.asarray(Y @ self.inverse_components_.T)
-        result = self._inverse().apply(Y, self.n_jobs)
+        result = self._inverse().apply(Y, check_n_jobs(self.n_jobs))
         return result.astype(np.result_type(Y.dtype, self._dtype), copy=False)
 
     @property
@@ -411,16 +414,16 @@ class SparseRandomProjection(_RandomProjection):
 
     def __init__(
         self,
-        n_components: int | str = "auto",
+        n_components: Integer | Literal["auto"] = "auto",
         *,
-        density: float | str = "auto",
+        density: float | Literal["auto"] = "auto",
         eps: float = 0.1,
         dense_output: bool = False,
         compute_inverse_components: bool = False,
         random_state: RandomState = None,
-        sparsity: int | None = None,
-        construction: str = "block",
-        n_jobs: int | None = None,
+        sparsity: Integer | None = None,
+        construction: SparseConstruction = "block",
+        n_jobs: Integer | None = None,
     ) -> None:
         self.n_components = n_components
         self.density = density
@@ -432,13 +435,13 @@ class SparseRandomProjection(_RandomProjection):
         self.construction = construction
         self.n_jobs = n_jobs
 
-    def _construction(self) -> str:
+    def _construction(self) -> Construction:
         sparse = [name for name in CONSTRUCTIONS if name != "gaussian"]
         return check_choice("construction", self.construction, sparse)
 
     def _sparsity(self, k: int) -> int | None:
         if isinstance(self.density, str):
-            return self.sparsity
+            return plain(self.sparsity)
         if self.sparsity is not None:
             raise ValueError("give density or sparsity, not both")
         return max(1, round(self.density * float(k)))  # k may not fit the type of a NumPy integer
@@ -498,12 +501,12 @@ class GaussianRandomProjection(_RandomProjection):
 
     def __init__(
         self,
-        n_components: int | str = "auto",
+        n_components: Integer | Literal["auto"] = "auto",
         *,
         eps: float = 0.1,
         compute_inverse_components: bool = False,
         random_state: RandomState = None,
-        n_jobs: int | None = None,
+        n_jobs: Integer | None = None,
     ) -> None:
         self.n_components = n_components
         self.eps = eps
@@ -511,7 +514,7 @@ class GaussianRandomProjection(_RandomProjection):
         self.random_state = random_state
         self.n_jobs = n_jobs
 
-    def _construction(self) -> str:
+    def _construction(self) -> Construction:
         return "gaussian"
 
     def _project(self, X: Any) -> _Array:

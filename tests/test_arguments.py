@@ -598,10 +598,12 @@ TABLE = [
         }.items()
     ),
 ]
-# A report is made by `distortion`, and is drawn on matplotlib's own object.
+# A report is made by `distortion`, and is drawn on matplotlib's own object. PyTorch's compiler
+# takes only Python's own flags.
 NOT_RESPELT = {
     "sparsejl:DistortionReport": {"norms", "distances", "n_components", "eps"},
     "sparsejl:DistortionReport.plot": {"ax"},
+    "sparsejl.torch:transform": {"projection", "x", "batched"},
 }
 
 

@@ -1,12 +1,16 @@
 """The examples in the README, the docs and examples/ run, and the pages' links lead somewhere."""
 
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
+import scipy.sparse as sp
 from helpers import python_output
+from test_public_interface import NAMES
 
 from sparsejl._cli.main import main
 
@@ -52,6 +56,8 @@ def test_examples(page, tmp_path, monkeypatch, request):
     pytest.importorskip("matplotlib").use("agg")
     if page.name == "search.md":
         pytest.importorskip("faiss")
+    if page.name == "pytorch.md":
+        pytest.importorskip("torch")
     if page.name in ("files.md", "features.md"):
         pytest.importorskip("pyarrow")
         pytest.importorskip("pandas")
@@ -82,6 +88,31 @@ def test_broken_links_are_noticed(tmp_path):
         assert is_broken(link, page)
 
 
-def test_least_squares():
-    printed = python_output((ROOT / "examples" / "least_squares.py").read_text())
-    assert 1 < float(printed.split()[-1]) < 1.03
+def test_the_reference_lists_every_public_name():
+    table = (ROOT / "docs" / "reference" / "python.md").read_text("utf-8")
+    for module, names in NAMES.items():
+        listed = re.search(rf"\| `{module}` \|([^|]*)", table)[1]
+        assert set(re.findall(r"\w+", listed)) == set(names)
+
+
+LEAST_SQUARES = ROOT / "examples" / "least_squares.py"
+
+
+def test_the_least_squares_example_runs():
+    _, ours, direct, *_ = python_output(LEAST_SQUARES.read_text(), 3000, 20).split("\n")
+    assert float(ours.split()[-1]) < 10 * float(direct.split()[-1]) < 1e-8
+
+
+@pytest.mark.parametrize("condition", [1, 1e6, 1e11])
+@pytest.mark.parametrize("residual", [0, 1e-10, 1])
+def test_least_squares_is_as_accurate_as_a_direct_solver(condition, residual):
+    example = runpy.run_path(LEAST_SQUARES)
+    A, b, solution = example["problem"](4000, 30, condition, residual)
+    # What rounding A and b can do to the solution, by the usual perturbation bound.
+    allowed = 1e-14 * (condition + condition**2 * residual)
+    for given, scale in ((A, 1), (sp.csr_array(A), 1e-150), (A, 1e150)):
+        x = example["sketch_and_precondition"](given, b * scale) / scale
+        assert np.linalg.norm(x - solution) < allowed
+        assert np.linalg.norm(A @ x - b) < residual * (1 + 1e-6) + 1e-14
+    with pytest.raises(np.linalg.LinAlgError, match="dependent"):
+        example["sketch_and_precondition"](A[:, [0, 1, 1]], b)

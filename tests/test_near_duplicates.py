@@ -8,6 +8,7 @@ import json
 import os
 import subprocess
 import sys
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -276,3 +277,44 @@ def test_an_output_that_is_no_regular_file_is_refused(tmp_path, capsys):
     with pytest.raises(SystemExit):
         run(capsys, EXAMPLES / "notices.jsonl", "-o", tmp_path)
     assert "must be a regular file" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("n_originals, least_recall", [(100, 1), (600, 0.97)])
+def test_jaccard_against_sets_of_shingles(n_originals, least_recall):
+    rng = np.random.default_rng(0)
+    texts = []
+    for _ in range(n_originals):  # each beside a part of it, and a copy with one word changed
+        words = [f"w{word}" for word in rng.integers(0, 5000, rng.integers(20, 60))]
+        texts += [words, words[: -rng.integers(1, 15)], [*words[:9], "other", *words[10:]]]
+    sets = [{tuple(words[n : n + 5]) for n in range(len(words) - 4)} for words in texts]
+    related = (pair for n in range(0, len(sets), 3) for pair in combinations(range(n, n + 3), 2))
+    exact = {(a, b): len(sets[a] & sets[b]) / len(sets[a] | sets[b]) for a, b in related}
+    expected = {pair: similarity for pair, similarity in exact.items() if similarity >= 0.7}
+    found = {}
+    for block in example.jaccard_pairs(example.shingle_rows(list(map(" ".join, texts))), 0.7):
+        found |= {
+            (min(a, b), max(a, b)): similarity for a, b, similarity in zip(*block, strict=True)
+        }
+    assert found.items() <= expected.items()
+    assert len(found) >= least_recall * len(expected) > n_originals / 2
+
+
+def test_jaccard_minds_the_order_of_words_and_finds_short_copies(tmp_path, capsys):
+    words = [f"word{n}" for n in range(14)]
+    texts = [
+        words,
+        words[::-1],
+        words[:11],
+        ["Thank", "you!"],
+        ["thank", "you"],
+        ["you", "thank"],
+        [],
+    ]
+    (path := tmp_path / "in.txt").write_text("".join(" ".join(text) + "\n" for text in texts))
+    groups = [
+        [(m["row"], m["jaccard"]) for m in group] for group in run(capsys, path, "--jaccard", 0.7)
+    ]
+    assert groups == [[(1, 0.7), (3, 0.7)], [(4, 1), (5, 1)]]
+    for bad in (["--jaccard", 0], ["--jaccard", 0.7, "--threshold", 0.9]):
+        with pytest.raises(SystemExit):
+            run(capsys, path, *bad)

@@ -20,6 +20,7 @@ NAMES = {
     ],
     "sparsejl.feature_extraction": ["FeatureHasher", "FeatureProjector"],
     "sparsejl.feature_extraction.text": ["HashingVectorizer", "TextProjector"],
+    "sparsejl.torch": ["transform"],
     "sparsejl.dask": ["embed_shards", "transform", "with_idf"],
     "sparsejl.spark": ["Projector", "transform", "with_idf"],
 }
@@ -27,6 +28,7 @@ MODULE_NEEDS = {
     "sparsejl.random_projection": ["sklearn"],
     "sparsejl.feature_extraction": ["sklearn"],
     "sparsejl.feature_extraction.text": ["sklearn"],
+    "sparsejl.torch": ["torch"],
     "sparsejl.dask": ["dask.array", "distributed"],
     "sparsejl.spark": ["pyspark", "pyarrow"],
 }

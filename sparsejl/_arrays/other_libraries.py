@@ -47,7 +47,7 @@ def _from_torch(tensor: Any, torch: ModuleType, name: str) -> np.ndarray | Spars
     if tensor.grad_fn is not None and torch.is_grad_enabled():
         warn(
             f"{name} is the result of a differentiable step, but no gradient flows back through "
-            f"sparsejl. If none is needed, pass {name}.detach()"
+            f"this. Use sparsejl.torch.transform, or if none is needed, pass {name}.detach()"
         )
 
     def view(part: Any) -> np.ndarray:

@@ -3,12 +3,14 @@
 import os
 from collections.abc import Collection
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from .notices import warn
+
+_Choice = TypeVar("_Choice", bound=str)
 
 
 def plain(value: Any) -> Any:
@@ -57,10 +59,10 @@ def check_fraction(name: str, value: object, *, allow_one: bool = False) -> floa
     return number
 
 
-def check_choice(name: str, value: object, choices: Collection[str]) -> str:
+def check_choice(name: str, value: object, choices: Collection[_Choice]) -> _Choice:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
-    return str.__str__(value)  # str() would give an Enum's name
+    return cast(_Choice, str.__str__(value))  # str() would give an Enum's name
 
 
 def check_float_dtype(dtype: DTypeLike) -> np.dtype:

@@ -15,6 +15,7 @@ _REQUIREMENTS = {
     "zstd": "backports.zstd",
     "remote": "fsspec[http]>=2025.3",
     "spark": "pyspark[sql]>=4.1",
+    "torch": "torch>=2.13",
 }
 
 

@@ -4,7 +4,7 @@ A type checker sees the real types. At run time each is Any, so `typing.get_type
 where the library is not installed.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 __all__ = [
     "Axes",
@@ -16,6 +16,7 @@ __all__ = [
     "Delayed",
     "LinearOperator",
     "Series",
+    "SparseOrDense",
     "csc_array",
     "csr_array",
     "csr_matrix",
@@ -33,5 +34,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from scipy.sparse import csc_array, csr_array, csr_matrix, sparray, spmatrix
     from scipy.sparse.linalg import LinearOperator
+
+    # A union with ndarray would make a checker refuse toarray(), which most callers may use.
+    SparseOrDense: TypeAlias = csc_array | Any
 else:
     globals().update(dict.fromkeys(__all__, Any))

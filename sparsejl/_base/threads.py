@@ -15,13 +15,14 @@ _LARGEST_TASK = 30_000_000
 _COMPILED_SHARE = 1 / 8
 
 
-def check_n_jobs(n_jobs: int | None) -> None:
+def check_n_jobs(n_jobs: object) -> int | None:
     if n_jobs is None:
-        return
+        return None
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral):
         raise TypeError(f"n_jobs must be an integer or None, got {n_jobs!r}")
     if n_jobs == 0:
         raise ValueError("n_jobs cannot be 0: give a thread count, or -1 or None for all cores")
+    return int(n_jobs)
 
 
 def thread_count(

@@ -10,6 +10,8 @@ from .._text.options import TextOptions
 
 _NAMES = {*OPTIONS, *TextOptions._fields, "labels", "dtype"}
 _MENTION = re.compile(r"(?<!')`(\w+)(?:=([^`]+))?`")  # but not a quoted name that has backticks
+# A check of one argument starts its message with the bare name.
+_SUBJECT = re.compile(r"(?<=^error: )(n_jobs|n_features|ngram_range)(?:\[\d\])?(?= must| cannot)")
 
 
 def flag(name: str, is_on: bool = True) -> str:
@@ -19,6 +21,7 @@ def flag(name: str, is_on: bool = True) -> str:
 
 def with_flags(message: str) -> str:
     """Turns `keep` into --keep, `header=False` into --no-header, and `drop='id'` into --drop id."""
+    message = _SUBJECT.sub(lambda found: flag(found[1].replace("n_jobs", "jobs")), message)
     return _MENTION.sub(_respelled, message)
 
 

@@ -127,7 +127,7 @@ def refuse_options(arguments: Namespace, reason: str) -> None:
 def _projection(arguments: Namespace) -> Projection:
     if arguments.n_components is None or _given(arguments, PLAN_OPTIONS):
         return planned(arguments).projection(arguments.seed)
-    construction = arguments.construction or "block"
+    construction: Any = arguments.construction or "block"
     return Projection(arguments.n_components, arguments.sparsity, construction, seed=arguments.seed)
 
 

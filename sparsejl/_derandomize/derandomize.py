@@ -1,6 +1,7 @@
 """`derandomize`: choosing sizes and a mask, running the steps, and checking the result."""
 
 import math
+from typing import Literal
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from .._arrays.any_input import as_rows
 from .._base import limits
 from .._base.arguments import check_choice, check_flag, check_fraction, check_int
 from .._base.machine import check_memory
+from .._base.option_types import Integer
 from .._base.threads import check_n_jobs
 from .._matrix import seed as _seed
 from .._matrix.constructions import Parameters, block_edges, check_parameters, hashed_columns
@@ -23,13 +25,13 @@ _BYTES_PER_ENTRY = 16
 def derandomize(
     X: object,
     eps: float | None = None,
-    n_components: int | None = None,
-    sparsity: int | None = None,
+    n_components: Integer | None = None,
+    sparsity: Integer | None = None,
     *,
     pairs: object = None,
-    mask: str = "auto",
+    mask: Literal["auto", "data", "universal"] = "auto",
     progress: bool = False,
-    n_jobs: int | None = None,
+    n_jobs: Integer | None = None,
 ) -> DerandomizedProjection:
     """Chooses a sparse matrix, with no randomness, that keeps the norms of X's rows.
 
@@ -72,7 +74,7 @@ def derandomize(
     >>> projection.max_distortion <= 0.5
     True
     """
-    check_n_jobs(n_jobs)
+    n_jobs = check_n_jobs(n_jobs)
     mask = check_choice("mask", mask, ("auto", "data", "universal"))
     progress = check_flag("progress", progress)
     if eps is not None:
@@ -91,13 +93,13 @@ def derandomize(
     if n_components is None:
         assert eps is not None
         parameters = _theorem_parameters(targets, eps, mask)
-    mask = _choose_mask(targets, parameters, mask)
-    projection = _build(targets, rows.width, parameters, mask, eps or math.inf, progress)
+    chosen = _choose_mask(targets, parameters, mask)
+    projection = _build(targets, rows.width, parameters, chosen, eps or math.inf, progress)
     reached = _measure(projection, targets, n_jobs)
     record_distortion(projection, reached)
     if eps is None or reached <= eps + 1e-14:  # rounding must not decide an error of exactly eps
         return projection
-    k, s = theorem_sizes(eps, _log_events(targets, mask))
+    k, s = theorem_sizes(eps, _log_events(targets, chosen))
     raise ValueError(
         f"eps={eps:g} was missed: n_components={parameters.k} with sparsity={parameters.s} reached "
         f"{reached:.4g}. Raise either, or leave both out for the guaranteed {k} and {s}"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._base.foreign_types import csc_array
+from .._base.option_types import Integer
 from .._engines.sparse import SparseEngine
 from .._maps.linear_map import LinearMap
 from .._matrix import seed as _seed
@@ -52,7 +53,7 @@ class DerandomizedProjection(LinearMap, Archived):
         """The number of features of the data that `derandomize` was given."""
         return self._contents["n_features"]
 
-    def matrix(self, n_features: int | None = None) -> "csc_array":
+    def matrix(self, n_features: Integer | None = None) -> "csc_array":
         """Builds the first columns of the matrix.
 
         Parameters

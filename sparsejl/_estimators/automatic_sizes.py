@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 # The original is bound now, since a program may later replace it by the function below.
 from sklearn.random_projection import johnson_lindenstrauss_min_dim as _original_min_dim
 
+from .._base.option_types import Construction
 from .._matrix.constructions import default_independence
 from .._planning import gaussian
 from .._planning.plan import ALL_PAIRS_DELTA, OutOfReach, plan
@@ -62,7 +63,7 @@ def automatic_sizes(
     n_samples: int,
     n_features: int,
     eps: float,
-    construction: str,
+    construction: Construction,
     given_sparsity: Callable[[int], int | None],
 ) -> tuple[int, int | None, int | None]:
     """Returns k, s and r. k is scikit-learn's bound, unless the construction needs more."""

@@ -13,6 +13,7 @@ from sklearn.utils.metadata_routing import UNUSED
 
 from .._arrays.bands import Csr
 from .._arrays.csr_builder import GrowingCsr
+from .._base.option_types import Integer
 from .._base.threads import check_n_jobs
 from .._features.options import FeatureOptions
 from .._features.records import MOST_RECORDS
@@ -52,7 +53,7 @@ class FeatureHasher(_Original, auto_wrap_output_keys=None):  # type: ignore[call
     (2, 1024)
     """
 
-    n_jobs: int | None = None  # for a subclass that does not set it, and for scikit-learn's pickles
+    n_jobs: Integer | None = None  # for a subclass that sets none, and for scikit-learn's pickles
     __metadata_request__transform: ClassVar[dict] = {"raw_X": UNUSED}
     _parameter_constraints: ClassVar[dict] = {
         **_Original._parameter_constraints,
@@ -61,12 +62,12 @@ class FeatureHasher(_Original, auto_wrap_output_keys=None):  # type: ignore[call
 
     def __init__(
         self,
-        n_features: int = 2**20,
+        n_features: Integer = 2**20,
         *,
         input_type: Literal["dict", "pair", "string"] = "dict",
         dtype: DTypeLike = np.float64,
         alternate_sign: bool = True,
-        n_jobs: int | None = None,
+        n_jobs: Integer | None = None,
     ) -> None:
         super().__init__(
             n_features, input_type=input_type, dtype=dtype, alternate_sign=alternate_sign
@@ -93,7 +94,7 @@ class FeatureHasher(_Original, auto_wrap_output_keys=None):  # type: ignore[call
         >>> sorted(hasher.transform([["tick", "tock", "tick"]]).data.tolist())
         [1.0, 2.0]
         """
-        check_n_jobs(self.n_jobs)
+        n_jobs = check_n_jobs(self.n_jobs)
         if (dtype := self._quick_dtype()) is None:
             return super().transform(raw_X)
         samples = iter(raw_X)
@@ -104,7 +105,7 @@ class FeatureHasher(_Original, auto_wrap_output_keys=None):  # type: ignore[call
         hasher = _Hasher(int(self.n_features), bool(self.alternate_sign), dtype)
         rows, input_type = GrowingCsr(dtype), str.__str__(self.input_type)
         while (field := SampleField(samples, input_type, MOST_RECORDS, hasher.batch_length)).n_rows:
-            rows.extend(hasher.rows(field, self.n_jobs))
+            rows.extend(hasher.rows(field, n_jobs))
         data, indices, indptr = rows.arrays()
         return as_configured(
             sp.csr_matrix((data, indices, indptr), (len(indptr) - 1, self.n_features))

@@ -1,12 +1,13 @@
 """FeatureProjection as a scikit-learn transformer."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
+from .._base.option_types import Construction, Integer, Norm
 from .._features.feature_projection import FeatureProjection
 from .._features.frames import Frame, frame_of
 from .._features.options import FeatureOptions
@@ -60,20 +61,20 @@ class FeatureProjector(Projector):
 
     def __init__(
         self,
-        n_components: int = 1024,
+        n_components: Integer = 1024,
         *,
-        sparsity: int | None = None,
-        construction: str = "block",
-        independence: int | None = None,
+        sparsity: Integer | None = None,
+        construction: Construction = "block",
+        independence: Integer | None = None,
         categorical: str | Iterable[str] | None = None,
         numeric: str | Iterable[str] | None = None,
-        norm: Literal["l1", "l2"] | None = None,
-        n_features: int = 2**31 - 1,
+        norm: Norm | None = None,
+        n_features: Integer = 2**31 - 1,
         use_idf: bool = False,
         random_state: RandomState = None,
         dtype: DTypeLike = np.float32,
         dense_output: bool = True,
-        n_jobs: int | None = None,
+        n_jobs: Integer | None = None,
     ) -> None:
         self.n_components, self.sparsity = n_components, sparsity
         self.construction, self.independence = construction, independence

@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._base.arguments import check_flag, check_float_dtype
+from .._base.option_types import Construction, Integer
 from .._base.threads import check_n_jobs
 from .._hashing.hashing_projection import HashingProjection, internals_of
 from .random_states import RandomState, drawn
@@ -26,14 +27,14 @@ class Projector(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
 
     _map: ClassVar[Any]
     _options: ClassVar[tuple[str, ...]]
-    n_components: int
-    sparsity: int | None
-    construction: str
-    independence: int | None
+    n_components: Integer
+    sparsity: Integer | None
+    construction: Construction
+    independence: Integer | None
     use_idf: bool
     random_state: RandomState
     dtype: DTypeLike
-    n_jobs: int | None
+    n_jobs: Integer | None
 
     def _rows(self, X: Any) -> object:
         """Returns X in a form that the map takes."""

@@ -6,13 +6,14 @@ from typing import TypeAlias, TypeGuard
 import numpy as np
 from sklearn.utils.validation import check_random_state
 
+from .._base.option_types import Construction, Integer
 from .._maps.projection import Projection
 
 RandomState: TypeAlias = int | np.integer | np.random.RandomState | np.random.Generator | str | None
 
 
 def drawn(
-    state: RandomState, k: int, s: int | None, construction: str, r: int | None
+    state: RandomState, k: Integer, s: Integer | None, construction: Construction, r: Integer | None
 ) -> Projection:
     """Makes a projection of these sizes. A stored seed keeps its own r."""
     if is_seed(state):

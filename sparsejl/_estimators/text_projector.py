@@ -1,13 +1,14 @@
 """TextProjection as a scikit-learn transformer."""
 
 from collections.abc import Iterable
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from .._arrays.frames import arrow_slicer
 from .._base.errors import USE_FEATURES
+from .._base.option_types import Accents, Analyzer, Construction, Integer, Norm
 from .._features.frames import frame_of
 from .._text.options import TextOptions
 from .._text.text_projection import TextProjection
@@ -58,24 +59,24 @@ class TextProjector(Projector):
 
     def __init__(
         self,
-        n_components: int = 1024,
+        n_components: Integer = 1024,
         *,
-        sparsity: int | None = None,
-        construction: str = "block",
-        independence: int | None = None,
-        analyzer: Literal["word", "unicode", "char", "char_wb"] = "unicode",
-        ngram_range: tuple[int, int] = (1, 1),
+        sparsity: Integer | None = None,
+        construction: Construction = "block",
+        independence: Integer | None = None,
+        analyzer: Analyzer = "unicode",
+        ngram_range: tuple[Integer, Integer] = (1, 1),
         lowercase: bool = True,
-        strip_accents: Literal["ascii", "unicode"] | None = None,
+        strip_accents: Accents | None = None,
         stop_words: str | Iterable[str] | None = None,
         binary: bool = False,
         sublinear_tf: bool = False,
-        norm: Literal["l1", "l2"] | None = "l2",
-        n_features: int = 2**20,
+        norm: Norm | None = "l2",
+        n_features: Integer = 2**20,
         use_idf: bool = True,
         random_state: RandomState = None,
         dtype: DTypeLike = np.float32,
-        n_jobs: int | None = None,
+        n_jobs: Integer | None = None,
     ) -> None:
         self.n_components, self.sparsity = n_components, sparsity
         self.construction, self.independence = construction, independence

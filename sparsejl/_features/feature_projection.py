@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike
 from .._base.arguments import check_flag, check_float_dtype
 from .._base.deferred import sp
 from .._base.foreign_types import csr_array
+from .._base.option_types import Integer, Norm
 from .._base.threads import check_n_jobs
 from .._hashing.hashing_projection import HashingProjection, check_projection, merge_named
 from .._maps.linear_map import engine_of
@@ -67,13 +68,13 @@ class FeatureProjection(HashingProjection):
         *,
         categorical: str | Iterable[str] | None = None,
         numeric: str | Iterable[str] | None = None,
-        norm: Literal["l1", "l2"] | None = None,
-        n_features: int = 2**31 - 1,
+        norm: Norm | None = None,
+        n_features: Integer = 2**31 - 1,
     ) -> None:
         check_projection(projection)
         self._define(projection, check_options(categorical, numeric, norm, n_features), None)
 
-    def with_idf(self: _Self, records: object, *, n_jobs: int | None = None) -> _Self:
+    def with_idf(self: _Self, records: object, *, n_jobs: Integer | None = None) -> _Self:
         """Makes a copy that weights features by their inverse document frequency (IDF).
 
         Parameters
@@ -131,7 +132,7 @@ class FeatureProjection(HashingProjection):
         out: np.ndarray | None = None,
         dtype: DTypeLike | None = None,
         dense_output: Literal[True] = True,
-        n_jobs: int | None = None,
+        n_jobs: Integer | None = None,
     ) -> np.ndarray: ...
 
     @overload
@@ -141,7 +142,7 @@ class FeatureProjection(HashingProjection):
         out: np.ndarray | None = None,
         dtype: DTypeLike | None = None,
         dense_output: bool = True,
-        n_jobs: int | None = None,
+        n_jobs: Integer | None = None,
     ) -> "np.ndarray | csr_array": ...
 
     def transform(
@@ -150,7 +151,7 @@ class FeatureProjection(HashingProjection):
         out: np.ndarray | None = None,
         dtype: DTypeLike | None = None,
         dense_output: bool = True,
-        n_jobs: int | None = None,
+        n_jobs: Integer | None = None,
     ) -> "np.ndarray | csr_array":
         """Embeds records. Up to rounding, this is ``projection.transform(vectorize(records))``.
 
@@ -183,7 +184,7 @@ class FeatureProjection(HashingProjection):
         >>> features.transform({"colour": "red", "price": 4.5}).shape
         (256,)
         """
-        check_n_jobs(n_jobs)
+        n_jobs = check_n_jobs(n_jobs)
         if dense_output is not True and not check_flag("dense_output", dense_output):
             return self._sparse(records, out, dtype, n_jobs)
         if out is None and dtype is None and (type(records) is list or type(records) is dict):
@@ -204,7 +205,7 @@ class FeatureProjection(HashingProjection):
             return sp.csr_array((rows.data, rows.indices, rows.indptr), shape=rows.shape[1:])
         return rows
 
-    def vectorize(self, records: object, *, n_jobs: int | None = None) -> "csr_array":
+    def vectorize(self, records: object, *, n_jobs: Integer | None = None) -> "csr_array":
         """Gives the rows of weights that `transform` projects.
 
         Parameters

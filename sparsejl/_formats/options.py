@@ -9,10 +9,11 @@ import inspect
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from types import SimpleNamespace
-from typing import Annotated, Any, NamedTuple, TypedDict, TypeVar
+from typing import Annotated, Any, Literal, NamedTuple, TypedDict, TypeVar
 
 from .._base.arguments import as_list, check_choice, check_flag, plain
 from .._base.notices import warn
+from .._base.option_types import Format
 from .._embedders.batch import Content
 from .._embedders.embedder import Embedder
 from .._embedders.features import FeatureRows
@@ -35,7 +36,7 @@ class Option(NamedTuple):
 
 class ReadingOptions(TypedDict, total=False):
     format: Annotated[
-        str | None,
+        Format | None,
         Option(
             None,
             'By default the content tells, but "lines" and "documents" must be named.',
@@ -66,13 +67,15 @@ class ReadingOptions(TypedDict, total=False):
         str | None, Option(None, "Of text that is not UTF-8 and has no BOM, such as cp1252.")
     ]
     decode_errors: Annotated[
-        str, Option("strict", "Refuse bad bytes, or replace them.", choices=("strict", "replace"))
+        Literal["strict", "replace"],
+        Option("strict", "Refuse bad bytes, or replace them.", choices=("strict", "replace")),
     ]
     delimiter: Annotated[
         str | None, Option(None, 'What lies between CSV cells, or "tab". Inferred.', "CHARACTER")
     ]
     decimal: Annotated[
-        str | None, Option(None, "A CSV's point or comma. Inferred.", "MARK", (".", ","))
+        Literal[".", ","] | None,
+        Option(None, "A CSV's point or comma. Inferred.", "MARK", (".", ",")),
     ]
     header: Annotated[bool | None, Option(None, "Whether a CSV names its columns. Inferred.")]
     quotes: Annotated[bool, Option(True, "Turned off, a CSV's quotes are plain text.")]
@@ -96,6 +99,8 @@ def shows_options(function: _Function) -> _Function:
     for name, option in OPTIONS.items():
         own.append(inspect.Parameter(name, keyword, default=option.default, annotation=TYPES[name]))
         kind = "str or list of str" if name in LISTS else inspect.formatannotation(TYPES[name])
+        if option.choices:
+            kind = "{" + ", ".join(f'"{choice}"' for choice in option.choices) + "}"
         text += f"{name} : {kind}\n    {option.help}\n"
     vars(function)["__signature__"] = signature.replace(parameters=own)
     del function.__annotations__["options"]

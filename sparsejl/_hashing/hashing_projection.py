@@ -86,8 +86,8 @@ class HashingProjection(Archived):
         """k, the number of output dimensions."""
         return self._projection.n_components
 
-    def _with_idf(self: _Self, given: object, n_jobs: int | None) -> _Self:
-        check_n_jobs(n_jobs)
+    def _with_idf(self: _Self, given: object, n_jobs: object) -> _Self:
+        n_jobs = check_n_jobs(n_jobs)
         vectorizer = self._vectorizer
         return with_frequencies(self, vectorizer.frequencies(vectorizer.feed(given), n_jobs))
 
@@ -113,8 +113,8 @@ class HashingProjection(Archived):
         self._embedding(target.dtype, n_jobs).into(feed, target)
         return out
 
-    def _vectorize(self, given: object, is_one: bool, n_jobs: int | None) -> "csr_array":
-        check_n_jobs(n_jobs)
+    def _vectorize(self, given: object, is_one: bool, n_jobs: object) -> "csr_array":
+        n_jobs = check_n_jobs(n_jobs)
         rows, vectorizer = GrowingCsr(np.dtype(np.float64)), self._vectorizer
         n_rows = vectorizer.for_each_batch(
             vectorizer.feed(given), lambda _, batch: rows.extend(vectorizer.parts(batch, 8, n_jobs))

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._base.arguments import check_flag, check_float_dtype
+from .._base.arguments import check_flag, check_float_dtype, plain
 from .._base.foreign_types import Client, Cluster
+from .._base.option_types import Integer
 from .._base.pipeline import Pipeline
 from .._base.threads import check_n_jobs, thread_count
 from .._embedders.kinds import AnyProjection
@@ -42,7 +43,7 @@ def embed_files(
     *,
     dtype: DTypeLike = np.float32,
     labels: PathLike | None = None,
-    n_jobs: int | None = None,
+    n_jobs: Integer | None = None,
     progress: bool = False,
     storage_options: StorageOptions = None,
     **options: "Unpack[ReadingOptions]",
@@ -102,12 +103,12 @@ def embed_to_folder(
     inputs: PathLike | Iterable[PathLike],
     folder: PathLike,
     *,
-    rank: int = 0,
-    world_size: int = 1,
+    rank: Integer = 0,
+    world_size: Integer = 1,
     scheduler: "str | Client | Cluster | None" = None,
     storage_options: StorageOptions = None,
     dtype: DTypeLike = np.float32,
-    n_jobs: int | None = None,
+    n_jobs: Integer | None = None,
     progress: bool = False,
     **options: "Unpack[ReadingOptions]",
 ) -> int:
@@ -167,7 +168,7 @@ def embed_to_folder(
     dtype, progress = check_float_dtype(dtype), check_flag("progress", progress)
     corpus = Corpus(list_inputs(inputs, reading.format, storage_options), reading.format, place)
     embedder = reading.adopt(projection)
-    sharing = Sharing(rank, world_size, n_jobs, scheduler, progress)
+    sharing = Sharing(plain(rank), plain(world_size), check_n_jobs(n_jobs), scheduler, progress)
     return embed_corpus(embedder, corpus, reading, place, dtype, sharing).n_rows
 
 
@@ -183,7 +184,7 @@ class RowBatch:
 def read_batches(
     inputs: PathLike | Iterable[PathLike],
     *,
-    n_jobs: int | None = None,
+    n_jobs: Integer | None = None,
     storage_options: StorageOptions = None,
     **options: "Unpack[ReadingOptions]",
 ) -> Generator[RowBatch, None, None]:
@@ -220,7 +221,7 @@ def read_batches(
     [7] ['red apples']
     """
     reader = reader_of(inputs, ReadOptions(**options), storage_options)
-    check_n_jobs(n_jobs)
+    n_jobs = check_n_jobs(n_jobs)
     _unfinished.add(batches := _in_one_process(_copied_batches(reader, thread_count(n_jobs))))
     return batches
 

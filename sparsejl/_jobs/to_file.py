@@ -14,6 +14,7 @@ from .._base import limits
 from .._base.arguments import check_float_dtype
 from .._base.errors import naming_a_full_disk
 from .._base.notices import warn
+from .._base.option_types import Integer
 from .._base.pipeline import Pipeline
 from .._base.progress import Progress
 from .._base.threads import check_n_jobs, thread_count
@@ -75,12 +76,12 @@ def embed_whole_run(
     embedder: Embedder,
     reader: Reader,
     target: Target,
-    n_jobs: int | None,
+    n_jobs: Integer | None,
     progress: bool,
     before_outputs_appear: Callable[[], None] = lambda: None,
 ) -> int:
     """Checks the arguments and the destinations, and then runs `embed` with a progress bar."""
-    check_n_jobs(n_jobs)
+    n_jobs = check_n_jobs(n_jobs)
     check_destinations(target.places, reader.identified)
     with Progress("embed", reader.total_bytes, "MB", progress) as bar:
         threads = thread_count(n_jobs)

@@ -11,8 +11,9 @@ from .._arrays.out_argument import check_out
 from .._base import limits
 from .._base.arguments import check_flag, check_float_dtype, check_int
 from .._base.deferred import is_sparse, sp
-from .._base.foreign_types import LinearOperator, csc_array, csr_array, csr_matrix
+from .._base.foreign_types import LinearOperator, SparseOrDense, csr_array, csr_matrix
 from .._base.machine import check_memory
+from .._base.option_types import Integer
 from .._base.threads import check_n_jobs
 from .._engines.band_loops import adjoint, rehearse, to_dense, to_new_array, to_sparse
 from .._engines.engine import Engine
@@ -41,8 +42,8 @@ class LinearMap:
         out: np.ndarray | None = None,
         dtype: DTypeLike | None = None,
         dense_output: Literal[True] = True,
-        first_feature: int = 0,
-        n_jobs: int | None = None,
+        first_feature: Integer = 0,
+        n_jobs: Integer | None = None,
     ) -> np.ndarray: ...
 
     @overload
@@ -53,8 +54,8 @@ class LinearMap:
         dtype: DTypeLike | None = None,
         *,
         dense_output: Literal[False],
-        first_feature: int = 0,
-        n_jobs: int | None = None,
+        first_feature: Integer = 0,
+        n_jobs: Integer | None = None,
     ) -> "csr_array | csr_matrix": ...
 
     @overload
@@ -64,8 +65,8 @@ class LinearMap:
         out: np.ndarray | None,
         dtype: DTypeLike | None,
         dense_output: Literal[False],
-        first_feature: int = 0,
-        n_jobs: int | None = None,
+        first_feature: Integer = 0,
+        n_jobs: Integer | None = None,
     ) -> "csr_array | csr_matrix": ...
 
     @overload
@@ -75,8 +76,8 @@ class LinearMap:
         out: np.ndarray | None = None,
         dtype: DTypeLike | None = None,
         dense_output: bool = True,
-        first_feature: int = 0,
-        n_jobs: int | None = None,
+        first_feature: Integer = 0,
+        n_jobs: Integer | None = None,
     ) -> "np.ndarray | csr_array | csr_matrix": ...
 
     def transform(
@@ -85,8 +86,8 @@ class LinearMap:
         out: np.ndarray | None = None,
         dtype: DTypeLike | None = None,
         dense_output: bool = True,
-        first_feature: int = 0,
-        n_jobs: int | None = None,
+        first_feature: Integer = 0,
+        n_jobs: Integer | None = None,
     ) -> "np.ndarray | csr_array | csr_matrix":
         """Projects each row of X, which gives ``X @ A.T`` for this projection's matrix A.
 
@@ -121,7 +122,7 @@ class LinearMap:
         >>> projection.transform(np.eye(3, 1000), dense_output=False).nnz
         12
         """
-        check_n_jobs(n_jobs)
+        n_jobs = check_n_jobs(n_jobs)
         if dense_output is not True:
             dense_output = check_flag("dense_output", dense_output)
         engine = self._engine
@@ -154,7 +155,9 @@ class LinearMap:
         to_dense(engine, rows, first, target, n_jobs)
         return out
 
-    def adjoint(self, Y: object, n_features: int, *, n_jobs: int | None = None) -> np.ndarray:
+    def adjoint(
+        self, Y: object, n_features: Integer, *, n_jobs: Integer | None = None
+    ) -> np.ndarray:
         """Computes ``Y @ A``, where A is `matrix(n_features)`, without building A.
 
         Parameters
@@ -179,7 +182,7 @@ class LinearMap:
         >>> np.allclose(projection.adjoint(Y, 100), Y @ projection.matrix(100))
         True
         """
-        check_n_jobs(n_jobs)
+        n_jobs = check_n_jobs(n_jobs)
         rows, k = as_rows(Y, "Y"), self.n_components
         if rows.width != k:
             raise ValueError(f"Y must have n_components={k} columns, got {rows.width}")
@@ -189,7 +192,7 @@ class LinearMap:
         adjoint(self._engine, rows, result, n_jobs)
         return result[0] if rows.is_vector else result
 
-    def matrix(self, n_features: int) -> "csc_array | np.ndarray":
+    def matrix(self, n_features: Integer) -> "SparseOrDense":
         """Builds the first columns of the matrix, which `transform` itself never needs.
 
         Parameters
@@ -213,7 +216,7 @@ class LinearMap:
         check_memory(f"a matrix of {n_features:,} columns", self._engine.matrix_bytes(n_features))
         return self._engine.matrix(0, n_features)
 
-    def as_operator(self, n_features: int) -> "LinearOperator":
+    def as_operator(self, n_features: Integer) -> "LinearOperator":
         """Wraps the projection for SciPy's iterative solvers, without building the matrix.
 
         Parameters

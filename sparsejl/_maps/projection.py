@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import TypeVar
 
+from .._base.option_types import Construction, Integer
 from .._engines.gaussian import GaussianEngine
 from .._engines.sparse import SparseEngine
 from .._matrix import seed as _seed
@@ -55,28 +56,30 @@ class Projection(LinearMap):
     ((1024,), True)
     """
 
-    __slots__ = ("_coefficients", "_parameters")
+    __slots__ = ("_coefficients", "_line", "_parameters")
 
     def __init__(
         self,
-        n_components: int,
-        sparsity: int | None = None,
-        construction: str = "block",
-        independence: int | None = None,
-        seed: int | None = None,
+        n_components: Integer,
+        sparsity: Integer | None = None,
+        construction: Construction = "block",
+        independence: Integer | None = None,
+        seed: Integer | None = None,
     ) -> None:
         parameters = check_parameters(construction, n_components, sparsity, independence)
         self._define(parameters, _seed.draw_coefficients(parameters, seed))
 
     def _define(self, parameters: Parameters, coefficients: Coefficients) -> None:
         self._parameters, self._coefficients = parameters, coefficients
+        # Made now, since PyTorch's compiler can read an attribute, and cannot trace the encoding.
+        self._line = _seed.encode(parameters, coefficients)
         if parameters.construction == "gaussian":
             self._engine = GaussianEngine(parameters.k, coefficients)
         else:
             self._engine = SparseEngine(hashed_columns(parameters, coefficients))
 
     @property
-    def construction(self) -> str:
+    def construction(self) -> Construction:
         """The name of the rule that places each column's entries, such as "block"."""
         return self._parameters.construction
 
@@ -104,7 +107,7 @@ class Projection(LinearMap):
         >>> Projection(64, seed=0).to_seed()[:25]
         'sparsejl:1:block:k=64:s=8'
         """
-        return _seed.encode(self._parameters, self._coefficients)
+        return self._line
 
     @classmethod
     def from_seed(cls: type[_Self], text: str | bytes) -> _Self:

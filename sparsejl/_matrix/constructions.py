@@ -2,15 +2,16 @@
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 
 from .._base.arguments import check_choice, check_int
 from .._base.limits import MAX_COMPONENTS, MAX_INDEPENDENCE, MAX_SPARSITY
+from .._base.option_types import Construction, Integer
 from .._native.columns.hashed import HashedColumns, Polynomial
 
-CONSTRUCTIONS = ("block", "dks", "uniform", "sign_consistent", "gaussian")
+CONSTRUCTIONS: tuple[Construction, ...] = get_args(Construction)
 DEFAULT_DELTA = 1e-3
 _SIGNS_PER_WORD = 60
 
@@ -18,7 +19,7 @@ _SIGNS_PER_WORD = 60
 class Parameters(NamedTuple):
     """A matrix's construction, its k rows, s entries a column, and r-wise independent hashing."""
 
-    construction: str
+    construction: Construction
     k: int
     s: int
     r: int
@@ -45,7 +46,7 @@ def default_independence(k: int, delta: float = DEFAULT_DELTA) -> int:
 
 
 def check_parameters(
-    construction: str, n_components: int, sparsity: int | None, independence: int | None
+    construction: str, n_components: Integer, sparsity: Integer | None, independence: Integer | None
 ) -> Parameters:
     """Checks the user's arguments, and fills in the default sparsity and independence."""
     construction = check_choice("construction", construction, CONSTRUCTIONS)

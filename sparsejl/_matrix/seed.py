@@ -8,6 +8,7 @@ import struct
 from collections.abc import Callable
 
 from .._base.arguments import check_int
+from .._base.option_types import Integer
 from .._base.text_encoding import utf16_or_32
 from .constructions import Coefficients, Parameters, check_parameters
 
@@ -23,7 +24,7 @@ _HEADER = re.compile(r"sparsejl:1:([a-z_]+):k=([0-9]{1,9}):s=([0-9]{1,9}):r=([0-
 _IGNORED = re.compile(r"[\s\ufeff\u200b\x1a]+")
 
 
-def draw_coefficients(parameters: Parameters, seed: int | None) -> Coefficients:
+def draw_coefficients(parameters: Parameters, seed: Integer | None) -> Coefficients:
     """Draws uniform coefficients from an integer seed, or for None from the system's entropy."""
     source: Callable[[int], bytes] = os.urandom
     if seed is not None:

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from .._base.arguments import check_choice, check_flag, check_fraction, check_int
 from .._base.limits import MAX_COMPONENTS, MAX_SPARSITY
+from .._base.option_types import Construction, Integer
 from .._maps.projection import Projection
 from .._matrix.constructions import CONSTRUCTIONS, check_parameters, default_independence
 from . import gaussian
@@ -46,12 +47,12 @@ class Plan:
     n_components: int
     sparsity: int
     independence: int
-    construction: str
+    construction: Construction
     eps: float
     delta: float
     proven: bool
 
-    def projection(self, seed: int | None = None) -> Projection:
+    def projection(self, seed: Integer | None = None) -> Projection:
         """Makes a projection of these sizes.
 
         Parameters
@@ -86,11 +87,11 @@ def plan(
     eps: float | None = None,
     delta: float | None = None,
     *,
-    n_samples: int | None = None,
-    construction: str = "block",
+    n_samples: Integer | None = None,
+    construction: Construction = "block",
     proven: bool = False,
-    sparsity: int | None = None,
-    n_components: int | None = None,
+    sparsity: Integer | None = None,
+    n_components: Integer | None = None,
     max_ratio: float | None = None,
 ) -> Plan:
     """Chooses sizes that keep squared norms, or squared distances, within a factor of 1 +- eps.
@@ -175,7 +176,7 @@ def plan(
     return _solve(construction, eps, delta, ratio, proven, n_components, sparsity)
 
 
-def _delta_for_one_vector(delta: float | None, n_samples: int | None) -> float:
+def _delta_for_one_vector(delta: float | None, n_samples: Integer | None) -> float:
     if delta is None and n_samples is None:
         raise ValueError("give delta (for one vector), n_samples (for all pairs), or both")
     delta = ALL_PAIRS_DELTA if delta is None else check_fraction("delta", delta)
@@ -191,7 +192,7 @@ def _delta_for_one_vector(delta: float | None, n_samples: int | None) -> float:
 
 @lru_cache(maxsize=256)
 def _solve(
-    construction: str,
+    construction: Construction,
     eps: float,
     delta: float,
     max_ratio: float,

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .._base.foreign_types import csr_array
+from .._base.option_types import Accents, Analyzer, Integer, Norm
 from .._base.threads import check_n_jobs
 from .._hashing.hashing_projection import HashingProjection, check_projection, merge_named
 from .._maps.linear_map import engine_of
@@ -76,22 +77,22 @@ class TextProjection(HashingProjection):
         self,
         projection: Projection,
         *,
-        analyzer: str = "word",
-        ngram_range: tuple[int, int] = (1, 1),
+        analyzer: Analyzer = "word",
+        ngram_range: tuple[Integer, Integer] = (1, 1),
         lowercase: bool = True,
-        strip_accents: str | None = None,
+        strip_accents: Accents | None = None,
         stop_words: str | Iterable[str] | None = None,
         binary: bool = False,
         sublinear_tf: bool = False,
-        norm: str | None = "l2",
-        n_features: int = 2**20,
+        norm: Norm | None = "l2",
+        n_features: Integer = 2**20,
     ) -> None:
         check_projection(projection)
         tokens = (analyzer, ngram_range, lowercase, strip_accents, stop_words)
         options = check_options(*tokens, binary, sublinear_tf, norm, n_features)
         self._define(projection, without_idle_stop_words(options), None)
 
-    def with_idf(self: _Self, texts: object, *, n_jobs: int | None = None) -> _Self:
+    def with_idf(self: _Self, texts: object, *, n_jobs: Integer | None = None) -> _Self:
         """Makes a copy that weights features by their inverse document frequency (IDF).
 
         Parameters
@@ -147,7 +148,7 @@ class TextProjection(HashingProjection):
         texts: object,
         out: np.ndarray | None = None,
         dtype: DTypeLike | None = None,
-        n_jobs: int | None = None,
+        n_jobs: Integer | None = None,
     ) -> np.ndarray:
         """Embeds texts. Up to rounding, this is ``projection.transform(vectorize(texts))``.
 
@@ -175,7 +176,7 @@ class TextProjection(HashingProjection):
         >>> text.transform(["red wine", "red roses"]).shape, text.transform("red wine").shape
         ((2, 256), (256,))
         """
-        check_n_jobs(n_jobs)
+        n_jobs = check_n_jobs(n_jobs)
         is_one = isinstance(texts, _ONE_TEXT)
         if out is None and dtype is None and (few := self._few(texts, is_one)) is not None:
             return few[0] if is_one else few
@@ -200,7 +201,7 @@ class TextProjection(HashingProjection):
             broken_words.report()
         return result
 
-    def vectorize(self, texts: object, *, n_jobs: int | None = None) -> "csr_array":
+    def vectorize(self, texts: object, *, n_jobs: Integer | None = None) -> "csr_array":
         """Gives the weighted n-gram counts that `transform` projects.
 
         Parameters

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from numbers import Integral
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,6 +11,7 @@ from sklearn.feature_extraction.text import HashingVectorizer as _Original
 
 from .._arrays.bands import Csr
 from .._arrays.csr_builder import GrowingCsr
+from .._base.option_types import Accents, Integer, Norm
 from .._base.threads import check_n_jobs
 from .._estimators.components import as_configured
 from .._estimators.text_projector import TextProjector
@@ -82,7 +83,7 @@ class HashingVectorizer(_Original, auto_wrap_output_keys=None):  # type: ignore[
     (2, 1024)
     """
 
-    n_jobs: int | None = None  # for a subclass that does not set it, and for scikit-learn's pickles
+    n_jobs: Integer | None = None  # for a subclass that sets none, and for scikit-learn's pickles
     _parameter_constraints: ClassVar[dict] = {
         **_Original._parameter_constraints,
         "n_jobs": [Integral, None],
@@ -91,23 +92,23 @@ class HashingVectorizer(_Original, auto_wrap_output_keys=None):  # type: ignore[
     def __init__(
         self,
         *,
-        input: str = "content",
+        input: Literal["content", "filename", "file"] = "content",
         encoding: str = "utf-8",
-        decode_error: str = "strict",
-        strip_accents: str | Callable[[str], str] | None = None,
+        decode_error: Literal["strict", "ignore", "replace"] = "strict",
+        strip_accents: Accents | Callable[[str], str] | None = None,
         lowercase: bool = True,
         preprocessor: Callable[..., object] | None = None,
         tokenizer: Callable[..., Iterable[object]] | None = None,
         stop_words: str | Iterable[str] | None = None,
         token_pattern: str | None = _TOKEN_PATTERN,
-        ngram_range: tuple[int, int] = (1, 1),
-        analyzer: str | Callable[..., Iterable[object]] = "word",
-        n_features: int = 2**20,
+        ngram_range: tuple[Integer, Integer] = (1, 1),
+        analyzer: Literal["word", "char", "char_wb"] | Callable[..., Iterable[object]] = "word",
+        n_features: Integer = 2**20,
         binary: bool = False,
-        norm: str | None = "l2",
+        norm: Norm | None = "l2",
         alternate_sign: bool = True,
         dtype: DTypeLike = np.float64,
-        n_jobs: int | None = None,
+        n_jobs: Integer | None = None,
     ) -> None:
         super().__init__(
             input=input,
@@ -154,7 +155,7 @@ class HashingVectorizer(_Original, auto_wrap_output_keys=None):  # type: ignore[
         >>> sorted(vectorizer.transform(["tick tock tick"]).data.tolist())
         [1.0, 2.0]
         """
-        check_n_jobs(n_jobs := self.n_jobs)
+        n_jobs = check_n_jobs(self.n_jobs)
         vectorizer = None if isinstance(X, str) else self._vectorizer()
         if vectorizer is None:
             return super().transform(X)

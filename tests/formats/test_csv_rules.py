@@ -63,7 +63,13 @@ CASES = [
     ("a.csv", 'id,text\n1,"5\\", tall"\n2,b\n', TEXT, ['5", tall', "b"], []),
     ("a.csv", "n,text\n" + "1,b\n" * 300 + '2,"5\\", c"\n', TEXT, ["b"] * 300 + ['5", c'], []),
     ("a.csv", 'id,text\n1,"C:\\"\n2,"a,b"\n', TEXT, ["C:\\", "a,b"], []),
-    ("a.csv", '"n","text"\n"1",5,"one"\n"2",6,"two"\n', TEXT, ["one", "two"], ["row name"]),
+    (
+        "a.csv",
+        '"n","text"\n"1",5,"one"\n"2",6,"two"\n',
+        TEXT,
+        ["one", "two"],
+        ["Read the first cell"],
+    ),
     ("a.csv", "text\n\ncold ferry\n\n", TEXT, ["", "cold ferry", ""], [EMPTY]),
     ("a.tsv", 'text\n"one\ntwo"\nthree\n', TEXT, ["one\ntwo", "three"], ["`quotes=False`"]),
     ("a.tsv", 'text\n"one\nsay "x" y\n', TEXT, ['"one', 'say "x" y'], ["`quotes=False`"]),
@@ -80,12 +86,18 @@ CASES = [
         "text,note\nx,one,\ny,two,\n",
         TEXT,
         ["x", "y"],
-        ["not that the first is a row name"],
+        ["Read the last cell of each row as an extra separator"],
     ),
-    ("a.csv", "id,text\n1,a, b\n2,c, d\n", {**TEXT, "drop": "1"}, [" b", " d"], ["row name"]),
+    (
+        "a.csv",
+        "id,text\n1,a, b\n2,c, d\n",
+        {**TEXT, "drop": "1"},
+        [" b", " d"],
+        ["Read the first cell"],
+    ),
     ("a.csv", "text,note\nx,one,\ny,two,\n", numbered(2, True), ["one", "two"], []),
     ("a.csv", "text\nx,one\ny,two\n", TEXT, ["x,one", "y,two"], ["could be read with ','"]),
-    ("a.csv", '"text"\n"x","one"\n', {**TEXT, "delimiter": ","}, ["one"], ["row name"]),
+    ("a.csv", '"text"\n"x","one"\n', {**TEXT, "delimiter": ","}, ["one"], ["Read the first cell"]),
     ("a.tsv", 'id\ttext\n1\t"a\n\n2\tb"\n3\tc\n', TEXT, ["a\n\n2\tb", "c"], ["join 1 lines"]),
     ("a.tsv", 'id\ttext\r1\t"a\r2\tb"\r3\tc\r', TEXT, ["a\n2\tb", "c"], ["join 1 lines"]),
     ("a.tsv", 'id\ttext\n1\t"a\nb"\n2\t"c\n3\td"\n', TEXT, ["a\nb", "c\n3\td"], ["join 1 lines"]),
@@ -132,6 +144,7 @@ def test_a_late_value_after_the_last_separator_is_not_dropped(embedded):
         embedded("a,b,\n" + "0.5,2,\n" * 300 + "0.5,2,3\n")
 
 
+@pytest.mark.filterwarnings("ignore:.*one cell more than the header")
 def test_a_late_text_after_the_last_separator_is_not_dropped(embedded):
     with pytest.raises(ValueError, match="row 301, column '3': it is filled"):
         embedded("id,text\n" + "1,aa,\n" * 300 + "2,bb, cc\n", **TEXT)
@@ -148,6 +161,7 @@ def test_a_given_decimal_comma_is_no_separator(embedded):
 
 
 @pytest.mark.parametrize("options", [{"text_column": "2", "keep": "1,y"}, {"drop": "y"}])
+@pytest.mark.filterwarnings("ignore:3 of 3 texts are not empty")
 def test_a_partition_is_no_sign_of_a_header(options, tmp_path):
     (tmp_path / "y=1").mkdir()
     (tmp_path / "y=1" / "a.csv").write_text("1,2.5\n3,4.5\n7,8.5\n")

@@ -6,21 +6,24 @@ import pkgutil
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Literal
 
 import pytest
 
 from sparsejl import read_batches
+from sparsejl._base.option_types import Format
 
 NAMES = str | Sequence[str]
 READING = {
-    **dict.fromkeys(["format", "vector_column", "encoding", "delimiter"], (str | None, None)),
+    **dict.fromkeys(["vector_column", "encoding", "delimiter"], (str | None, None)),
     **dict.fromkeys(["transpose", "one_based", "zero_based", "weighted_labels"], (bool, False)),
     **dict.fromkeys(["text_column", "categorical", "numeric"], (NAMES | None, None)),
     "keep": (NAMES, ()),
     "keep_types": (Mapping[str, str] | None, None),
     "drop": (NAMES, ()),
-    "decode_errors": (str, "strict"),
-    "decimal": (str | None, None),
+    "format": (Format | None, None),
+    "decode_errors": (Literal["strict", "replace"], "strict"),
+    "decimal": (Literal[".", ","] | None, None),
     "header": (bool | None, None),
     "quotes": (bool, True),
 }

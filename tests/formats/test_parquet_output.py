@@ -48,6 +48,7 @@ def test_other_libraries_read_it(library, dtype, source, tmp_path):
     assert_same_bits(np.array(rows, dtype), T.transform(TEXTS, dtype=dtype))
 
 
+@pytest.mark.filterwarnings("ignore:1 of 1 texts are not empty")
 def test_labels_and_paths_are_kept(tmp_path):
     (tmp_path / "in").mkdir()
     (tmp_path / "in" / "a.svm").write_text("+1 0:1\n2,3 1:1\n")

@@ -16,6 +16,8 @@ sklearn_text = pytest.importorskip("sklearn.feature_extraction.text")
 
 FORTUNES = Path("/usr/share/games/fortunes")
 SETTINGS = [("word", (1, 1)), ("word", (1, 3)), ("char", (1, 3)), ("char_wb", (3, 5))]
+# These tests give "word" every script on purpose.
+pytestmark = pytest.mark.filterwarnings('ignore:the analyzer "word" breaks')
 
 
 @pytest.mark.parametrize(

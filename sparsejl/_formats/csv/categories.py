@@ -1,7 +1,7 @@
 """Warnings about categories in a CSV that may have been something else before they were written.
 
-A CSV has only text. Writers spell nulls, lists and numbers in many ways, each of which could also be
-a category's own name. So such a cell is embedded as it stands, and pointed out.
+A CSV has only text. Writers spell nulls, lists and numbers in many ways, each of which could also
+be a category's own name. So such a cell is embedded as it stands, and pointed out.
 """
 
 import re

@@ -291,9 +291,10 @@ def _warn_of_a_short_header(name: str, rows_end_bare: bool, hints: Hints) -> Non
     table of numbers, such a shift would fail or not matter."""
     if all(part.isdecimal() for entry in hints.embedded_names for part in entry.split(",")):
         return
-    first, last = "the first is a row name, as R writes", "the last is spare"
-    taken, other = (last, first) if rows_end_bare else (first, last)
+    first, last = "the first cell of each row as a row name", "the last as an extra separator"
+    if rows_end_bare:
+        first, last = "the last cell of each row as an extra separator", "the first as a row name"
     warn(
-        f"{name}: the rows have one cell more than the header. It was taken that {taken}, and not "
-        f"that {other}. To settle it, give the columns by their numbers"
+        f"{name}: the rows have one cell more than the header. Read {first}. To read {last}, give "
+        "the columns by their numbers"
     )

@@ -14,7 +14,7 @@ from .widening import common_type, converted, holds, plain, storable
 
 # A column of this type is written as text, whatever it holds.
 ANYTHING = pa.null()
-_OLD_INT96 = pa.timestamp("ns")  # what folders from before release 0.4 have for Spark's timestamps
+_OLD_INT96 = pa.timestamp("ns")  # what a folder of version 1 may have for Spark's timestamps
 
 
 def stored_type(agreement: Agreement, name: str) -> pa.DataType:

@@ -33,7 +33,7 @@ class Shard(NamedTuple):
     location: str  # its absolute path, or its URL without credentials
     stamp: Stamp
     output_name: str = ""  # its path within a folder of outputs, once that is settled
-    former_stamp: Stamp | None = None  # for documents: release 0.2's stamp, from unrounded times
+    former_stamp: Stamp | None = None  # for documents: version 1's other form, from exact times
 
     @property
     def name(self) -> str:

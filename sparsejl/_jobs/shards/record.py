@@ -71,7 +71,7 @@ class Proof(NamedTuple):
     n_rows: int
     query: str | None
     real_location: str  # where the location's links led when the output was made
-    fingerprint: str | None  # this and the next are None from a release before 0.4
+    fingerprint: str | None  # this and the next are optional in version 1
     output_name: str | None  # the name that the output was given
 
     @staticmethod
