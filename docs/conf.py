@@ -25,9 +25,6 @@ toc_object_entries_show_parents = "hide"
 html_theme, html_title = "furo", f"sparsejl {release}"
 html_show_copyright = html_copy_source = False
 
-MODULES = ("", ".random_projection", ".feature_extraction", ".feature_extraction.text", ".torch")
-MODULES += (".dask", ".spark")
-
 
 def contents(readme: str) -> str:
     """Makes the side bar from the README's table of pages."""
@@ -49,30 +46,30 @@ def own_members(public: type) -> list[str]:
             for name, member in vars(base).items()
             if not name.startswith("_")
             and (isinstance(member, property | classmethod) or inspect.isfunction(member))
-            and (inspect.getdoc(getattr(public, name)) or "")
             and getattr(getattr(member, "fget", member), "__module__", "").startswith("sparsejl")
         }
     )
 
 
-def python_reference() -> str:
+def python_reference(page: str) -> str:
+    """Documents the names in the page's table, in its order. A test checks that it has them all."""
     from sphinx.ext.autodoc import mock
 
     text = ""
-    for name in (f"sparsejl{suffix}" for suffix in MODULES):
+    for name, labels in re.findall(r"(?m)^\| `(sparsejl[\w.]*)` \|([^|]*)", page):
         with mock(autodoc_mock_imports):
             module = importlib.import_module(name)
         text += f"\n## {name}\n\n```{{eval-rst}}\n.. module:: {name}\n"
-        for label in module.__all__:
+        for label in re.findall(r"\w+", labels):
             if inspect.isclass(public := getattr(module, label)):
                 text += f"\n.. autoclass:: {label}\n   :members: {', '.join(own_members(public))}\n"
-            elif callable(public):
+            else:
                 text += f"\n.. autofunction:: {label}\n"
         text += "```\n"
     return text
 
 
-def command_reference() -> str:
+def command_reference(page: str) -> str:
     os.environ |= {"COLUMNS": "90", "NO_COLOR": "1"}
     (commands,) = (a for a in parser()._actions if isinstance(a, argparse._SubParsersAction))
     return "".join(
@@ -86,7 +83,7 @@ def add_generated(app, page: str, source: list[str]) -> None:
         source[0] += contents(source[0])
     generators = {"python": python_reference, "commands": command_reference}
     source[0] = re.sub(
-        r"(?s)<!-- generated:(\w+) -->.*", lambda found: generators[found[1]](), source[0]
+        r"(?s)<!-- generated:(\w+) -->.*", lambda found: generators[found[1]](source[0]), source[0]
     )
 
 

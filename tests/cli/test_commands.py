@@ -86,7 +86,7 @@ def test_a_stale_seed_beside_the_output_is_pointed_out(capsys):
         ("embed in.svm -o out.npy", "--seed-file"),
         ("embed in.svm none -k 8 -o out.npy", "error: none: "),
         ("embed in.svm -k 8 -o out.npy --one-based", "in.svm, line 1"),
-        ("embed in.svm -k 8 -o out.npy --jobs 0", "n_jobs"),
+        ("embed in.svm -k 8 -o out.npy --jobs 0", "--jobs cannot be 0"),
         ("embed in.svm -k 8 -o .", "folder"),
         ("embed . -k 8 -o out.npy", "a.seed is a seed file"),
         ("check in.svm --seed-file a.seed --plot in.svm", "would overwrite"),
