@@ -51,6 +51,14 @@ def own_members(public: type) -> list[str]:
     )
 
 
+def hidden_signature(public: type) -> str:
+    """A base class that is only mocked would hide the signature from autodoc."""
+    if not any(base.__module__.startswith("pyspark") for base in public.__mro__):
+        return ""
+    _, *parameters = inspect.signature(public.__init__).parameters.values()
+    return f"({', '.join(f'{p.name}={p.default!r}' for p in parameters)})"
+
+
 def python_reference(page: str) -> str:
     """Documents the names in the page's table, in its order. A test checks that it has them all."""
     from sphinx.ext.autodoc import mock
@@ -62,7 +70,7 @@ def python_reference(page: str) -> str:
         text += f"\n## {name}\n\n```{{eval-rst}}\n.. module:: {name}\n"
         for label in re.findall(r"\w+", labels):
             if inspect.isclass(public := getattr(module, label)):
-                text += f"\n.. autoclass:: {label}\n   :members: {', '.join(own_members(public))}\n"
+                text += f"\n.. autoclass:: {label}{hidden_signature(public)}\n   :members: {', '.join(own_members(public))}\n"
             else:
                 text += f"\n.. autofunction:: {label}\n"
         text += "```\n"

@@ -25,14 +25,17 @@ FEWEST_ROWS = 256  # a tiny sketch loses rank by chance
 def sketch_and_precondition(A: Matrix, b: np.ndarray, seed: int = 0) -> np.ndarray:
     """Returns the x that minimises |A @ x - b|. A is dense or sparse, and has full column rank."""
     n_equations, n_unknowns = A.shape
-    A, b = A.astype(float, copy=False), np.asarray(b, float)
+    if np.iscomplexobj(A) or np.iscomplexobj(b) or np.shape(b) != (n_equations,):
+        raise ValueError(f"A and b must be real, and b must have the shape ({n_equations},)")
+    A = A.astype(float, copy=False) if sp.issparse(A) else np.asarray(A, float)
+    b = np.asarray(b, float)
     P = Projection(max(ROWS_AN_UNKNOWN * n_unknowns, FEWEST_ROWS), sparsity=8, seed=seed)
     # transform shortens rows, and here it is the columns that are long.
     sketch = np.vstack([P.transform(A.T), P.transform(b)]).T
     factor = np.linalg.qr(sketch, mode="r")
     R, projected_b = np.array(factor[:n_unknowns, :n_unknowns]), factor[:n_unknowns, -1]
-    lengths = np.linalg.norm(R, axis=0)
-    if not lengths.all() or scipy.linalg.lapack.dtrcon(R / lengths)[0] < 1e-14:
+    sizes = np.abs(R).max(axis=0)
+    if not sizes.all() or scipy.linalg.lapack.dtrcon(R / sizes)[0] < 1e-14:
         raise np.linalg.LinAlgError("A's columns are dependent, or nearly: use np.linalg.lstsq")
 
     def by_inverse(y: np.ndarray, trans: str = "N") -> np.ndarray:

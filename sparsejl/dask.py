@@ -322,6 +322,7 @@ def embed_shards(
     Parameters
     ----------
     projection : Projection, TextProjection, FeatureProjection or DerandomizedProjection
+        The map to apply, as in `sparsejl.embed_files`.
     inputs, outputs : list of paths or URLs
         An input and an output for each shard. The workers open them.
     labels : list of paths or URLs, optional

@@ -45,7 +45,7 @@ _N_DOCUMENTS = -1  # a made-up feature id, whose count is the number of rows
 
 
 def transform(
-    projection: AnyProjection, column: Column | str, dtype: DTypeLike | None = None
+    projection: AnyProjection, column: "Column | str", dtype: DTypeLike | None = None
 ) -> Column:
     """Makes a Column that holds `projection.transform` of each row of another column.
 
@@ -88,20 +88,20 @@ def transform(
 
 @overload
 def with_idf(
-    projection: Projection | TextProjection, frame: DataFrame, column: Column | str
+    projection: Projection | TextProjection, frame: DataFrame, column: "Column | str"
 ) -> TextProjection: ...
 
 
 @overload
 def with_idf(
-    projection: FeatureProjection, frame: DataFrame, column: Column | str
+    projection: FeatureProjection, frame: DataFrame, column: "Column | str"
 ) -> FeatureProjection: ...
 
 
 def with_idf(
     projection: Projection | TextProjection | FeatureProjection,
     frame: DataFrame,
-    column: Column | str,
+    column: "Column | str",
 ) -> TextProjection | FeatureProjection:
     """Applies `projection.with_idf` to a DataFrame's column. The counting is not lazy.
 
@@ -110,6 +110,7 @@ def with_idf(
     projection : TextProjection, FeatureProjection or Projection
         A Projection gets TextProjection's default options.
     frame : pyspark.sql.DataFrame
+        The rows to count.
     column : Column or str
         The texts or the records, as in `transform`. A null counts as an empty one.
 
@@ -157,6 +158,7 @@ class Projector(
     Parameters
     ----------
     projection : Projection, TextProjection, FeatureProjection or DerandomizedProjection
+        The map to apply, as in `transform`.
     inputCol, outputCol : str
         The names of the column to project, and of the column to add.
 

@@ -4,10 +4,13 @@ Two operators call the compiled kernels, and each is the other's gradient. They 
 by its seed line, since PyTorch's compiler can carry a string through a graph, but no other object.
 """
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache, reduce
 from typing import Any
+
+import numpy as np
 
 from ._base.errors import missing_extra
 
@@ -17,6 +20,7 @@ try:
 except ImportError as error:
     raise missing_extra("sparsejl.torch", "torch") from error
 
+from ._arrays.any_input import as_rows
 from ._maps.projection import Projection
 
 __all__ = ["transform"]
@@ -27,13 +31,14 @@ _from_seed = lru_cache(maxsize=8)(Projection.from_seed)  # each keeps its table 
 
 def transform(
     projection: Projection,
-    x: Tensor | Sequence[Tensor] | Mapping[str, Tensor],
+    x: "Tensor | Sequence[Tensor] | Mapping[str, Tensor]",
     *,
     batched: bool = True,
 ) -> Tensor:
     """Projects a tensor's last dimension, or the per-example gradients of a whole model.
 
-    It is differentiable to any order, and works under `torch.func` and `torch.compile`.
+    It is differentiable to any order, and works under `torch.func.vmap`, `torch.func.grad` and
+    `torch.compile`.
 
     Parameters
     ----------
@@ -70,8 +75,10 @@ def transform(
     if isinstance(x, Mapping | list | tuple):
         named = x.items() if isinstance(x, Mapping) else enumerate(x)
         parts = _flattened({f"x[{key!r}]": part for key, part in named}, batched)
-    else:
+    elif isinstance(x, Tensor):
         parts = [_checked("x", x, 1)]
+    else:
+        raise TypeError(f"x must be a tensor, or a list or dict of them, got {type(x).__name__}")
     dtype = reduce(torch.promote_types, [part.dtype for part in parts])
     return _differentiably(projection.to_seed(), *parts).to(dtype)
 
@@ -84,7 +91,7 @@ def _checked(name: str, tensor: Any, fewest_dimensions: int) -> Tensor:
     if tensor.layout != torch.strided or tensor.dtype not in _FLOATS:
         raise TypeError(
             f"{name} is {tensor.layout} {tensor.dtype}, and must be dense floats. "
-            "Projection.transform takes sparse and integer tensors, without gradients"
+            "Projection.transform takes any real tensor, but gives no gradient"
         )
     if tensor.ndim < fewest_dimensions:
         raise ValueError(f"{name} must have at least one dimension")
@@ -111,7 +118,7 @@ def _sum_dtype(parts: Sequence[Tensor]) -> torch.dtype:
     return reduce(torch.promote_types, [part.dtype for part in parts], torch.float32)
 
 
-def _as_rows(tensor: Tensor) -> Tensor:
+def _flat(tensor: Tensor) -> Tensor:
     return tensor.detach().reshape(math.prod(tensor.shape[:-1]), tensor.shape[-1])
 
 
@@ -119,10 +126,15 @@ def _as_rows(tensor: Tensor) -> Tensor:
 def _project(seed: str, parts: list[Tensor]) -> Tensor:
     projection, first, n_jobs = _from_seed(seed), 0, torch.get_num_threads()
     total = _unfilled_projection(seed, parts).zero_()
-    sums = _as_rows(total).numpy()
-    for part in parts:
-        sums += projection.transform(_as_rows(part), None, sums.dtype, True, first, n_jobs)
+    sums = _flat(total).numpy()
+    for number, part in enumerate(parts):
+        rows = as_rows(_flat(part), "x" if len(parts) == 1 else f"tensor {number} of x")
+        with np.errstate(over="ignore"):
+            sums += projection.transform(rows, None, sums.dtype, True, first, n_jobs)
         first += part.shape[-1]
+    dtype = reduce(torch.promote_types, [part.dtype for part in parts])
+    if not max(sums.max(initial=0), -sums.min(initial=0)) <= torch.finfo(dtype).max:
+        raise ValueError(f"x is finite, but its result overflows {dtype}")
     return total
 
 
@@ -134,7 +146,8 @@ def _unfilled_projection(seed: str, parts: list[Tensor]) -> Tensor:
 
 @torch.library.custom_op("sparsejl::adjoint", mutates_args=())
 def _adjoint(seed: str, width: int, y: Tensor) -> Tensor:
-    rows = _from_seed(seed).adjoint(_as_rows(y), width, n_jobs=torch.get_num_threads())
+    given = as_rows(_flat(y), "the gradient")
+    rows = _from_seed(seed).adjoint(given, width, n_jobs=torch.get_num_threads())
     return torch.from_numpy(rows.reshape(*y.shape[:-1], width))
 
 
@@ -155,8 +168,11 @@ class _Project(torch.autograd.Function):
         context.seed, context.widths = inputs[0], [part.shape[-1] for part in inputs[1:]]
 
     @staticmethod
-    def backward(context: Any, y: Tensor) -> tuple[Tensor | None, ...]:
-        return None, *_Adjoint.apply(context.seed, sum(context.widths), y).split(context.widths, -1)
+    def backward(context: Any, y: Tensor) -> "tuple[Tensor | None, ...]":
+        # Slices, unlike the results of split, may be changed in place.
+        edges = [0, *itertools.accumulate(context.widths)]
+        whole = _Adjoint.apply(context.seed, edges[-1], y)
+        return None, *(whole[..., start:stop] for start, stop in itertools.pairwise(edges))
 
     @staticmethod
     def jvp(context: Any, _: None, *tangents: Tensor) -> Tensor:

@@ -116,3 +116,6 @@ def test_least_squares_is_as_accurate_as_a_direct_solver(condition, residual):
         assert np.linalg.norm(A @ x - b) < residual * (1 + 1e-6) + 1e-14
     with pytest.raises(np.linalg.LinAlgError, match="dependent"):
         example["sketch_and_precondition"](A[:, [0, 1, 1]], b)
+    for bad in (b[:1], b[:, None], 1j * b):
+        with pytest.raises(ValueError, match="must be real, and b must have the shape"):
+            example["sketch_and_precondition"](A, bad)

@@ -55,6 +55,13 @@ def test_any_strides_give_the_bits_of_transform():
         assert_same_bits(transform(P, x).numpy(), P.transform(x))
 
 
+def test_a_gradient_may_be_changed_in_place():
+    x = random(5, 40, requires_grad=True)
+    (gradient,) = torch.autograd.grad(transform(P, x).square().sum(), x, create_graph=True)
+    expected = 2 * gradient
+    assert_close(gradient.mul_(2), expected)
+
+
 def test_gradcheck_and_gradgradcheck():
     parts = random(3, 2, 4, requires_grad=True), random(3, requires_grad=True)
     for function, inputs in (
@@ -122,7 +129,8 @@ def test_it_compiles_to_one_graph_for_whichever_projection_is_given(backend):
         (torch.tensor(1.0), ValueError, "one dimension"),
         ([], ValueError, "no tensor"),
         ([torch.ones(3, 2), torch.ones(2)], ValueError, "batched=False"),
-        (torch.tensor([[1.0], [torch.nan]]), ValueError, "NaN"),
+        ([torch.ones(1), torch.tensor([torch.nan])], ValueError, "tensor 1 of x holds NaN"),
+        (torch.full((1000,), 6e4).half(), ValueError, "overflows torch.float16"),
     ],
 )
 def test_refusals(x, error, words):

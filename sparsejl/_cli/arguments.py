@@ -158,7 +158,7 @@ def parser() -> argparse.ArgumentParser:
     _add_text(check)
 
     info = command("info", commands.print_info)
-    info.add_argument("seed_file", metavar="FILE")
+    info.add_argument("seed_file", metavar="FILE", help="a saved file, a .parquet or a folder")
     _add_chance(info.add_argument)
     info.add_argument("--json", action="store_true", help="print JSON")
     return parser
@@ -209,7 +209,7 @@ def _add_text(parser: argparse.ArgumentParser) -> None:
     add("--analyzer", choices=ANALYZERS, help="unicode suits any language (default: word)")
     add("--ngram-range", type=int, nargs=2, metavar=("LOW", "HIGH"), help="1 1 by default")
     add("--no-lowercase", dest="lowercase", action="store_false", default=None, help="keep case")
-    add("--strip-accents", choices=("ascii", "unicode"))
+    add("--strip-accents", choices=("ascii", "unicode"), help="by default accents are kept")
     add("--stop-words", metavar="english|FILE", help="a file holds words between white space")
     add("--binary", **flag, help="count each feature once a text")
     add("--sublinear-tf", **flag, help="replace a count by 1 + ln(count)")

@@ -33,15 +33,16 @@ and their reasons.
 
     Kernel           Takes                                                  Decided by
     ---------------  -----------------------------------------------------  ----------------------
-    1 Row, directly  A little CSR, where checking it would take longer      is_small_call
-                     than projecting it
+    1 Row, directly  CSR input so small that the usual checks would cost    is_small_call
+                     more than the projection
     2 CSC            CSC input, if s is tiny or all rows' sums fit the      suits_csc_kernel
                      cache. Other CSC is regrouped into CSR
     3 Row            A CSR band, which all other sparse input becomes
     4 Row            One dense row, or dense rows with k over 32,768        dense_needs_row_kernel
     5 Tall strips    Long dense rows in Fortran order, if s is tiny. They   suits_tall_strips
                      are read in place
-    6 Tiles          Enough dense rows to repay sorting the matrix          suits_tiles
+    6 Tiles          So many dense rows that sorting the matrix's entries   suits_tiles
+                     first saves time
     7 Narrow strips  Any other dense band
 
 Where the row kernel gets its columns

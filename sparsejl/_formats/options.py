@@ -64,7 +64,7 @@ class ReadingOptions(TypedDict, total=False):
     ]
     drop: Annotated[Names, Option((), "A table's columns to leave out.")]
     encoding: Annotated[
-        str | None, Option(None, "Of text that is not UTF-8 and has no BOM, such as cp1252.")
+        str | None, Option(None, "The encoding, such as cp1252, if not UTF-8 and with no BOM.")
     ]
     decode_errors: Annotated[
         Literal["strict", "replace"],
@@ -78,7 +78,7 @@ class ReadingOptions(TypedDict, total=False):
         Option(None, "A CSV's point or comma. Inferred.", "MARK", (".", ",")),
     ]
     header: Annotated[bool | None, Option(None, "Whether a CSV names its columns. Inferred.")]
-    quotes: Annotated[bool, Option(True, "Turned off, a CSV's quotes are plain text.")]
+    quotes: Annotated[bool, Option(True, "Without quotes, a CSV's quote marks are plain text.")]
     transpose: Annotated[bool, Option(False, "Embed a matrix's columns, and not its rows.")]
     one_based: Annotated[bool, Option(False, "Subtract 1 from svmlight indices.")]
     zero_based: Annotated[bool, Option(False, "Take svmlight indices as written, and don't warn.")]
@@ -99,6 +99,7 @@ def shows_options(function: _Function) -> _Function:
     for name, option in OPTIONS.items():
         own.append(inspect.Parameter(name, keyword, default=option.default, annotation=TYPES[name]))
         kind = "str or list of str" if name in LISTS else inspect.formatannotation(TYPES[name])
+        kind = kind.replace("collections.abc.", "")
         if option.choices:
             kind = "{" + ", ".join(f'"{choice}"' for choice in option.choices) + "}"
         text += f"{name} : {kind}\n    {option.help}\n"
