@@ -70,7 +70,8 @@ def python_reference(page: str) -> str:
         text += f"\n## {name}\n\n```{{eval-rst}}\n.. module:: {name}\n"
         for label in re.findall(r"\w+", labels):
             if inspect.isclass(public := getattr(module, label)):
-                text += f"\n.. autoclass:: {label}{hidden_signature(public)}\n   :members: {', '.join(own_members(public))}\n"
+                text += f"\n.. autoclass:: {label}{hidden_signature(public)}\n"
+                text += f"   :members: {', '.join(own_members(public))}\n"
             else:
                 text += f"\n.. autofunction:: {label}\n"
         text += "```\n"
