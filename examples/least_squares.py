@@ -35,7 +35,7 @@ def sketch_and_precondition(A: Matrix, b: np.ndarray, seed: int = 0) -> np.ndarr
     factor = np.linalg.qr(sketch, mode="r")
     R, projected_b = np.array(factor[:n_unknowns, :n_unknowns]), factor[:n_unknowns, -1]
     sizes = np.abs(R).max(axis=0)
-    if not sizes.all() or scipy.linalg.lapack.dtrcon(R / sizes)[0] < 1e-14:
+    if not sizes.all() or np.linalg.cond(R / sizes, 1) > 1e14:
         raise np.linalg.LinAlgError("A's columns are dependent, or nearly: use np.linalg.lstsq")
 
     def by_inverse(y: np.ndarray, trans: str = "N") -> np.ndarray:
