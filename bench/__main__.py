@@ -1,6 +1,7 @@
 """Measures sparsejl beside its peers. Run nothing else on the machine meanwhile."""
 
 import argparse
+import compileall
 import importlib
 import os
 import sys
@@ -42,6 +43,8 @@ PARTS = (
 
 
 def main() -> None:
+    import sparsejl
+
     from . import baseline
     from .corpora import Corpora
     from .report import Report
@@ -65,6 +68,9 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.baseline:
         baseline.library = baseline.load(arguments.baseline)
+    # pip has compiled the peers to bytecode. A checkout might be compiled anew in each process.
+    for package in filter(None, (sparsejl, baseline.library)):
+        compileall.compile_dir(package.__path__[0], quiet=1)
     corpora, report = Corpora(arguments.corpora), Report(arguments.write_docs)
     report.machine()
     for part in arguments.only:

@@ -1,6 +1,5 @@
 """Times `sparsejl embed` on each table format at k = 128, where reading and start-up dominate."""
 
-import compileall
 import csv
 import gzip
 import json
@@ -39,8 +38,6 @@ print((time.thread_time() - before[0]) / (time.process_time() - before[1]))
 
 
 def run(corpora: Corpora, report: Report) -> None:
-    for package in filter(None, (sparsejl, baseline.library)):
-        compileall.compile_dir(package.__path__[0], quiet=1)
     with tempfile.TemporaryDirectory() as name:
         _write_inputs(Path(name), corpora.texts())
         comparisons = baseline.Comparisons()

@@ -1,6 +1,5 @@
 """Times `sparsejl embed --output-dir` on a few large shards, and on very many tiny ones."""
 
-import compileall
 import gzip
 import json
 import os
@@ -46,8 +45,6 @@ def run(corpora: Corpora, report: Report) -> None:
 def _releases() -> list[str]:
     """Returns the code that makes a process import our release, and then the baseline's."""
     folders = [package.__path__[0] for package in filter(None, (sparsejl, baseline.library))]
-    for folder in folders:
-        compileall.compile_dir(folder, quiet=1)
     return [f"sys.path.insert(0, {os.path.dirname(folder)!r})\n" for folder in folders]
 
 
