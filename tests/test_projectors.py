@@ -181,3 +181,19 @@ def test_the_same_rows_give_the_same_vectors_in_any_container(columns):
         expected = (projector := FeatureProjector(16)).fit_transform(training)
         for X in (frame, frame.to_numpy(), frame.to_numpy().tolist()):
             assert_same_bits(projector.transform(X), expected)
+
+
+@pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names")
+@pytest.mark.parametrize("kind", ["records", "batch"])
+def test_other_names_are_refused_where_scikit_learn_does_not_see_them(kind):
+    def converted(frame):
+        if kind == "records":
+            return frame.to_records(index=False)
+        return pytest.importorskip("pyarrow").RecordBatch.from_pandas(frame)
+
+    frame = pd.DataFrame({"a": ["p", "r"], "b": ["q", "p"]})
+    for training in (frame, converted(frame)):
+        expected = (projector := FeatureProjector(16)).fit_transform(training)
+        assert_same_bits(projector.transform(converted(frame)), expected)
+        with pytest.raises(ValueError, match=r"columns that fit saw.*'A'|names should match"):
+            projector.transform(converted(frame.rename(columns={"a": "A"})))

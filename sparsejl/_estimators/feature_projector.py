@@ -1,6 +1,6 @@
 """FeatureProjection as a scikit-learn transformer."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -90,22 +90,22 @@ class FeatureProjector(Projector):
             X = np.array(X, object)  # after a table, scikit-learn's lists of lists are rows of it
         if isinstance(X, np.ma.MaskedArray):  # which the map refuses
             return X
+        if (frame := frame_of(X)) is not None and not self._names_its_fields():
+            _check_names(frame.labels, self._labels or ())
         if not has_columns(X) or (self._names_its_fields() and not isinstance(X, np.ndarray)):
             return X
-        frame = frame_of(X) or Frame((), len(X), np.asarray(X).T.__getitem__)
-        labels = self._labels or frame.labels or [f"x{index}" for index in range(X.shape[1])]
+        frame = frame or Frame((), len(X), np.asarray(X).T.__getitem__)
+        labels = self._labels or frame.labels or _numbered(X.shape[1])
         if len(labels) != X.shape[1]:
             raise ValueError(f"X has {X.shape[1]} columns, and fit saw {len(labels)}")
         return frame if {*labels} == {*frame.labels} else frame._replace(labels=labels)
 
     def _note_columns(self, X: Any) -> None:
         super()._note_columns(X)
-        self._labels = None
-        if has_columns(X):
-            frame = frame_of(X)
-            self._labels = (
-                [f"x{i}" for i in range(X.shape[1])] if frame is None else [*frame.labels]
-            )
+        if (frame := frame_of(X)) is not None:
+            self._labels = [*frame.labels]
+        else:
+            self._labels = _numbered(X.shape[1]) if has_columns(X) else None
 
     def _names_its_fields(self) -> bool:
         return self.categorical is not None or self.numeric is not None
@@ -121,6 +121,21 @@ class FeatureProjector(Projector):
         tags = super().__sklearn_tags__()
         tags.input_tags.dict = True
         return tags
+
+
+def _numbered(n_columns: int) -> list[object]:
+    return [f"x{index}" for index in range(n_columns)]
+
+
+def _check_names(given: Sequence[object], seen: Sequence[object]) -> None:
+    """Columns are matched by position only if one of the two tables does not name them."""
+    are_named = (
+        all(isinstance(label, str) for label in labels) and [*labels] != _numbered(len(labels))
+        for labels in (given, seen)
+    )
+    if all(are_named) and (odd := {*given} ^ {*seen}):
+        name = min(map(str, odd))
+        raise ValueError(f"X must have the columns that fit saw, and they differ in {name!r}")
 
 
 FeatureProjector.__module__ = "sparsejl.feature_extraction"

@@ -263,3 +263,20 @@ def test_bad_bytes(embedded):
     with pytest.warns(UserWarning, match="1 of 1 rows had bytes"):
         found = embedded(b"c,d\ncaf\xe9,1\n", categorical="c", decode_errors="replace")
     assert_same_bits(found, vectors_of([{"c": "caf\ufffd"}], categorical="c"))
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_json_rows_may_spell_a_dotted_name_either_way(step):
+    records = [{"user.city": "Oslo", "z": "a"}] * 300 + [{"user": {"city": "Bern"}, "z": "a"}] * 300
+    write_json_lines("in.jsonl", records := records[::step])
+    nested = FeatureProjection(P, categorical="user.city,z")
+    embed_files(nested, "in.jsonl", "out.npy")
+    assert_same_bits(np.load("out.npy"), nested.transform(records))
+
+
+@pytest.mark.parametrize("header", ["2,1", "1,2", "7,7"])
+def test_a_line_of_numbers_above_words_is_a_row_only_by_a_guess(header):
+    Path("in.csv").write_text(f"{header}\n" + "red,cat\nblue,dog\n" * 3)
+    with pytest.warns(UserWarning, match="taken as a row.*`header=True`"):
+        embed_files(FeatureProjection(P, categorical="1"), "in.csv", "out.npy")
+    assert len(np.load("out.npy")) == 7

@@ -168,7 +168,11 @@ def guess_header(records: list[Record], width: int, hints: Hints) -> tuple[bool,
     if whole == list(range(len(filled))):  # as pandas numbers unnamed columns
         return len(filled) > 2 or not rows_are_whole or not first[0], False
     ascends = len(whole) == len(numbers) > 2 and whole == sorted(set(whole))  # as years do
-    return False, rows_are_whole or not ascends
+    heads_words = any(
+        is_number(cell) and column and not any(map(is_number, column))
+        for cell, column in zip(first, columns, strict=False)
+    )
+    return False, not heads_words and (rows_are_whole or not ascends)
 
 
 def _guess_of_words_and_numbers(

@@ -132,16 +132,22 @@ def _paths(rows: list[Row], above: Path, wanted: list[str]) -> Iterator[Path]:
 
 
 def _values_at(rows: list[Row], path: Path) -> list[object]:
-    """Returns each row's value at `path`, or under the dotted key that spells it, or else None.
-    Raises BadCell if the path leads through a value that is not an object."""
-    values = [row.get(path[0]) for row in rows]
-    for key in path[1:]:
-        for row, value in enumerate(values):
+    """Returns each row's value under the key that spells `path`, or else the nested one that the
+    key's dots lead to, or else None. Raises BadCell if `path` leads through a value that is not an
+    object."""
+    outer, *inner = _nested(path)
+    values = [row.get(outer) for row in rows]
+    for key in inner:
+        for row, value in enumerate(values if path[1:] else ()):
             if not isinstance(value, dict) and not is_missing(value):
                 raise BadCell(row, 0, f"{json.dumps(value)[:40]} is not an object with {key!r}")
         values = [value.get(key) if isinstance(value, dict) else None for value in values]
     dotted = ".".join(path)
-    return [row.get(dotted, v) for row, v in zip(rows, values, strict=True)] if path[1:] else values
+    return [row.get(dotted, v) for row, v in zip(rows, values, strict=True)] if inner else values
+
+
+def _nested(path: Path) -> Path:
+    return path if path[1:] else tuple(path[0].split("."))
 
 
 class _Parser:
@@ -157,9 +163,11 @@ class _Parser:
         self._content = set(table.columns.places)
         dotted = [".".join(path) for path in self._paths.values() if path[1:]]
         self._known = {path[0] for path in table.paths if path}.union(dotted)
-        self._dotted_keys = {
+        # Arrow reads a dotted name either as one key or as nested ones. These keys show the other.
+        outer = {_nested(path)[0] for path in self._paths.values() if _nested(path) != path}
+        self._other_keys = {
             json.dumps(name, ensure_ascii=escapes).encode(errors="replace")
-            for name in dotted
+            for name in (*dotted, *outer)
             for escapes in (False, True)
         }
         self._wanted_keys = {path[-1] for path in self._paths.values()}
@@ -185,7 +193,7 @@ class _Parser:
         kinds = {self._paths[place]: kind for place, kind in types.items()}
         is_one_each = all(kinds[self._paths[place]] == kind for place, kind in types.items())
         fields = _fields(kinds) if is_one_each else None
-        if n_rows < 1 or not fields or any(key in chunk.text for key in self._dotted_keys):
+        if n_rows < 1 or not fields or any(key in chunk.text for key in self._other_keys):
             return None
         try:
             parsed = pyarrow.json.read_json(
