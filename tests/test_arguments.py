@@ -629,10 +629,16 @@ def written():
     """The outputs in the current folder, with each folder's record."""
     files = (file for file in Path().rglob("*") if file.is_file() and file.name not in FILES)
     return {
-        file: pq.read_table(file).to_pydict() if file.suffix == ".parquet" else file.read_bytes()
+        file: parquet_columns(file) if file.suffix == ".parquet" else file.read_bytes()
         for file in files
         if file.name not in ("saved", "new")  # archives hold the time
     }
+
+
+def parquet_columns(path):
+    """`read_table` may close a file after it returns, and Windows cannot delete an open one."""
+    with pq.ParquetFile(path) as file:
+        return file.read().to_pydict()
 
 
 def effects(case, arguments):

@@ -90,9 +90,7 @@ def test_an_output_that_is_opened_during_the_run_keeps_its_labels(monkeypatch):
     Path("labels").write_text("earlier")
     held = []
     monkeypatch.setattr(whole_files, "_PAUSES", (0,))
-    monkeypatch.setattr(
-        to_file, "report_tokenless", lambda *_: held.append(HOLDERS["open"]("out.npy"))
-    )
+    monkeypatch.setattr(to_file, "sync", lambda _: held or held.append(HOLDERS["open"]("out.npy")))
     with pytest.raises(PermissionError, match=r"cannot replace out\.npy: it is open"):
         embed_files(P, "in.svm", "out.npy", labels="labels")
     held[0].close()
