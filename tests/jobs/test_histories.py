@@ -15,9 +15,9 @@ from corpus_files import contents, shard_bytes, texts_of, vectors_in, write
 from helpers import assert_same_bits, symlink_or_skip
 
 from sparsejl import Projection, TextProjection, embed_to_folder
-from sparsejl._jobs.shards.record import Proof
 
 pq = pytest.importorskip("pyarrow.parquet")
+Proof = pytest.importorskip("sparsejl._jobs.shards.record").Proof
 T = TextProjection(Projection(16, seed=1))
 EMBED = "embed in --text-column text --keep id -k 16 --seed 1 --output-dir out"
 N_HISTORIES = int(os.environ.get("SPARSEJL_HISTORIES", 100))
