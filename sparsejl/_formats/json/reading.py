@@ -135,19 +135,21 @@ def _values_at(rows: list[Row], path: Path) -> list[object]:
     """Returns each row's value under the key that spells `path`, or else the nested one that the
     key's dots lead to, or else None. Raises BadCell if `path` leads through a value that is not an
     object."""
-    outer, *inner = _nested(path)
+    is_nested = len(path) > 1
+    outer, *inner = path if is_nested else path[0].split(".")
     values = [row.get(outer) for row in rows]
     for key in inner:
-        for row, value in enumerate(values if path[1:] else ()):
-            if not isinstance(value, dict) and not is_missing(value):
-                raise BadCell(row, 0, f"{json.dumps(value)[:40]} is not an object with {key!r}")
+        if is_nested:  # beside a flat key "a.b", the key "a" may hold anything
+            _check_objects(values, key)
         values = [value.get(key) if isinstance(value, dict) else None for value in values]
     dotted = ".".join(path)
     return [row.get(dotted, v) for row, v in zip(rows, values, strict=True)] if inner else values
 
 
-def _nested(path: Path) -> Path:
-    return path if path[1:] else tuple(path[0].split("."))
+def _check_objects(values: list[object], key: str) -> None:
+    for row, value in enumerate(values):
+        if not isinstance(value, dict) and not is_missing(value):
+            raise BadCell(row, 0, f"{json.dumps(value)[:40]} is not an object with {key!r}")
 
 
 class _Parser:
@@ -164,7 +166,8 @@ class _Parser:
         dotted = [".".join(path) for path in self._paths.values() if path[1:]]
         self._known = {path[0] for path in table.paths if path}.union(dotted)
         # Arrow reads a dotted name either as one key or as nested ones. These keys show the other.
-        outer = {_nested(path)[0] for path in self._paths.values() if _nested(path) != path}
+        flat = [path[0] for path in self._paths.values() if len(path) == 1]
+        outer = [name.partition(".")[0] for name in flat if "." in name]
         self._other_keys = {
             json.dumps(name, ensure_ascii=escapes).encode(errors="replace")
             for name in (*dotted, *outer)
