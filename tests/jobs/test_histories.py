@@ -17,7 +17,6 @@ from helpers import assert_same_bits, symlink_or_skip
 from sparsejl import Projection, TextProjection, embed_to_folder
 
 pq = pytest.importorskip("pyarrow.parquet")
-Proof = pytest.importorskip("sparsejl._jobs.shards.record").Proof
 T = TextProjection(Projection(16, seed=1))
 EMBED = "embed in --text-column text --keep id -k 16 --seed 1 --output-dir out"
 N_HISTORIES = int(os.environ.get("SPARSEJL_HISTORIES", 100))
@@ -262,6 +261,8 @@ def test_a_rank_with_no_shard_says_so(command):
 
 def as_release_0_3(monkeypatch):
     """Leaves out of each proof what that release did not write."""
+    from sparsejl._jobs.shards.record import Proof  # it needs pyarrow
+
     json_for = Proof.json_for
 
     def older(shard):
