@@ -1,7 +1,6 @@
 """Measures how well and how fast analyzer="unicode" embeds each language of XQuAD."""
 
 import statistics
-import warnings
 
 import numpy as np
 from sklearn.feature_extraction.text import HashingVectorizer
@@ -26,7 +25,6 @@ HEADINGS = [
 
 
 def run(corpora: Corpora, report: Report) -> None:
-    warnings.filterwarnings("ignore", 'the analyzer "word" breaks')
     if paragraphs := corpora.xquad():
         report.table("languages", HEADINGS, (row(code, paragraphs[code]) for code in NAMES))
 

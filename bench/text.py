@@ -74,7 +74,7 @@ def speed(texts: list[str], other_scripts: dict[str, list[str]]) -> Iterator[lis
     hasher = sklearn_text.HashingVectorizer(dtype=np.float32)
     calls = {
         "words": _ours(texts),
-        "unicode": _ours(texts, analyzer="unicode"),
+        "sklearn's words": _ours(texts, analyzer="word"),
         "hashing": _hashing(texts),
         "two": lambda: Parallel(2)(delayed(hasher.transform)(half) for half in halves),
         "drop-in": lambda: HashingVectorizer(dtype=np.float32).transform(texts),
@@ -91,7 +91,7 @@ def speed(texts: list[str], other_scripts: dict[str, list[str]]) -> Iterator[lis
     if "subwords" in t:
         beside = "`gigatoken` (GPT-2 subwords) and `Projection`"
         yield _row("The same", t["words"], beside, t["subwords"], 2)
-    yield _row('`analyzer="unicode"`', t["unicode"], 'Our `"word"`', t["words"], 0.95)
+    yield _row("The same", t["words"], 'Our `analyzer="word"`', t["sklearn's words"], 0.95)
     beside = "`TfidfVectorizer` and `SparseRandomProjection`, `fit_transform`"
     yield _row("`with_idf` and `transform`", t["idf"], beside, t["tfidf"], 25)
     yield _row("Our `HashingVectorizer.transform`", t["drop-in"], HASHING, t["hashing"], 30)

@@ -13,7 +13,7 @@ from sparsejl._cli.arguments import parser
 
 project, release = "sparsejl", sparsejl.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc"]
-root_doc, include_patterns = "README", ["README.md", "docs/**/*.md"]
+root_doc, include_patterns = "README", ["README.md", "CHANGELOG.md", "docs/**/*.md"]
 myst_heading_anchors = 4
 default_role = "code"
 
@@ -33,7 +33,7 @@ def contents(readme: str) -> str:
     for caption, rows in zip(sections[::2], sections[1::2], strict=True):
         pages = "\n".join(re.findall(r"\]\((docs/[^)]+)\.md\)", rows))
         text += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{pages}\n```\n"
-    return text
+    return text + "\n```{toctree}\n:hidden:\n\nCHANGELOG\n```\n"
 
 
 def own_members(public: type) -> list[str]:

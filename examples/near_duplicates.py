@@ -61,7 +61,7 @@ Pairs = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def tfidf_rows(
-    texts: list[str], analyzer: str = "word", ngram_range: tuple[int, int] = (1, 1)
+    texts: list[str], analyzer: str = "unicode", ngram_range: tuple[int, int] = (1, 1)
 ) -> sp.csr_array:
     """Returns a sparse row for each text. Rows have length 1, so their products are cosines."""
     T = TextProjection(
@@ -71,7 +71,7 @@ def tfidf_rows(
 
 
 def shingle_rows(
-    texts: list[str], analyzer: str = "word", ngram_range: tuple[int, int] = SHINGLES
+    texts: list[str], analyzer: str = "unicode", ngram_range: tuple[int, int] = SHINGLES
 ) -> sp.csr_array:
     """Returns rows of length 1, with equal values for the distinct shingles of each text.
 
@@ -313,7 +313,7 @@ def parse_arguments(argv: list[str] | None) -> argparse.Namespace:
     either(
         "--jaccard", type=float, help="the least Jaccard similarity of its shingles, such as 0.7"
     )
-    add("--analyzer", choices=["word", "unicode", "char", "char_wb"], default="word")
+    add("--analyzer", choices=["unicode", "word", "char", "char_wb"], default="unicode")
     add(
         "--ngram-range", type=int, nargs=2, metavar=("MIN", "MAX"), help="1 1, or for --jaccard 5 5"
     )

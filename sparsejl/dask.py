@@ -9,7 +9,7 @@ import pickle
 import re
 from collections.abc import Iterable, Sized
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeAlias, overload
+from typing import Any, TypeAlias, Unpack, overload
 
 import numpy as np
 import scipy.sparse as sp
@@ -21,6 +21,7 @@ from ._base.option_types import Integer
 from ._embedders.hashing import HashingEmbedder
 from ._embedders.kinds import AnyProjection, embedder_of, hashing_embedder_of, unpickled
 from ._embedders.text import TextRows
+from ._features.dotted_names import spellings
 from ._features.feature_projection import FeatureProjection
 from ._features.values import PRINTED_LIST
 from ._formats.agreement import Agreement
@@ -51,14 +52,14 @@ from ._places.locating import located
 from ._places.place import PathLike, StorageOptions
 from ._text.text_projection import TextProjection
 
-if TYPE_CHECKING:
-    from typing_extensions import Unpack
-
 __all__ = ["embed_shards", "transform", "with_idf"]
 
 _PARTS_IN_A_SUM = 8
 _ROWS_LOOKED_AT = 16
 _PRINTED_VECTOR = re.compile(r"(?s)\[(?:[-+\d.e,\s)]|np\.\w+\(|nan|inf)*\]|<[^>]*[Ss]parse .*")
+# The objects that give other features than their printed forms do.
+_PRINTED = rf"{PRINTED_LIST}|\d{{4}}-\d\d-\d\d 00:00:00"
+_PRINTED_WHERE_TYPES_DECIDE = rf"{_PRINTED}|True|False|-?\d+\.\d+(e[-+]\d+)?|-?\de[-+]\d+"
 _Block: TypeAlias = "np.ndarray | sp.sparray | sp.spmatrix"
 
 
@@ -232,24 +233,26 @@ def _parts_for(embedder: HashingEmbedder, given: Any) -> list["Delayed"]:
     if not (_is_a_series(given) or (is_frame and embedder.content is not TextRows)):
         noun, advice = embedder.vectorizer.noun, f". {USE_FEATURES}" * is_frame
         raise TypeError(f"{noun}s must be a Dask bag or series, got {type(given).__name__}{advice}")
-    if is_frame and (names := embedder.vectorizer.options.names):  # Dask then reads no other column
-        wanted = {*names, *(name.partition(".")[0] for name in names)}
+    names = () if embedder.content is TextRows else embedder.vectorizer.options.names
+    if is_frame and names:  # Dask then reads no other column
+        wanted = {key for name in names for key, _ in spellings(name)}
         given = given[[label for label in given.columns if str(label) in wanted] or given.columns]
     prints = dask.config.get("dataframe.convert-string", None) is not False
     if prints and hasattr(given, "dtypes") and embedder.content is not TextRows:
-        return list(map(dask.delayed(_refuse_printed_lists, pure=True), _partitions(given)))
+        pattern = _PRINTED if names else _PRINTED_WHERE_TYPES_DECIDE
+        refuse = dask.delayed(_refuse_printed_objects, pure=True)
+        return [refuse(partition, pattern) for partition in _partitions(given)]
     return _partitions(given)
 
 
-def _refuse_printed_lists(partition: Any) -> Any:
-    """Dask prints a column of lists into strings, unasked, and each would pass for one category."""
+def _refuse_printed_objects(partition: Any, pattern: str) -> Any:
+    """Dask prints a column of objects into strings, unasked, and each would pass for a category."""
     frame = partition if partition.ndim == 2 else partition.to_frame()
     for label, column in frame.select_dtypes("string").items():
-        bracketed = column[column.str.startswith(("[", "(", "{"), na=False)]
-        for value in filter(re.compile(PRINTED_LIST, re.S).fullmatch, bracketed.unique()):
+        for value in column[column.str.fullmatch(f"(?s:{pattern})", na=False)][:1]:
             raise TypeError(
-                f"the column {label!r} has {value[:40]!r}, which may be a list that Dask turned "
-                "into a string. Before you make the frame, call "
+                f"the column {label!r} has {value[:40]!r}, which may be a list or another object "
+                "that Dask turned into a string. Before you make the frame, call "
                 "dask.config.set({'dataframe.convert-string': False})"
             )
     return partition
@@ -313,7 +316,7 @@ def embed_shards(
     dtype: DTypeLike = np.float32,
     n_jobs: Integer | None = 1,
     progress: bool = False,
-    **options: "Unpack[ReadingOptions]",
+    **options: Unpack[ReadingOptions],
 ) -> list[int]:
     """Embeds inputs[i] into outputs[i], as `sparsejl.embed_files` would, on Dask's scheduler.
 
@@ -383,8 +386,7 @@ def embed_shards(
 
 
 def _one_for_each(name: str, paths: object, n_shards: int) -> list[PathLike]:
-    is_unordered = isinstance(paths, set | frozenset) and n_shards > 1
-    if is_unordered or len(listed := as_list(name, paths)) != n_shards:
+    if len(listed := as_list(name, paths)) != n_shards:
         raise ValueError(f"{name} must be a list with one path for each shard")
     return listed
 

@@ -4,7 +4,7 @@ import sys
 import warnings
 from functools import cache
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias, TypeVar, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias, overload
 
 import numpy as np
 import scipy.sparse as sp
@@ -24,7 +24,7 @@ try:
 except ImportError as error:
     raise missing_extra("sparsejl.random_projection", "sklearn") from error
 
-from ._arrays.frames import warn_of_ids
+from ._arrays.frames import refuse_ids
 from ._arrays.number_types import result_dtype
 from ._base.arguments import check_choice, check_int, plain
 from ._base.foreign_types import DaskArray
@@ -42,7 +42,6 @@ if TYPE_CHECKING:
 
 __all__ = ["GaussianRandomProjection", "SparseRandomProjection", "johnson_lindenstrauss_min_dim"]
 
-_Self = TypeVar("_Self", bound="_RandomProjection")
 _Array: TypeAlias = "np.ndarray | sp.spmatrix | sp.sparray | DaskArray"
 
 _FLOATS = [np.float64, np.float32]
@@ -74,7 +73,7 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         """Returns the constructor's further arguments that describe this projection."""
         return {}
 
-    def fit(self: _Self, X: object, y: object = None) -> _Self:
+    def fit(self, X: object, y: object = None) -> Self:
         """Chooses the sizes and draws the seed.
 
         Parameters
@@ -125,9 +124,7 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         return self
 
     @classmethod
-    def from_seed(
-        cls: type[_Self], text: str | bytes, *, n_features: Integer | None = None
-    ) -> _Self:
+    def from_seed(cls, text: str | bytes, *, n_features: Integer | None = None) -> Self:
         """Makes an estimator that is ready to transform, and that keeps its matrix if fitted.
 
         Parameters
@@ -202,7 +199,6 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         try:  # the kernels find NaN as they go, which saves scikit-learn's pass over X
             if self._is_plainly_valid(X):
                 return self._project(X)
-            warn_of_ids(X, "X")  # scikit-learn's conversion loses the columns' types
             return self._project(self._validate(X, reset=False, ensure_all_finite=False))
         except ValueError as error:
             fault = error
@@ -308,6 +304,7 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
 
     def _validate(self, X: Any, reset: bool, **checks: bool) -> Any:
         if not _is_dask(X):
+            refuse_ids(X, "X")  # scikit-learn's conversion loses the columns' types
             # Converting a sparse matrix's type would sum its repeats, in the caller's arrays.
             dtype = "numeric" if sp.issparse(X) else _FLOATS
             return validate_data(

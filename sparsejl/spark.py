@@ -41,6 +41,7 @@ from ._text.text_projection import TextProjection
 __all__ = ["Projector", "transform", "with_idf"]
 
 _ARRAY_TYPES = {"float32": "array<float>", "float64": "array<double>"}
+_TEXT_TYPES = ("string", "binary", "char", "varchar")
 _N_DOCUMENTS = -1  # a made-up feature id, whose count is the number of rows
 
 
@@ -130,7 +131,7 @@ def with_idf(
     True
     """
     embedder, rows = hashing_embedder_of(projection), frame.select(column)
-    kinds = ("string", "binary") if embedder.content is TextRows else ("struct", "array", "map")
+    kinds = _TEXT_TYPES if embedder.content is TextRows else ("struct", "array", "map")
     if len(rows.schema) != 1 or rows.schema[0].dataType.typeName() not in kinds:
         noun = embedder.vectorizer.noun
         raise TypeError(f"column must be one column of {noun}s, got {rows.schema.simpleString()}")
@@ -178,6 +179,12 @@ class Projector(
         "the projection's class, a colon, and its saved file in base64",
         TypeConverters.toString,
     )
+    analyzer = Param(
+        Params._dummy(),
+        "analyzer",
+        "how a plain Projection cuts texts. A Projector that was saved without this has 'word'",
+        TypeConverters.toString,
+    )
 
     def __init__(
         self,
@@ -186,6 +193,7 @@ class Projector(
         outputCol: str | None = None,
     ) -> None:
         super().__init__()
+        self._setDefault(analyzer="word")
         if projection is not None:  # Spark loads a Projector by first making an empty one
             self.setProjection(projection)
         if inputCol is not None:
@@ -197,7 +205,7 @@ class Projector(
         """Sets the projection, and returns this Projector."""
         content = base64.b64encode(embedder_of(value).saved_bytes()).decode()
         name = next(name for name, kind in CLASSES.items() if isinstance(value, kind))
-        return self._set(savedProjection=f"{name}:{content}")
+        return self._set(savedProjection=f"{name}:{content}", analyzer="unicode")
 
     def getProjection(self) -> AnyProjection:
         """Returns the projection, rebuilt from its saved form."""
@@ -222,10 +230,14 @@ class Projector(
         output = self.getOutputCol()
         if output.lower() in map(str.lower, dataset.columns):  # Spark ignores case in names
             raise ValueError(f"the output column {output!r} already exists")
-        projection = self.getProjection()
-        vectors = array_to_vector(transform(projection, dataset[self.getInputCol()]))
+        projection, column = self.getProjection(), dataset[self.getInputCol()]
+        kind = dataset.select(column).schema[0].dataType.typeName()
+        if isinstance(projection, Projection) and kind in _TEXT_TYPES:
+            analyzer = self.getOrDefault(self.analyzer)
+            projection = TextProjection(projection, analyzer=analyzer)
+        vectors = array_to_vector(transform(projection, column))
         size = {"ml_attr": {"num_attrs": projection.n_components}}  # where later stages look for it
-        return dataset.withColumn(output, vectors.alias(output, metadata=size))
+        return dataset.withColumn(output, vectors).withMetadata(output, size)
 
 
 def _embedded(

@@ -33,7 +33,7 @@ def transform(
     projection: Projection,
     x: "Tensor | Sequence[Tensor] | Mapping[str, Tensor]",
     *,
-    batched: bool = True,
+    batched: bool | None = None,
 ) -> Tensor:
     """Projects a tensor's last dimension, or the per-example gradients of a whole model.
 
@@ -47,9 +47,10 @@ def transform(
     x : tensor of shape (..., d), or a list or dict of tensors of shape (n, ...)
         Dense floats on the CPU. The tensors of a list or a dict count as flattened and laid end to
         end, in their order, but are not copied together. Each has one row for each of n examples.
-    batched : bool
-        False says that the tensors of a list or a dict belong to one example, and so have no
-        dimension n. That is how they look inside `torch.func.vmap`.
+    batched : bool, optional
+        True says that the tensors of a list or a dict have the dimension n. False says that they
+        belong to one example, as they do inside `torch.func.vmap`. It may be left out only where
+        the shapes show a batch, with biases of shape (n, d) beside weights of more dimensions.
 
     Returns
     -------
@@ -70,7 +71,7 @@ def transform(
     """
     if not isinstance(projection, Projection):
         raise TypeError(f"projection must be a Projection, got {type(projection).__name__}")
-    if not isinstance(batched, bool):
+    if not isinstance(batched, bool | None):
         raise TypeError(f"batched must be True or False, got {batched!r}")
     if isinstance(x, Mapping | list | tuple):
         named = x.items() if isinstance(x, Mapping) else enumerate(x)
@@ -85,7 +86,9 @@ def transform(
 
 def _checked(name: str, tensor: Any, fewest_dimensions: int) -> Tensor:
     if not isinstance(tensor, Tensor):
-        raise TypeError(f"{name} must be a tensor, got {type(tensor).__name__}")
+        advice = ". Put zeros for a missing gradient, so that the others keep their features"
+        got = f"{type(tensor).__name__}{advice * (tensor is None)}"
+        raise TypeError(f"{name} must be a tensor, got {got}")
     if tensor.device.type != "cpu":
         raise TypeError(f"{name} is on {tensor.device}, and sparsejl needs the CPU: call .cpu()")
     if tensor.layout != torch.strided or tensor.dtype not in _FLOATS:
@@ -98,10 +101,18 @@ def _checked(name: str, tensor: Any, fewest_dimensions: int) -> Tensor:
     return tensor
 
 
-def _flattened(named: dict[str, Any], batched: bool) -> list[Tensor]:
+def _flattened(named: dict[str, Any], batched: bool | None) -> list[Tensor]:
     """Views each tensor as (n, d), or without a batch as (d,)."""
     if not named:
         raise ValueError("x holds no tensor")
+    if batched is None:
+        # One example's own parameters are vectors, or all matrices, or all kernels.
+        depths = [_checked(name, given, 0).ndim for name, given in named.items()]
+        if not (batched := min(depths) == 2 < max(depths)):
+            raise ValueError(
+                "the shapes in x do not tell a batch from one example. Give batched=True if each "
+                "tensor has a row for each example, or batched=False for one example's gradients"
+            )
     parts: list[Tensor] = []
     for name, given in named.items():
         shape = _checked(name, given, int(batched)).shape

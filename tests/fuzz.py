@@ -47,7 +47,7 @@ def text(data):
         "n_features": 1 + choice[3] ** 3,
     }
     try:
-        TextProjection(P, **options).transform(body)
+        TextProjection(P, **{"analyzer": "word", **options}).transform(body)
     except ValueError:
         assert body.decode(errors="ignore").encode() != body
     # The tokeniser works in pieces of 16 KiB. The filler puts the end of the first in the text.

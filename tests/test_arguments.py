@@ -167,7 +167,7 @@ FILES = {
 # An input, and options that each matter to it.
 READINGS = [
     ("a.csv", {"keep": (["id", "n"], names), "drop": (["x", "y"], names)}),
-    ("a.csv", {"keep": ("id", string), "header": (True, loose_flag), "format": ("csv", choice)}),
+    ("a.csv", {"keep": ("id", string), "header": (True, flag), "format": ("csv", choice)}),
     ("a.csv", {"keep": ("id", string), "keep_types": ({"id": "string"}, as_it_is)}),
     ("a.csv", {"categorical": (["id", "n"], names), "numeric": (["x", "y"], names)}),
     ("numbers.csv", {"header": (False, flag)}),
@@ -705,18 +705,10 @@ def test_the_table_has_every_public_parameter(module):
             assert parameters == covered.get(label, set()), label
 
 
-def test_a_header_of_zero_warns_and_is_read_as_pandas_reads_it(files):
-    with pytest.warns(UserWarning, match="header=0 is taken to mean"):
-        assert sparsejl.embed_to_folder(P, "numbers.csv", "out", header=0) == 1
-    assert json.loads(Path("out/_sparsejl.json").read_text())["options"]["header"] == 0
-    for row_number in (2, -1):
+def test_a_row_number_is_no_header(files):
+    for row_number in (0, 1, 2, -1):
         with pytest.raises(TypeError, match="header must be True, False or None"):
             sparsejl.embed_files(P, "numbers.csv", "out.npy", header=row_number)
-
-
-def test_a_set_of_inputs_warns_that_it_has_no_order(files):
-    with pytest.warns(UserWarning, match="inputs is a set"):
-        assert sparsejl.embed_files(P, {"a.csv", "b.csv"}, "out.npy", drop="id") == 4
 
 
 @pytest.mark.filterwarnings("ignore:.*was embedded as a feature")
@@ -725,3 +717,11 @@ def test_none_leaves_an_option_off(files):
     off = dict.fromkeys(["keep", "drop", "progress", "transpose", "one_based"])
     assert sparsejl.embed_to_folder(P, "commas.csv", "other", **off) == 1
     assert Path("other/_sparsejl.json").read_bytes() == Path("out/_sparsejl.json").read_bytes()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_set_of_inputs_serves_only_where_their_order_does_not_matter(files):
+    with pytest.raises(TypeError, match=r"inputs is a set.*sorted list"):
+        sparsejl.embed_files(P, {"a.csv", "b.csv"}, "out.npy", drop="id")
+    pytest.importorskip("pyarrow")
+    assert sparsejl.embed_to_folder(P, {"a.csv", "b.csv"}, "out", drop="id") == 4

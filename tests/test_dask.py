@@ -178,16 +178,17 @@ def test_a_worker_killed_mid_run_changes_no_bit(client, tmp_path):
     assert os.path.exists(marker)
 
 
-def test_other_languages_and_the_workers_advice(client):
+def test_other_languages_and_the_workers_warnings(client):
     import dask.bag as db
 
     texts = [f"渡轮{i}点出发 पानी दो" for i in range(20)]
     bag, plain = db.from_sequence(texts, npartitions=4), TextProjection(P, analyzer="unicode")
-    weighted = sparsejl.dask.with_idf(plain, bag)
+    weighted = sparsejl.dask.with_idf(P, bag)
     assert weighted == plain.with_idf(texts)
     assert_same_bits(sparsejl.dask.transform(weighted, bag).compute(), weighted.transform(texts))
-    with pytest.warns(UserWarning, match='analyzer="unicode"') as caught:
-        sparsejl.dask.with_idf(TextProjection(P), bag)
+    with pytest.warns(UserWarning, match="no record has the field 'b'") as caught:
+        records = db.from_sequence([{"a": 1}] * 200, npartitions=2)
+        sparsejl.dask.with_idf(FeatureProjection(P, categorical="a,b"), records)
     assert len(caught) == 1
 
 
@@ -294,6 +295,9 @@ def test_lists_that_dask_has_printed_are_refused():
         for given in (pd.DataFrame({"c": [value]}), pd.Series([value])):
             with pytest.raises(TypeError, match="convert-string"):
                 embedded(given)
+    for value in (True, 0.5, 1e-7, pd.Timestamp("2026-01-31")):
+        with pytest.raises(TypeError, match="convert-string"):
+            embedded(pd.DataFrame({"c": [value, None]}, dtype=object))
     lists = pd.Series([["a", "b"]], dtype=pd.ArrowDtype(pa.list_(pa.string())))
-    for given in (pd.DataFrame({"c": ["[not set]", "(0, 5]"]}), lists):
+    for given in (pd.DataFrame({"c": ["[not set]", "(0, 5]", "01234", "Trued"]}), lists):
         assert_same_bits(embedded(given), F.transform(given))

@@ -15,8 +15,7 @@ from test_public_interface import NAMES
 from sparsejl._cli.main import main
 
 ROOT = Path(__file__).parent.parent
-# The tests also run in a copy that has no CONTRIBUTING.md, which the glob then leaves out.
-PAGES = [ROOT / "README.md", *ROOT.glob("CONTRIBUTING.md"), *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):

@@ -139,3 +139,14 @@ def test_ours_can_be_assigned_into_scikit_learns_module(monkeypatch, options):
     assert_same_rows(theirs.HashingVectorizer(**options).fit_transform(TEXTS), expected)
     with pytest.raises(AttributeError, match="lower"):  # scikit-learn's own class raises this
         theirs.HashingVectorizer(**options).transform(["a text", None])
+
+
+def test_a_private_name_of_scikit_learns_may_vanish(monkeypatch):
+    from sklearn.feature_extraction import text
+
+    from sparsejl.feature_extraction.text import HashingVectorizer
+
+    expected = text.HashingVectorizer().transform(texts := ["red wine", "red roses"])
+    monkeypatch.delattr(text.HashingVectorizer, "_get_hasher")
+    monkeypatch.delattr(text._VectorizerMixin, "_white_spaces")
+    assert (HashingVectorizer().transform(texts) != expected).nnz == 0

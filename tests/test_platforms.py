@@ -180,7 +180,6 @@ def test_a_call_deletes_its_copies_before_it_returns(monkeypatch):
     assert os.listdir("temporary") == []
 
 
-@pytest.mark.skipif(sys.version_info < (3, 11), reason="contextlib itself makes a cycle in 3.10")
 @pytest.mark.parametrize("n_jobs", [1, 3])
 @pytest.mark.parametrize("bad_rows", [slice(0, 1), slice(-1, None), slice(None)])
 def test_a_failed_call_lets_go_of_its_mapped_input(tiny_tasks, monkeypatch, n_jobs, bad_rows):

@@ -1,5 +1,6 @@
 """TextProjector and FeatureProjector, in scikit-learn's own machinery."""
 
+import io
 import pickle
 
 import numpy as np
@@ -197,3 +198,93 @@ def test_other_names_are_refused_where_scikit_learn_does_not_see_them(kind):
         assert_same_bits(projector.transform(converted(frame)), expected)
         with pytest.raises(ValueError, match=r"columns that fit saw.*'A'|names should match"):
             projector.transform(converted(frame.rename(columns={"a": "A"})))
+
+
+CLICKS = pd.DataFrame(
+    {"site": ["news", None], "advertiser": pd.Categorical([None, 1041]), "price": [2.0, 0.5]}
+)
+SETTLED = FeatureProjection(P, categorical=["site", "advertiser"], numeric="price")
+
+
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")
+def test_fit_settles_each_columns_role():
+    pytest.importorskip("pyarrow")
+    projector, expected = (
+        FeatureProjector(16, random_state=3).fit(CLICKS),
+        SETTLED.transform(CLICKS),
+    )
+    assert projector.projection_ == SETTLED
+    rows = [("news", None, 2), (None, 1041, 0.5)]
+    for X in (
+        pd.read_parquet(io.BytesIO(CLICKS.to_parquet())),
+        [{"site": "news", "price": 2}, {"advertiser": 1041, "price": 0.5}],
+        rows,
+        tuple(map(list, rows)),
+        iter(rows),
+        list(CLICKS.to_numpy()),
+        CLICKS.itertuples(),
+        CLICKS.to_numpy(),
+    ):
+        assert_same_bits(projector.transform(X), expected)
+    assert_same_bits(projector.transform(CLICKS[:1].astype({"price": int})), expected[:1])
+    assert_same_bits(FeatureProjector.from_seed(SETTLED.to_seed()).transform(CLICKS), expected)
+    for X in ([rows[0], ("news",)], [("news", None)], [rows[0], {"site": "news"}]):
+        with pytest.raises(ValueError, match=r"row 1 of X is not a row of 3|fit saw 3"):
+            projector.transform(X)
+
+
+@pytest.mark.parametrize(
+    "values, role",
+    [
+        ([None, [], ["a"]], "categorical"),
+        ([None, {"a": 1.5}], "numeric"),
+        ([[("a", 1.5)]], "numeric"),
+        ([None, True], "numeric"),
+        ([np.nan], "numeric"),
+        ([None], "categorical"),
+        ([1, 2], None),
+        ([1.0, np.nan], None),
+        ([[1, 2]], None),
+    ],
+    ids=str,
+)
+def test_the_role_of_each_kind_of_column(values, role):
+    projector, frame = FeatureProjector(16, random_state=3), pd.DataFrame({"c": values})
+    if role is None:
+        with pytest.raises(TypeError, match=r"column 'c'.*`categorical`"):
+            projector.fit(frame)
+        return
+    assert projector.fit(frame).projection_ == FeatureProjection(P, **{role: "c"})
+    assert_same_bits(projector.transform(frame), FeatureProjection(P).transform(frame))
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle")
+def test_a_frozen_fit_that_settled_no_roles_keeps_its_vectors():
+    projector, expected = pickle.loads((FROZEN / "projector_by_types.pickle").read_bytes())
+    ids = pd.Categorical([1041, None, 7])
+    frame = pd.DataFrame({"site": ["True", "7.0", None], "id": ids, "visits": [2, np.nan, 5]})
+    assert_same_bits(projector.transform(frame), np.float32(expected))
+
+
+@pytest.mark.parametrize("use_idf", [False, True])
+@pytest.mark.parametrize("names", [{}, {"categorical": "site,advertiser", "numeric": "price"}])
+def test_an_arrow_stream_is_read_once(use_idf, names):
+    table = pytest.importorskip("pyarrow").table(CLICKS)
+    fitted = SETTLED.with_idf(CLICKS) if use_idf else SETTLED
+    projector = FeatureProjector(16, use_idf=use_idf, random_state=3, **names)
+    assert_same_bits(projector.fit_transform(table.to_reader(1)), fitted.transform(CLICKS))
+    assert projector.fit(table.to_reader(1)).projection_ == fitted
+    assert_same_bits(projector.transform(table.to_reader(1)), fitted.transform(CLICKS))
+
+
+def test_positions_name_the_columns_of_an_array():
+    frame = pd.DataFrame({"site": ["news", np.nan, "news"], "id": [7, 9, 7], "x": [1, 2, np.nan]})
+    imputer = SimpleImputer(strategy="most_frequent")
+    projector = FeatureProjector(16, categorical=[0, 1], numeric=[2], random_state=3)
+    expected = FeatureProjection(P).transform(
+        [{"0": "news", "1": id, "2": x} for id, x in zip("797", (1, 2, 1), strict=True)]
+    )
+    assert_same_bits(make_pipeline(imputer, projector).fit_transform(frame), expected)
+    assert_same_bits(projector.fit_transform([("news", 7, 1)]), expected[:1])
+    with pytest.raises(ValueError, match=r"'site'.*set_output.*positions"):
+        make_pipeline(imputer, FeatureProjector(categorical="site")).fit(frame)

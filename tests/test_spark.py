@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from corpus_files import contents, texts_of, write_corpus
-from helpers import FROZEN, assert_same_bits, random_rows
+from helpers import FROZEN, assert_same_bits, python_output, random_rows
 
 from sparsejl import FeatureProjection, Projection, TextProjection, derandomize, embed_to_folder
 
@@ -43,15 +43,13 @@ def test_texts(spark):
     assert_same_bits(collected(frame, transform(P, frame["x"]), "f4"), T.transform(FILLED))
     wide = collected(frame, transform(T, "x", "float64"), "f8")
     assert_same_bits(wide, T.transform(FILLED, dtype="f8"))
-    with pytest.warns(UserWarning, match='analyzer="unicode"'):
-        with_idf(T, frame_of(spark, ["渡轮中午出发"], "string"), "x")
-
-
-@pytest.mark.parametrize(("kind", "dtype"), [("double", "f8"), ("float", "f4"), ("int", "i4")])
-def test_arrays(spark, kind, dtype):
-    X = (10 * random_rows(20, 30)).astype(dtype)
-    frame, expected = frame_of(spark, X.tolist(), f"array<{kind}>"), P.transform(X)
-    assert_same_bits(collected(frame, transform(P, "x"), "f8"), expected.astype("f8"))
+    with pytest.warns(UserWarning, match="no record has the field 'b'"):
+        spark.conf.set(height := "spark.sql.execution.arrow.maxRecordsPerBatch", 100)
+        try:
+            maps = frame_of(spark, [{"a": 1}] * 400, "map<string, int>")
+            with_idf(FeatureProjection(P, categorical="a,b"), maps, "x")
+        finally:
+            spark.conf.set(height, 4)
 
 
 def test_ml_vectors_dense_and_sparse_mixed(spark):
@@ -130,7 +128,7 @@ def test_an_assembler_finds_the_size_of_a_projectors_column(spark):
 
 def test_the_frozen_projector(spark):
     projector = Projector.load(str(FROZEN / "projector_v1"))
-    assert projector.getProjection() == T.with_idf(texts_of(0))
+    assert projector.getProjection() == TextProjection(P, analyzer="word").with_idf(texts_of(0))
     assert (projector.getInputCol(), projector.getOutputCol()) == ("x", "y")
 
 
@@ -160,3 +158,31 @@ def test_records(spark):
         with_idf(named, frame, "id")
     with pytest.raises(PythonException, match="FeatureProjection"):
         frame.select(transform(P, "x.tags")).collect()
+
+
+def test_a_saved_projector_with_a_plain_projection_keeps_its_analyzer(spark, tmp_path):
+    frame = frame_of(spark, texts := ["渡轮中午出发"], "string")
+    Projector(P, "x", "y").save(str(tmp_path / "new"))
+    Projector.load(str(FROZEN / "projector_v1_plain")).save(str(tmp_path / "old"))
+    for name, analyzer in (("new", "unicode"), ("old", "word")):
+        vector = Projector.load(str(tmp_path / name)).transform(frame).first().y.toArray()
+        assert_same_bits(
+            vector.astype("f4"), TextProjection(P, analyzer=analyzer).transform(texts)[0]
+        )
+
+
+def test_the_column_has_its_size_under_spark_connect(spark, tmp_path):
+    pytest.importorskip("grpc")
+    code = """
+        import os, sys
+        os.environ.update(SPARK_LOCAL_IP="127.0.0.1", PYSPARK_PYTHON=sys.executable, no_proxy="*")
+        from pyspark.sql import SparkSession
+        from sparsejl import Projection
+        from sparsejl.spark import Projector
+        settings = {"spark.ui.enabled": "false", "spark.connect.grpc.binding.address": "127.0.0.1"}
+        spark = SparkSession.builder.config(map=settings).remote("local[1]").getOrCreate()
+        frame = Projector(Projection(4), "x", "y").transform(spark.sql("select array(1d) as x"))
+        print(frame.schema["y"].metadata["ml_attr"]["num_attrs"])
+        spark.stop()
+    """
+    assert python_output(code, cwd=tmp_path) == "4"

@@ -66,7 +66,7 @@ def test_gradcheck_and_gradgradcheck():
     parts = random(3, 2, 4, requires_grad=True), random(3, requires_grad=True)
     for function, inputs in (
         (lambda x: transform(P, x).sin(), parts[:1]),
-        (lambda *given: transform(P, given).sin(), parts),
+        (lambda *given: transform(P, given, batched=True).sin(), parts),
     ):
         assert torch.autograd.gradcheck(function, inputs, check_forward_ad=True)
         assert torch.autograd.gradgradcheck(function, inputs, check_fwd_over_rev=True)
@@ -75,8 +75,8 @@ def test_gradcheck_and_gradgradcheck():
 def test_parts_are_laid_end_to_end():
     parts = {"b": random(5, 3, 4), "empty": random(5, 0), "a": random(5, dtype=torch.float32)}
     expected = explicit(torch.cat([part.reshape(5, part[0].numel()) for part in parts.values()], 1))
-    assert_close(transform(P, parts), expected)
-    assert_close(transform(P, list(parts.values())), expected)
+    assert_close(transform(P, parts, batched=True), expected)
+    assert_close(transform(P, list(parts.values()), batched=True), expected)
     assert_close(transform(P, [part[2] for part in parts.values()], batched=False), expected[2])
 
 
@@ -106,7 +106,7 @@ def test_per_example_gradients_of_a_model():
 @pytest.mark.parametrize("backend", ["aot_eager", "inductor"])
 def test_it_compiles_to_one_graph_for_whichever_projection_is_given(backend):
     def loss(projection, x):
-        return transform(projection, {"a": 2 * x, "b": x[:, 0]}).sum(dim=0)
+        return transform(projection, {"a": 2 * x, "b": x[:, 0]}, batched=True).sum(dim=0)
 
     torch.compiler.reset()
     compiled = torch.compile(loss, backend=backend, fullgraph=True)
@@ -125,11 +125,14 @@ def test_it_compiles_to_one_graph_for_whichever_projection_is_given(backend):
         (torch.ones(3, dtype=torch.int64), TypeError, "dense floats"),
         (torch.ones(3).to_sparse(), TypeError, "dense floats"),
         (torch.ones(3).numpy(), TypeError, "must be a tensor"),
-        ([torch.ones(3), None], TypeError, r"x\[1\] must be a tensor"),
+        ([torch.ones(3), None], TypeError, r"x\[1\] must be a tensor.*zeros"),
         (torch.tensor(1.0), ValueError, "one dimension"),
         ([], ValueError, "no tensor"),
-        ([torch.ones(3, 2), torch.ones(2)], ValueError, "batched=False"),
-        ([torch.ones(1), torch.tensor([torch.nan])], ValueError, "tensor 1 of x holds NaN"),
+        ([torch.ones(3, 2, 2), torch.ones(2, 2)], ValueError, "has 2 rows.*batched=False"),
+        ([torch.ones(3, 2), torch.ones(3)], ValueError, "batched=True.*batched=False"),
+        ([torch.ones(3, 2), torch.ones(3, 3)], ValueError, "batched=True.*batched=False"),
+        ([torch.ones(4, 2, 3, 3)], ValueError, "batched=True.*batched=False"),
+        ([torch.ones(1, 1, 1), torch.tensor([[torch.nan]])], ValueError, "tensor 1 of x holds NaN"),
         (torch.full((1000,), 6e4).half(), ValueError, "overflows torch.float16"),
     ],
 )
@@ -141,5 +144,5 @@ def test_refusals(x, error, words):
 def test_only_a_projection_will_do_and_a_lost_gradient_names_this_function():
     with pytest.raises(TypeError, match="must be a Projection"):
         transform(TextProjection(P), torch.ones(3))
-    with pytest.warns(UserWarning, match=r"sparsejl\.torch\.transform"):
+    with pytest.raises(ValueError, match=r"sparsejl\.torch\.transform"):
         P.transform(2 * torch.ones(3, requires_grad=True))

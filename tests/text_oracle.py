@@ -60,6 +60,6 @@ def assert_same_unicode_counts(texts, n_features=2**31 - 2, **options):
 
 def assert_same_counts(texts, **options):
     expected = expected_rows(texts, norm=None, **options)
-    T = TextProjection(P, norm=None, **options)
+    T = TextProjection(P, norm=None, **{"analyzer": "word", **options})
     assert_same_rows(T.vectorize(texts), expected)
     assert_same_rows(T.vectorize([text.encode() for text in texts]), expected)

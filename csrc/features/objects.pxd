@@ -5,7 +5,8 @@ from .gathered cimport Gathered
 
 @cython.final
 cdef class ObjectField(Gathered):
-    cdef object plain
+    cdef object plain, check_keys
+    cdef readonly list stray_keys
     cdef object field  # the name of the field that is being read, for messages
 
     cpdef of_records(self, iterator, tuple fields, list unseen, Py_ssize_t most_rows,

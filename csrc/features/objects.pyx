@@ -44,6 +44,10 @@ class Unfit(Exception):
     """args are a word for the cause, and the value."""
 
 
+ABSENT = object()  # what a field's finder gives for a record that lacks the field
+cdef object absent = ABSENT
+
+
 cdef inline bint is_text(value) noexcept:
     return PyUnicode_Check(value) or PyBytes_Check(value)
 
@@ -199,10 +203,15 @@ cdef int add_record(ObjectField self, record) except -1:
     return 0
 
 
+cdef inline bint is_surely_filled(value) noexcept:
+    return (type(value) is str and PyUnicode_GET_LENGTH(value) or type(value) is int
+            or type(value) is float and PyFloat_AS_DOUBLE(value) == PyFloat_AS_DOUBLE(value))
+
+
 cdef int add_named(ObjectField self, record, tuple fields, list unseen) except -1:
     cdef PyObject *found
     cdef tuple field
-    cdef Py_ssize_t number, position = 0
+    cdef Py_ssize_t number, position = 0, n_absent = 0, n_keys_read = 0
     if not is_plain_dict(record):
         return 0 if record is None else add_named(self, self.plain(record, NAMED_RECORD), fields,
                                                   unseen)
@@ -213,13 +222,22 @@ cdef int add_named(ObjectField self, record, tuple fields, list unseen) except -
         field = fields[number]
         self.field = name = field[0]
         found = PyDict_GetItemWithError(record, name)
-        if found:
-            value = <object>found
-        elif field[2] is None or (value := field[2](record)) is None:
+        n_keys_read += found != NULL
+        value = <object>found if found else absent
+        if field[2] is not None and not is_surely_filled(value):
+            if (value := field[2](record)) is None:
+                continue
+        if value is absent:
+            n_absent += 1
             continue
         if unseen[number] is not None:
             unseen[number] = None
         add_field(self, name, value, <Role><int>field[1])
+    if n_absent and n_keys_read < len(record):
+        self.field = None
+        self.check_keys(record)
+        if n_absent == len(fields) and self.stray_keys is None:
+            self.stray_keys = list(record)
     return 0
 
 
@@ -229,16 +247,20 @@ cdef inline PyObject *object_at(View view, Py_ssize_t i) noexcept:
 
 @cython.final
 cdef class ObjectField(Gathered):
-    """Each method reads rows until they have `most_entries`, and returns the field."""
+    """Each method reads rows until they have `most_entries`, and returns the field.
 
-    def __init__(self, plain):
-        self.plain = plain
+    `check_keys` is called with each record that lacks a named field and has other keys.
+    `stray_keys` are those of the first such record that has no named field at all, or None.
+    """
+
+    def __init__(self, plain, check_keys=len):
+        self.plain, self.check_keys = plain, check_keys
 
     cpdef of_records(self, iterator, tuple fields, list unseen, Py_ssize_t most_rows,
                      Py_ssize_t most_entries):
-        """`fields` is None if types decide. Otherwise each is a name, a Role, and None or a
-        function that finds the value in a record that lacks the name. When a record has field i,
-        unseen[i] is set to None."""
+        """`fields` is None if types decide. Otherwise each is a name, a Role, and None or a finder.
+        That is a function of the record, which gives the value, or ABSENT, or None if a null lies
+        on the way. When a record has field i, unseen[i] is set to None."""
         if fields is not None and len(unseen) != len(fields):
             raise ValueError("unseen needs an item for each field")
         try:

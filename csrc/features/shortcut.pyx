@@ -28,9 +28,9 @@ cdef class Shortcut:
         self.unseen = [None] * len(fields or ())
 
     def transform(self, records):
-        """Takes a list of records, or one dict. Returns None if there are too many, or one is bad.
-        After that, or an error, the kernel's sums may not be zero, so this must not be used again.
-        """
+        """Takes a list of records, or one dict. Returns None if there are too many, or one is bad
+        or has no named field. After that, or an error, the kernel's sums may not be zero, so this
+        must not be used again."""
         cdef RowKernel kernel = self.kernel
         cdef bint is_one = type(records) is dict
         cdef Py_ssize_t size, n_rows = 1 if is_one else len(records), most = kernel.values.length
@@ -40,7 +40,8 @@ cdef class Shortcut:
         try:
             self.reader.of_records((records,) if is_one else records, self.fields, self.unseen,
                                    n_rows, most)
-            if self.reader.n_rows != n_rows or self.reader.names.n_hashed > most:
+            if (self.reader.n_rows != n_rows or self.reader.names.n_hashed > most
+                    or self.reader.stray_keys is not None):
                 return None
             size = self.maker.make(Records((self.reader,), n_rows), 0, n_rows, 4, False,
                                    <int64_t *>kernel.indptr.start)

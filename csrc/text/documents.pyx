@@ -5,7 +5,7 @@ from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_Check, PyBytes_GET_SIZE
 from cpython.sequence cimport PySequence_Fast_ITEMS
 from cpython.unicode cimport PyUnicode_Check, PyUnicode_GetLength
 from libc.stdint cimport int64_t
-from libc.string cimport memchr, memcpy
+from libc.string cimport memcpy
 
 from ..arrays.views cimport View, index_at
 from ..simd.kernels cimport SJL_PREFETCH
@@ -69,15 +69,6 @@ cdef class Documents:
         cdef Document text
         return [text.start[:text.length] for text in self.items[:self.count]]
 
-    def first_decomposed(self):
-        """The number of the first UTF-8 text with an accent stored apart from its letter, or
-        None."""
-        cdef Py_ssize_t i
-        for i in range(self.count):
-            if self.items[i].storage == UTF8 and is_decomposed(self.items + i):
-                return i
-        return None
-
     def part(self, Py_ssize_t start, Py_ssize_t stop):
         if not 0 <= start <= stop <= self.count:
             raise IndexError(f"texts {start} to {stop} of {self.count}")
@@ -97,19 +88,6 @@ cdef class Documents:
                 result.append(i + 1)
                 work = 0
         return result
-
-
-cdef bint is_decomposed(const Document *text) noexcept:
-    """Looks for U+0300 to U+033F on a Latin letter, and for a breve or diaeresis on any other."""
-    cdef const unsigned char *at = text.start
-    cdef const unsigned char *end = at + text.length
-    while end - at > 2:
-        at = <const unsigned char *>memchr(at + 1, 0xCC, end - at - 2)
-        if at == NULL:
-            break
-        if c'a' <= (at - 1)[0] | 0x20 <= c'z' or at[1] == 0x86 or at[1] == 0x88:
-            return True
-    return False
 
 
 cdef allocate(Documents documents, Py_ssize_t count):

@@ -32,6 +32,7 @@ cdef class Analyzer:
     cdef int kind
     cdef Py_ssize_t min_n, max_n
     cdef bint alternate_sign
+    cdef bint only_measures  # while set, n-grams add to n_grams and are not hashed
     cdef uint64_t reciprocal
     cdef int64_t n_grams, work
     cdef Growing spans

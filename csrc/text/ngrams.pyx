@@ -93,7 +93,8 @@ cdef int count_hashes(Analyzer analyzer, const uint32_t *hashes, Py_ssize_t n) e
         for i in range(n):
             signs[i] = <int32_t>(-(hashes[i] >> 31) | 1U)
     analyzer.n_grams += n
-    if analyzer.n_grams <= INT32_MAX:  # past this a count could overflow, and the text is refused
+    # Past INT32_MAX a count could overflow, and the text is refused.
+    if analyzer.n_grams <= INT32_MAX and not analyzer.only_measures:
         analyzer.counter.add(features, &signs[0] if analyzer.alternate_sign else NULL, n)
     return spend(&analyzer.work, 20 * n)
 
@@ -116,6 +117,9 @@ cdef inline int queue_windows(Analyzer analyzer, const uint32_t *starts, Py_ssiz
     unit."""
     cdef Py_ssize_t i, size
     cdef uint32_t *queue
+    if analyzer.only_measures:
+        analyzer.n_grams += count
+        return spend(&analyzer.work, 1)
     while count > 0:
         size, queue = min(count, QUEUE - analyzer.n_queued), analyzer.queue + 2 * analyzer.n_queued
         for i in range(size):
@@ -303,6 +307,21 @@ cdef Py_ssize_t count_piece(Analyzer analyzer, const Document *document, Py_ssiz
     return stop
 
 
+cdef int count_pieces(Analyzer analyzer, const Document *document, Py_ssize_t number,
+                      bint only_measures) except -1 nogil:
+    cdef Py_ssize_t stop, start = 0
+    analyzer.n_units = analyzer.n_counted = analyzer.n_queued = analyzer.n_grams = 0
+    analyzer.ends_in_space, analyzer.only_measures = False, only_measures
+    while start < document.length:
+        stop = count_piece(analyzer, document, start, number)
+        if analyzer.n_grams > INT32_MAX or analyzer.n_units and (
+                (<uint32_t *>analyzer.starts.start)[analyzer.n_units] > MOST_JOINED):
+            refuse(number, b"length")
+        spend(&analyzer.work, stop - start)
+        start = stop
+    return 0
+
+
 @cython.final
 cdef class Analyzer:
     """Counts the features of one text at a time into `counter`. Each thread needs its own.
@@ -324,22 +343,16 @@ cdef class Analyzer:
 
     cdef int count_text(self, Documents documents, Py_ssize_t number) except -1 nogil:
         cdef const Document *document = documents.items + number
-        cdef Py_ssize_t stop, start
-        self.n_units = self.n_counted = self.n_queued = self.n_grams = 0
-        self.ends_in_space = False
+        cdef Py_ssize_t start, n_lengths = self.max_n - self.min_n + 1
         self.counter.drain()
         if number + 1 < documents.count:  # texts lie scattered, where the CPU would not foresee
             for start in range(min(document[1].length, <Py_ssize_t>PREFETCHED_BYTES) // 64 + 1):
                 SJL_PREFETCH_FAR(document[1].start + 64 * start)
-        start = 0
+        # A text that may have too many n-grams is measured first, which takes a moment where
+        # hashing them would take minutes. A character gives up to two tokens.
+        if 2 * <int64_t>document.length * n_lengths > INT32_MAX:
+            count_pieces(self, document, number, True)
         # A fair guess at the number of features saves growing the table step by step.
         self.counter.expect(min(document.length // (2 if self.kind >= CHAR else 8),
-                                <Py_ssize_t>MOST_EXPECTED) * min(self.max_n - self.min_n + 1, 4))
-        while start < document.length:
-            stop = count_piece(self, document, start, number)
-            if self.n_grams > INT32_MAX or (
-                    self.n_units and (<uint32_t *>self.starts.start)[self.n_units] > MOST_JOINED):
-                refuse(number, b"length")
-            spend(&self.work, stop - start)
-            start = stop
-        return 0
+                                <Py_ssize_t>MOST_EXPECTED) * min(n_lengths, 4))
+        return count_pieces(self, document, number, False)

@@ -1,44 +1,13 @@
-"""Estimates by sampling how much of a batch is in words that a split at spaces and marks would get
-wrong."""
+"""Estimates by sampling how much of a batch is in scripts that have no spaces between words."""
 
-from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, uint32_t, uint64_t
 
-import unicodedata
-
-from .code_points cimport read_code_point, unit_at
+from .code_points cimport read_code_point
 from .documents cimport ASCII, ONE_BYTE, UTF8, Document, Documents
-
-cdef enum Verdict:
-    WHOLE
-    UNSPACED
-    CUT_AT_SIGN
-    CUT_AT_ACCENT
-
-cdef enum Role:
-    UNKNOWN
-    OTHER
-    LETTER
-    SIGN  # a mark that outlasts the stripping of accents
-    ACCENT
 
 cdef enum:
     FEWEST_SAMPLED = 64
     MOST_SAMPLED = 2048
-    REACH = 32  # a word is followed for this many units on each side of a sample
-
-cdef uint8_t roles[0x110000]  # filled in as code points are met, with the GIL held
-
-
-cdef int learn_role(int32_t point) except -1:
-    """Asks the running Python, as the analyzer "word" does. A variation selector or a keycap is
-    no part of a word's spelling."""
-    character = chr(point)
-    if (unicodedata.category(character) in ("Mn", "Mc")
-            and "VARIATION SELECTOR" not in unicodedata.name(character, "")):
-        roles[point] = ACCENT if unicodedata.combining(character) else SIGN
-    else:
-        roles[point] = LETTER if character.isalpha() else OTHER
-    return roles[point]
 
 
 cdef bint is_unspaced(int32_t point) noexcept nogil:
@@ -58,60 +27,24 @@ cdef inline Py_ssize_t character_start(const Document *text, Py_ssize_t place) n
     return place
 
 
-cdef int judge_word(const Document *text, Py_ssize_t place, Py_ssize_t *end) except -1:
-    """Returns the Verdict on the word around `place`, which is cut if a sign follows a letter, or
-    an accent stands between two. Sets `end` to where the word ends."""
-    cdef Py_ssize_t first = max(0, place - REACH), stop = min(text.length, place + REACH)
-    cdef int role, verdict = WHOLE
-    cdef bint after_letter = False, after_accent = False
-    cdef int32_t point
-    while place > first and unit_at(text, place - 1) > c' ':
-        place -= 1
-    place = character_start(text, place)
-    while place < stop:
-        point = read_code_point(text, &place)
-        if point <= c' ':
-            break
-        role = roles[point] or learn_role(point)
-        if after_letter and role == SIGN:
-            verdict = CUT_AT_SIGN
-        elif after_accent and role == LETTER and verdict == WHOLE:
-            verdict = CUT_AT_ACCENT
-        after_accent = after_letter and role == ACCENT
-        after_letter = role == LETTER or after_letter and role != OTHER
-    end[0] = place
-    return verdict
-
-
-def bytes_by_script(Documents documents not None, bint finds_cuts=False):
-    """Returns four estimates of bytes of UTF-8: in whole words, in scripts with no spaces between
-    words, in words with vowel signs or the like, and in words whose only marks are accents. Without
-    `finds_cuts`, the last two count as whole."""
-    cdef double n_bytes[4]
-    cdef Py_ssize_t i, at, word_end, place = 0, total = documents.total_length
+def unspaced_bytes(Documents documents not None):
+    """The bytes are those of UTF-8, however the texts are stored."""
+    cdef double n_bytes = 0
+    cdef Py_ssize_t i, at, place = 0, total = documents.total_length
     cdef Py_ssize_t step = max(1, total // min(FEWEST_SAMPLED + total // 256, MOST_SAMPLED))
     cdef uint64_t random = 1  # for random steps, since even ones could match a period of the text
     cdef const Document *text
     cdef int32_t point
-    cdef int width, verdict = WHOLE
-    n_bytes[:] = [0, 0, 0, 0]
     for i in range(documents.count):
-        text, word_end = documents.items + i, 0
+        text = documents.items + i
         if text.storage == ASCII or text.storage == ONE_BYTE:
-            n_bytes[<int>WHOLE] += text.length
             continue
         while place < text.length:
             at = character_start(text, place)
-            point, width = read_code_point(text, &at), 1
-            if text.storage != UTF8:
-                width += (point >= 0x80) + (point >= 0x800) + (point >= 0x10000)
+            point = read_code_point(text, &at)
             if is_unspaced(point):
-                n_bytes[<int>UNSPACED] += step * width
-            else:
-                if finds_cuts and place >= word_end:
-                    verdict = judge_word(text, place, &word_end)
-                n_bytes[verdict] += step * width
+                n_bytes += step * (1 if text.storage == UTF8 else 3 + (point >= 0x10000))
             random = random * 6364136223846793005ULL + 1442695040888963407ULL
             place += 1 + <Py_ssize_t>((random >> 32) * <uint32_t>(2 * step - 1) >> 32)
         place -= text.length
-    return n_bytes[0], n_bytes[1], n_bytes[2], n_bytes[3]
+    return n_bytes

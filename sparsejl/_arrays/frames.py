@@ -4,6 +4,7 @@ The libraries are looked up in `sys.modules`: a caller with such an object has i
 """
 
 import importlib.util
+import re
 import sys
 from collections.abc import Callable, Iterator
 from types import ModuleType
@@ -11,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base.notices import warn
 from .bands import Band, Rows, band_height
 from .number_types import check_classes, readable, result_dtype
 from .other_libraries import SparseParts
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 AsRows = Callable[[object, str], Rows]
 _CHECKED_AT_ONCE = 2**14
+_ARROW_NUMBERS = ("int", "uint", "halffloat", "float", "double", "decimal")
+_PANDAS_NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
 
 
 def frame_rows(X: Any, name: str, as_rows: AsRows) -> Rows | None:
@@ -31,7 +33,7 @@ def frame_rows(X: Any, name: str, as_rows: AsRows) -> Rows | None:
 
         if arrow_vectors.holds_vectors(take(0, 0).type):
             return arrow_vectors.vector_rows(take, len(X), name)
-    warn_of_ids(X, name)
+    refuse_ids(X, name)
     if pandas and isinstance(X, pandas.DataFrame):
         return _pandas_rows(X, pandas, name, as_rows)
     if pandas and isinstance(X, pandas.Series) and not isinstance(X.dtype, np.dtype):
@@ -51,32 +53,31 @@ def frame_rows(X: Any, name: str, as_rows: AsRows) -> Rows | None:
     return None
 
 
-def warn_of_ids(X: Any, name: str) -> None:
-    """Warns if X is a frame with a categorical column of numbers. In polars there are none."""
+def refuse_ids(X: Any, name: str) -> None:
+    """Refuses a categorical column of numbers, alone or in a frame. In polars there are none."""
     pandas, arrow = sys.modules.get("pandas"), sys.modules.get("pyarrow")
     if pandas and isinstance(X, pandas.DataFrame):
         columns = X.dtypes.items()
     elif arrow and isinstance(X, arrow.Table | arrow.RecordBatch):
         columns = zip(X.schema.names, X.schema.types, strict=True)
     else:
-        return
-    ids = [label for label, kind in columns if not isinstance(kind, np.dtype) and _holds_ids(kind)]
-    if ids:
-        more = f" (and {len(ids) - 1:,} more)" * (len(ids) > 1)
-        warn(
-            f"column {ids[0]!r}{more} of {name} is categorical, but its numbers are embedded as "
-            "magnitudes. If they are ids, one-hot encode them, or use FeatureProjection. If they "
-            "are amounts, give the column a numeric type"
-        )
+        columns = [(None, getattr(X, "dtype", None) or getattr(X, "type", None))]
+    for label, kind in columns:
+        if not isinstance(kind, np.dtype) and _holds_ids(kind):
+            raise TypeError(
+                f"column {label!r} of "
+                * (label is not None)
+                + f"{name} is categorical, and its numbers would be embedded as magnitudes. If "
+                "they are ids, use FeatureProjection. If they are amounts, give them a numeric type"
+            )
 
 
 def _holds_ids(kind: Any) -> bool:
     """Floats count too, since one gap makes pandas store integers as floats."""
     kind = getattr(kind, "pyarrow_dtype", kind)
     if hasattr(kind, "index_type"):
-        types = sys.modules["pyarrow"].types
-        return bool(types.is_integer(kind.value_type) or types.is_floating(kind.value_type))
-    return hasattr(kind, "categories") and kind.categories.inferred_type in ("integer", "floating")
+        return str(kind.value_type).startswith(_ARROW_NUMBERS)
+    return getattr(getattr(kind, "categories", None), "inferred_type", None) in _PANDAS_NUMBERS
 
 
 def arrow_slicer(column: Any) -> "Callable[[int, int], pa.Array | pa.ChunkedArray] | None":
@@ -88,14 +89,16 @@ def arrow_slicer(column: Any) -> "Callable[[int, int], pa.Array | pa.ChunkedArra
         column = column.array
     if pandas and isinstance(column, pandas.arrays.ArrowExtensionArray):
         return column.__arrow_array__().slice
-    if polars and isinstance(column, polars.Series) and column.dtype != polars.Object:
-        # At older compatibility levels, polars copies its strings into another layout.
-        level = (
-            {"compat_level": polars.CompatLevel.newest()} if hasattr(polars, "CompatLevel") else {}
-        )
-        if arrow or importlib.util.find_spec("pyarrow"):
-            return lambda start, length: column.slice(start, length).to_arrow(**level)
+    is_polars = polars and isinstance(column, polars.Series)
+    # polars has types that Arrow lacks, alone or inside a list.
+    if is_polars and has_arrow() and not re.search(r"Object(?!')|Int128(?!')", str(column.dtype)):
+        level = sys.modules["polars"].CompatLevel.newest()  # at which no string is copied
+        return lambda start, length: column.slice(start, length).to_arrow(compat_level=level)
     return None
+
+
+def has_arrow() -> bool:
+    return bool(sys.modules.get("pyarrow") or importlib.util.find_spec("pyarrow"))
 
 
 def without_dictionary(column: Any) -> object:

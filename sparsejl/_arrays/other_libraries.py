@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.notices import warn
 from .number_types import BFLOAT16
 
 
@@ -45,9 +44,9 @@ def _from_torch(tensor: Any, torch: ModuleType, name: str) -> np.ndarray | Spars
         raise TypeError(f"{name} is a tensor on {tensor.device}: move it with .cpu()")
     # A leaf has no grad_fn, and is often a model's weights that are only being read.
     if tensor.grad_fn is not None and torch.is_grad_enabled():
-        warn(
-            f"{name} is the result of a differentiable step, but no gradient flows back through "
-            f"this. Use sparsejl.torch.transform, or if none is needed, pass {name}.detach()"
+        raise ValueError(
+            f"{name} is the result of a differentiable step, and no gradient would flow back "
+            f"through this. Use sparsejl.torch.transform, or if none is needed, {name}.detach()"
         )
 
     def view(part: Any) -> np.ndarray:

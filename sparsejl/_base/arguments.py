@@ -8,8 +8,6 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .notices import warn
-
 _Choice = TypeVar("_Choice", bound=str)
 
 
@@ -28,7 +26,7 @@ def check_flag(name: str, value: object) -> bool:
 def as_list(name: str, value: Any) -> list[Any]:
     """Lists one name or path, or an iterable of them, which is read only once."""
     if isinstance(value, set | frozenset) and len(value) > 1:
-        warn(f"{name} is a set, whose order changes from run to run: give a list")
+        raise TypeError(f"{name} is a set, whose order changes from run to run: give a sorted list")
     is_one = isinstance(value, str | bytes | os.PathLike) or not np.iterable(value)
     return [plain(item) for item in ([value] if is_one else value)]
 

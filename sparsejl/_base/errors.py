@@ -19,10 +19,6 @@ _REQUIREMENTS = {
 }
 
 
-class TooLarge(ValueError, MemoryError):
-    """A request for too much memory. Callers may catch it as ValueError or as MemoryError."""
-
-
 def missing_extra(feature: str, extra: str, also: str | None = None) -> ImportError:
     """The error for a `feature` that needs an extra. `also` names one more package to install."""
     return ImportError(
@@ -35,7 +31,7 @@ def in_words(error: BaseException) -> str:
     """Returns the message to show a user for an error."""
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    if isinstance(error, MemoryError) and not isinstance(error, TooLarge):
+    if isinstance(error, MemoryError):
         return f"out of memory. {error}"
     is_ours = isinstance(error, ValueError | TypeError | OSError | ImportError)
     return str(error) if is_ours else f"{type(error).__name__}: {error}"

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
-from .errors import TooLarge
 from .limits import MIB
 
 _PROCESS = Path("/proc/self")
@@ -32,7 +31,7 @@ def usable_memory() -> float:
 
 
 def check_memory(subject: str, n_bytes: float, may_swap: bool = False) -> None:
-    """Raises TooLarge for an allocation that the system would grant, and later kill us for.
+    """Raises ValueError for an allocation that the system would grant, and later kill us for.
 
     With `may_swap`, only the process's own limits count, and not the size of physical memory.
     """
@@ -40,7 +39,7 @@ def check_memory(subject: str, n_bytes: float, may_swap: bool = False) -> None:
         return
     limit = _process_memory() if may_swap else usable_memory()
     if n_bytes > limit:
-        raise TooLarge(
+        raise ValueError(
             f"{subject} needs {size_in_words(n_bytes)}, and the limit is the "
             f"{size_in_words(limit)} of memory that this process may use"
         )

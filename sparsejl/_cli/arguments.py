@@ -206,7 +206,7 @@ def _add_dtype(parser: argparse.ArgumentParser) -> None:
 def _add_text(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("text").add_argument
     flag: dict[str, Any] = {"action": "store_true", "default": None}
-    add("--analyzer", choices=ANALYZERS, help="unicode suits any language (default: word)")
+    add("--analyzer", choices=ANALYZERS, help="unicode by default, for any language")
     add("--ngram-range", type=int, nargs=2, metavar=("LOW", "HIGH"), help="1 1 by default")
     add("--no-lowercase", dest="lowercase", action="store_false", default=None, help="keep case")
     add("--strip-accents", choices=("ascii", "unicode"), help="by default accents are kept")

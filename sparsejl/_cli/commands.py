@@ -157,7 +157,7 @@ def check_input(arguments: Namespace) -> None:
     threads = thread_count(arguments.jobs)
     most_rows = min(most_rows, _MOST_CHECKED_OUTPUTS // embedder.n_components)
     with Pipeline(threads) as pipeline:
-        batches = embedder.watching(reader.batches(pipeline))
+        batches = reader.batches(pipeline)
         X, n_rows = sample_rows((embedder.vectorized(b, threads) for b in batches), most_rows)
     Y = embedder.matrix.transform(X, n_jobs=threads)
     report = distortion(X, Y, arguments.beyond, n_pairs=min(10_000, 2 * len(Y)))

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.notices import printable, tell, warn
 from .._embedders.embedder import Embedder, sizes_of
+from .._embedders.text import TextRows
 from .._formats.listing.folders import SEED_NAME
 from .._formats.reader import Reader
 from .._jobs.saved_seeds import load
@@ -72,17 +73,19 @@ def _seed(arguments: Namespace, corpus: Corpus, reader: Reader, folder: Place) -
     """Returns the folder's projection. A rerun with the same options gets the stored seed."""
     from .._jobs.shards.counting import share_of
 
-    asked = new_seeds.given_or_new(arguments, reader)
     if arguments.seed_file is not None:
-        return asked
+        return new_seeds.given_or_new(arguments, reader)
+    stored = load(place) if (place := folder / SEED_NAME).is_file() else None
+    if stored is not None and arguments.analyzer is None and reader.options.content is TextRows:
+        arguments.analyzer = getattr(stored.options, "analyzer", None)  # the folder settles it
+    asked = new_seeds.given_or_new(arguments, reader)
     if arguments.idf and (arguments.world_size or 1) > 1:
         raise ValueError(
             "--idf needs every shard, and a rank has only its own. Run `sparsejl new --idf` with "
             "these ranks, then `sparsejl merge`, and give the result as --seed-file"
         )
-    if not (place := folder / SEED_NAME).is_file():
+    if stored is None:
         return with_idf(arguments, asked, corpus, reader) if arguments.idf else asked
-    stored = load(place)
     is_drawn = arguments.seed is None
     has_idf = stored.has_counts
     if _recipe(stored, is_drawn) != _recipe(asked, is_drawn) or has_idf != bool(arguments.idf):

@@ -8,7 +8,7 @@ from .._embedders.batch import Content
 from .._embedders.embedder import Embedder
 from .._embedders.features import NAME_THE_FIELDS
 from .._embedders.hashing import HashingEmbedder
-from .._embedders.kinds import kind_for
+from .._embedders.kinds import embedder_of, kind_for
 from .._embedders.numbers import NumberRows
 from .._embedders.text import NAME_THE_TEXT, TextRows
 from .._formats.options import ReadOptions
@@ -27,7 +27,8 @@ from .flags import flag
 
 PLAN_OPTIONS = ("eps", "n_samples", "delta", "max_ratio", "proven")
 _TEXT_OPTIONS = (*TextOptions._fields, "idf")
-_SEED_OPTIONS = ("n_components", "sparsity", "construction", "seed", *PLAN_OPTIONS, *_TEXT_OPTIONS)
+_MATRIX_OPTIONS = ("n_components", "sparsity", "construction", "seed", *PLAN_OPTIONS)
+_MAP_OPTIONS = (*_MATRIX_OPTIONS, *TextOptions._fields)
 _IDF_NEEDS = f"--idf is for text: {NAME_THE_TEXT}. For named features, {NAME_THE_FIELDS}"
 
 
@@ -55,11 +56,31 @@ def planned(arguments: Namespace) -> Plan:
 def given_or_new(arguments: Namespace, reader: Reader) -> Embedder:
     """Loads --seed-file, or makes a projection from the options. No IDF is counted yet."""
     if arguments.seed_file is not None:
-        refuse_options(arguments, "cannot be used with --seed-file")
-        return seed_files.load_for_use(located(arguments.seed_file))
+        stored = seed_files.load_for_use(located(arguments.seed_file))
+        return _as_given(stored, arguments, reader, (*_MAP_OPTIONS, "idf"))
     if arguments.n_components is None and arguments.eps is None:
         raise ValueError("give --seed-file, or -k to make a new seed")
     return make(arguments, reader.options.content, reader.options)
+
+
+def _as_given(
+    stored: Embedder, arguments: Namespace, reader: Reader, refused: tuple[str, ...]
+) -> Embedder:
+    """Completes the projection of --seed-file. Of the `refused` options, --analyzer may say what a
+    plain seed leaves open, or repeat what a text seed says."""
+    analyzer, is_text = arguments.analyzer, reader.options.content is TextRows
+    if is_text and isinstance(stored.projection, Projection):
+        if analyzer is None:
+            raise ValueError(
+                f"{located(arguments.seed_file)} is a plain seed, which does not say how text is "
+                "cut. Give --analyzer word to continue vectors that it gave with no --analyzer, "
+                "or for new ones --analyzer unicode, which suits any language"
+            )
+        stored = embedder_of(stored.projection, TextRows, analyzer=analyzer)
+    for name, value in _given(arguments, refused).items():
+        if name != "analyzer" or value != getattr(stored.options, "analyzer", None):
+            raise ValueError(f"{_flag(name)} cannot be used with --seed-file")
+    return stored
 
 
 def make(arguments: Namespace, content: type[Content], reading: ReadOptions) -> Embedder:
@@ -92,8 +113,8 @@ def to_count_for(arguments: Namespace, reader: Reader) -> Embedder:
     """Returns the projection to which `new --idf` adds its counts."""
     if arguments.seed_file is None:
         return make(arguments, reader.options.content, reader.options)
-    refuse_options(Namespace(**{**vars(arguments), "idf": None}), "cannot be used with --seed-file")
-    seed = reader.options.adopt(load(arguments.seed_file).projection)
+    stored = _as_given(load(arguments.seed_file), arguments, reader, _MAP_OPTIONS)
+    seed = reader.options.adopt(stored.projection)
     if not isinstance(seed, HashingEmbedder):
         raise ValueError(_IDF_NEEDS)
     return seed
@@ -116,12 +137,6 @@ def ready(arguments: Namespace, reader: Reader) -> Embedder:
             "`sparsejl embed - --seed-file corpus.seed ...`"
         )
     return with_idf(arguments, seed, reader)
-
-
-def refuse_options(arguments: Namespace, reason: str) -> None:
-    """Raises ValueError if any option that defines a new seed was given."""
-    for name in _given(arguments, _SEED_OPTIONS):
-        raise ValueError(f"{_flag(name)} {reason}")
 
 
 def _projection(arguments: Namespace) -> Projection:

@@ -20,10 +20,6 @@ if TYPE_CHECKING:
 Facts = dict[str, Any]
 
 
-class WrongKind(TypeError, ValueError):
-    """A projection was given rows of a kind that it cannot embed."""
-
-
 @dataclass
 class Embedder(ABC):
     """A projection, with all that differs from one kind of row to another."""
@@ -61,10 +57,6 @@ class Embedder(ABC):
     ) -> Iterator[np.ndarray]:
         """Yields the vectors of each part of one Arrow column."""
 
-    def watching(self, batches: Iterator[Batch]) -> Iterator[Batch]:
-        """Passes the batches on, and warns of rows that may not be embedded as the user intends."""
-        return batches
-
     @abstractmethod
     def vectorized(self, batch: Batch, n_jobs: int) -> Rows:
         """Returns the rows of numbers that `matrix` would be applied to."""
@@ -75,12 +67,12 @@ class Embedder(ABC):
 
     def count(self, batches: Iterable[Batch], n_jobs: int) -> Frequencies:
         """Counts, for IDF, how many rows hold each feature."""
-        raise WrongKind("IDF is for texts and named features")
+        raise ValueError("IDF is for texts and named features")
 
     def with_counts(
         self, counts: Frequencies, share: Share | None = None, sources: frozenset[int] = frozenset()
     ) -> "Embedder":
-        raise WrongKind("IDF is for texts and named features")
+        raise ValueError("IDF is for texts and named features")
 
     @property
     def has_counts(self) -> bool:

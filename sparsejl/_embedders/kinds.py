@@ -2,7 +2,7 @@
 
 import pickle
 from functools import lru_cache
-from typing import Any, cast
+from typing import Any
 
 from .._derandomize.stored import DerandomizedProjection
 from .._features.feature_projection import FeatureProjection
@@ -10,7 +10,7 @@ from .._maps.projection import Projection
 from .._matrix import seed
 from .._text.text_projection import TextProjection
 from .batch import Content
-from .embedder import Embedder, WrongKind
+from .embedder import Embedder
 from .features import FeatureEmbedder
 from .hashing import HashingEmbedder
 from .numbers import NumberEmbedder
@@ -38,17 +38,18 @@ def embedder_of(
     if content is None or content is own.content:
         return own(projection)
     if not isinstance(projection, Projection):
-        raise WrongKind(own.refusal)
+        raise ValueError(own.refusal)
     return kind_for(content).around(projection, **options)
 
 
 def hashing_embedder_of(projection: object) -> HashingEmbedder:
     """Returns the projection's own embedder if it hashes its rows, and otherwise one for texts."""
     own = embedder_of(projection)
-    hashing = (
-        own if isinstance(own, HashingEmbedder) else embedder_of(projection, TextEmbedder.content)
-    )
-    return cast(HashingEmbedder, hashing)
+    if isinstance(own, HashingEmbedder):
+        return own
+    if not isinstance(projection, Projection):
+        raise TypeError(own.refusal)
+    return TextEmbedder(TextProjection(projection))
 
 
 def kind_of_line(line: bytes) -> type[Embedder]:

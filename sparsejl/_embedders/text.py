@@ -1,14 +1,12 @@
 """Rows that are texts."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any, cast
 
-from .._base.notices import warn
 from .._hashing.vectorizer import Feed
 from .._native.text.documents import Documents
 from .._text import seed_line
-from .._text.broken_words import BrokenWords
 from .._text.options import TextOptions
 from .._text.text_projection import TextProjection
 from .._text.texts import arrow_documents, in_batches
@@ -62,28 +60,11 @@ class TextEmbedder(HashingEmbedder):
 
     def feed_of_batch(self, batch: Batch) -> Feed:
         batches = partial(in_batches, _documents_of(batch))
-        return Feed(batches, batch.n_rows, lambda row: f"{batch.place(row)}: the text", True)
+        return Feed(batches, batch.n_rows, lambda row: f"{batch.place(row)}: the text")
 
     def feed_of_column(self, column: "pa.Array") -> Feed:
         documents = arrow_documents(column, nulls_are_empty=True)
         return Feed(partial(in_batches, documents), len(column), lambda _: "a text in the column")
-
-    def watching(self, batches: Iterator[Batch]) -> Iterator[Batch]:
-        """Warns if the analyzer breaks words at their script or their accents."""
-        options = self.vectorizer.options
-        broken_words = BrokenWords(options)
-        accents_matter = options.analyzer != "unicode" and options.strip_accents is None
-        for batch in batches:
-            broken_words.look_at(documents := _documents_of(batch))
-            if accents_matter and (row := documents.first_decomposed()) is not None:
-                accents_matter = False
-                warn(
-                    f"{batch.place(row)}: accents are stored apart from their letters (NFD), which "
-                    "changes the tokens. Give `analyzer='unicode'` or `strip_accents='unicode'`, "
-                    "or convert the text to NFC"
-                )
-            yield batch
-        broken_words.report()
 
     @staticmethod
     def describe(line: str) -> tuple[Facts, Facts]:

@@ -56,7 +56,7 @@ class FeatureHasher(_Original, auto_wrap_output_keys=None):  # type: ignore[call
     n_jobs: Integer | None = None  # for a subclass that sets none, and for scikit-learn's pickles
     __metadata_request__transform: ClassVar[dict] = {"raw_X": UNUSED}
     _parameter_constraints: ClassVar[dict] = {
-        **_Original._parameter_constraints,
+        **getattr(_Original, "_parameter_constraints", {}),
         "n_jobs": [Integral, None],
     }
 

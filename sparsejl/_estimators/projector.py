@@ -1,7 +1,7 @@
 """The base of TextProjector and FeatureProjector."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -12,13 +12,13 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._base.arguments import check_flag, check_float_dtype
 from .._base.option_types import Construction, Integer
 from .._base.threads import check_n_jobs
+from .._features.frames import frame_of, is_stream, reader_of_stream
 from .._hashing.hashing_projection import HashingProjection, internals_of
 from .random_states import RandomState, drawn
 
 if TYPE_CHECKING:
     from sklearn.utils import Tags
 
-_Self = TypeVar("_Self", bound="Projector")
 _SIZES = ("n_components", "sparsity", "construction", "independence")
 
 
@@ -43,13 +43,13 @@ class Projector(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
     def _project(self, rows: object) -> np.ndarray | sp.spmatrix | sp.sparray:
         return self.projection_.transform(rows, dtype=self.dtype, n_jobs=self.n_jobs)
 
-    def fit(self: _Self, X: object, y: object = None) -> _Self:
+    def fit(self, X: object, y: object = None) -> Self:
         """Draws the seed, and with `use_idf` counts the features of X.
 
         Parameters
         ----------
         X : texts or records, as `transform` takes them
-            Training data. Without `use_idf`, only the names of any columns are read.
+            Training data. Without `use_idf`, only the names and the roles of any columns are used.
         y : object, optional
             Ignored.
 
@@ -70,9 +70,10 @@ class Projector(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         matrix = drawn(self.random_state, k, s, construction, r)
         if r not in (None, matrix.independence):
             raise ValueError(f"random_state holds {matrix}, which the parameters contradict")
-        fitted = self._map(matrix, **{name: getattr(self, name) for name in self._options})
-        self._note_columns(X)
-        rows = self._rows(X)
+        options = {name: getattr(self, name) for name in self._options}
+        fitted = self._map(matrix, **options)
+        rows, settled = self._learn(X)
+        fitted = self._map(matrix, **options | settled) if settled else fitted
         uses_idf = check_flag("use_idf", self.use_idf)
         self.projection_ = fitted.with_idf(rows, n_jobs=self.n_jobs) if uses_idf else fitted
         return self
@@ -84,7 +85,7 @@ class Projector(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         ----------
         X : texts or records
             Whatever `projection_.transform` takes, but for one bare row. A 2-D array counts as a
-            frame, with the column names that `fit` saw, or else x0, x1 and so on.
+            frame, with the columns that `fit` saw. After a fit on a table, so does a list of rows.
 
         Returns
         -------
@@ -102,6 +103,11 @@ class Projector(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
             validate_data(self, X, reset=False, skip_check_array=True)
         return self._project(self._rows(X))
 
+    def _learn(self, X: Any) -> tuple[object, dict[str, Any]]:
+        """Returns the rows of X, and the options of the map that they settle."""
+        self._note_columns(X)
+        return self._rows(X), {}
+
     def _note_columns(self, X: Any) -> None:
         """Forgets any earlier fit, and records the columns of X if it has any."""
         for name in ("projection_", "n_features_in_", "feature_names_in_"):
@@ -113,12 +119,15 @@ class Projector(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         return hasattr(self, "n_features_in_")
 
     def fit_transform(self, X: object, y: object = None) -> np.ndarray | sp.spmatrix | sp.sparray:
-        """Does `fit`, and then `transform`. An iterator is first listed if IDF must be counted."""
-        X = list(X) if self.use_idf and isinstance(X, Iterator) else X
+        """Does `fit`, and then `transform`. What can be read only once is first read whole."""
+        if is_stream(X) and frame_of(X) is None:
+            X = reader_of_stream(X).read_all()
+        elif self.use_idf and isinstance(X, Iterator):
+            X = list(X)
         return self.fit(X).transform(X)
 
     @classmethod
-    def from_seed(cls: type[_Self], seed: str | bytes | HashingProjection) -> _Self:
+    def from_seed(cls, seed: str | bytes | HashingProjection) -> Self:
         """Makes an estimator that is ready to transform, and that keeps its matrix if fitted.
 
         Parameters

@@ -28,8 +28,7 @@ class TextProjector(Projector):
     n_components, sparsity, construction, independence
         The sizes and the kind of matrix, as in `sparsejl.Projection`.
     analyzer, ngram_range, lowercase, strip_accents, stop_words
-        How a text is cut into n-grams, as in `sparsejl.TextProjection`. Here the default analyzer
-        is "unicode".
+        How a text is cut into n-grams, as in `sparsejl.TextProjection`.
     binary, sublinear_tf, norm, n_features
         How n-grams are hashed and weighted, as in `sparsejl.TextProjection`.
     use_idf : bool

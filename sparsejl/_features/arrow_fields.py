@@ -1,20 +1,56 @@
 """Reading Arrow's arrays as fields, in place. This module loads pyarrow."""
 
-from collections.abc import Callable, Iterator
+import contextlib
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from .._arrays.arrow_columns import TEXT_OFFSETS, TEXT_VIEWS, is_list, list_lengths, values_of
+from .._arrays.arrow_columns import (
+    TEXT_OFFSETS,
+    TEXT_VIEWS,
+    chunks_of,
+    from_numpy,
+    is_list,
+    list_lengths,
+    values_of,
+)
 from .._base.deferred import pc
 from .._native.features.columns import ColumnField, Values
 from .._native.features.objects import Role
 from .._native.features.records import Field
+from .values import levels_of
 
 _SHORT_CHUNK = 2**12
 _FEW_BYTES = 2**20  # as Python's objects, they may take a hundred times as much
 _types = pa.types
+
+
+def in_place(name: str | None, role: Role, part: Any) -> tuple[list[Field], int] | None:
+    """Returns the fields for a part's first rows, and the number of those rows. Returns None if
+    they must be read as Python's objects, as for any type or layout that Arrow cannot work on."""
+    if not _is_usual(part.type):
+        return None
+    try:
+        array = first_array(part)
+        fields = _fields_of(name, role, array)
+    except pa.ArrowException:
+        return None
+    return None if fields is None else (fields, len(array))
+
+
+def _is_usual(kind: pa.DataType) -> bool:
+    """Arrow's own functions misread some other types, or abort on them."""
+    if holds_records(kind) or _types.is_struct(kind):
+        return all(_is_usual(kind.field(number).type) for number in range(kind.num_fields))
+    kind = _stored_type(kind)
+    is_number = _types.is_integer(kind) or kind in (pa.float32(), pa.float64(), pa.bool_())
+    return is_number or _is_text(kind) or _is_a_day(kind) or _types.is_null(kind)
+
+
+def _is_a_day(kind: pa.DataType) -> bool:
+    """Whether the type holds dates, or times that count as dates if they are at midnight."""
+    return _types.is_date32(kind) or (_types.is_timestamp(kind) and kind.tz is None)
 
 
 def first_array(part: "pa.Array | pa.ChunkedArray") -> pa.Array:
@@ -24,10 +60,7 @@ def first_array(part: "pa.Array | pa.ChunkedArray") -> pa.Array:
     first = next(chunk for chunk in part.iterchunks() if len(chunk))
     if len(first) >= min(_SHORT_CHUNK, len(part)) or len(few := first_few(part)) <= len(first):
         return first
-    try:
-        return pa.concat_arrays(few.chunks)
-    except pa.ArrowException:  # some dictionaries cannot be unified
-        return first
+    return pa.concat_arrays(few.chunks)
 
 
 def first_few(part: "pa.Array | pa.ChunkedArray") -> Any:
@@ -40,23 +73,27 @@ def first_few(part: "pa.Array | pa.ChunkedArray") -> Any:
     return part
 
 
-def python_rows(take: Callable[[int, int], Any], n_rows: int) -> Iterator[Any]:
-    """Yields the `python_values` of a column, of which `take(start, length)` gives a part."""
-    start, height = 0, _SHORT_CHUNK
-    while start < n_rows:
-        part = first_few(take(start, height))
-        yield from python_values(part)
-        start, height = start + len(part), 2 * len(part)
-
-
 def python_values(part: "pa.Array | pa.ChunkedArray") -> list[Any]:
     """Lists the values for the reader of Python's objects, which takes or refuses any type."""
-    if _types.is_floating(part.type) and part.type.bit_width < 64:
-        return list(np.asarray(part))
-    if _types.is_temporal(part.type) and not _types.is_date(part.type):
+    kind = _stored_type(part.type)
+    if getattr(kind, "extension_name", "").startswith("pandas."):  # intervals and periods
+        return [value for chunk in chunks_of(part) for value in _pandas_values(chunk)]
+    if _types.is_date32(kind):  # as text, since Python has no date past the year 9999
+        with contextlib.suppress(OverflowError):
+            return part.to_pylist()
+        return part.cast(kind).cast(pa.string()).to_pylist()
+    if _types.is_temporal(kind) and not _is_a_day(kind) and not _types.is_date(kind):
         return [scalar if scalar.is_valid else None for scalar in part]  # to be refused
+    if _is_a_day(kind) or (_types.is_floating(kind) and kind.bit_width < 64):
+        return [value for chunk in chunks_of(part) for value in np.asarray(chunk.cast(kind))]
     values = part.to_pylist()
-    return [row and dict(row) for row in values] if _has_text_values(part.type) else values
+    return [row and dict(row) for row in values] if _has_text_values(kind) else values
+
+
+def _pandas_values(array: pa.Array) -> Any:
+    if not _types.is_dictionary(array.type):
+        return array.to_pandas()
+    return levels_of(array.dictionary.to_pandas())[np.asarray(array.indices.fill_null(-1))]
 
 
 def _has_text_values(kind: pa.DataType) -> bool:
@@ -64,11 +101,11 @@ def _has_text_values(kind: pa.DataType) -> bool:
 
 
 def holds_records(kind: pa.DataType) -> bool:
-    """Whether `fields_of` might read a column of this type as whole records."""
+    """Whether `in_place` might read a column of this type as whole records."""
     return is_list(kind) or _types.is_map(kind)
 
 
-def fields_of(name: str | None, role: Role, array: pa.Array) -> list[Field] | None:
+def _fields_of(name: str | None, role: Role, array: pa.Array) -> list[Field] | None:
     """Returns the fields that give an array's entries, or None for a type that they cannot read."""
     kind, prefix = array.type, b"" if name is None else f"{name}=".encode()
     is_category = role in (Role.CATEGORICAL, Role.LEVELS)
@@ -105,9 +142,12 @@ def _is_an_entry(kind: pa.DataType) -> bool:
 
 def _flattened(array: pa.Array) -> tuple[np.ndarray, pa.Array]:
     """Returns where each row's items end, after a first 0, and the items."""
-    if _types.is_map(kind := array.type):
-        entry = pa.struct([kind.key_field.with_name("key"), kind.item_field.with_name("value")])
-        array = array.view(pa.list_(pa.field("item", entry, nullable=False)))
+    if _types.is_map(array.type):
+        # A map has no `flatten`, and viewing a slice of one as a list can abort.
+        entries = pa.StructArray.from_arrays(array.values.flatten(), ["key", "value"])
+        nulls = array.is_null() if array.null_count else None
+        offsets = from_numpy(values_of(array, np.int32, 1))
+        array = pa.ListArray.from_arrays(offsets, entries, mask=nulls)
     return np.concatenate([[0], np.cumsum(list_lengths(array))]), array.flatten()
 
 
@@ -116,15 +156,18 @@ def _stored_type(kind: pa.DataType) -> pa.DataType:
 
 
 def _is_text(kind: pa.DataType) -> bool:
-    return _stored_type(kind) in TEXT_OFFSETS or _stored_type(kind) in TEXT_VIEWS
+    return _stored_type(kind) in (*TEXT_OFFSETS, *TEXT_VIEWS)  # an extension may have no hash
 
 
 def _labels(array: pa.Array, role: Role) -> Values | None:
     """Returns None if values of this type are not labels in this role."""
     kind = _stored_type(array.type)
     is_category = role in (Role.CATEGORICAL, Role.LEVELS)
-    if is_category and (_types.is_boolean(kind) or _types.is_date32(kind)):
+    if is_category and _types.is_boolean(kind):
         return _values(array.cast(kind).cast(pa.string()))
+    if role != Role.NUMERIC and _is_a_day(kind):
+        days = (times := array.cast(kind)).cast(pa.date32())
+        return _values(days.cast(pa.string())) if days.cast(kind) == times else None
     if _is_text(kind):
         return None if role == Role.NUMERIC else _values(array)
     if _types.is_integer(kind) and (is_category or role in (Role.RECORD, Role.KEY)):
@@ -141,7 +184,7 @@ def _weights(array: pa.Array, may_be_text: bool = True) -> Values | None:
         if _is_text(kind) and may_be_text:
             texts = array.cast(kind).cast(pa.large_string())
             return _values(pc.if_else(pc.equal(texts, ""), None, texts).cast(pa.float64()))
-        if _types.is_boolean(kind) or _types.is_null(kind) or _types.is_floating(kind):
+        if _types.is_boolean(kind) or _types.is_null(kind):
             return _values(array.cast(kind).cast(pa.float64()))
     except pa.ArrowException:
         pass
@@ -157,7 +200,7 @@ def _values(array: pa.Array, picks: Values | None = None) -> Values:
     if kind in TEXT_OFFSETS:
         return Values(values_of(array, TEXT_OFFSETS[kind], 1), *nulls, (buffers[1],), picks)
     if kind in TEXT_VIEWS:
-        views = np.frombuffer(buffers[0], np.int32, 4 * len(array), 16 * array.offset)
+        views = buffers[0][16 * array.offset :][: 16 * len(array)].view(np.int32)
         return Values(np.require(views, None, "A").reshape(-1, 4), *nulls, (*buffers[1:],), picks)
     letter = "f" if _types.is_floating(kind) else "i" if _types.is_signed_integer(kind) else "u"
     return Values(values_of(array, f"{letter}{kind.bit_width // 8}"), *nulls, None, picks)

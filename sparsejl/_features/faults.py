@@ -4,7 +4,9 @@ import reprlib
 
 from .._native.runtime import Fault, NotFinite
 
-_CATEGORY_OR_NUMBER = "Name the field in `categorical` if it holds ids, or in `numeric` for amounts"
+CATEGORY_OR_NUMBER = (
+    "Name the fields to read: those of ids in `categorical`, and those of amounts in `numeric`"
+)
 _TYPE_ERRORS = {
     "record": "is {value}, and a record is a dict or a list of tokens. Texts go to TextProjection, "
     "and one column of categories needs a frame around it",
@@ -15,17 +17,21 @@ _TYPE_ERRORS = {
     "to Projection",
     "key": "has the key {value}, and a key is a string or an integer",
     "word": "has {value} in a list. Name the field in `categorical` if the items are ids",
-    "category": "is {value}, and a category is a string, an integer, a flag or a date: convert it "
-    "to the string that you mean",
+    "category": "is {value}, and a category is a string, an integer, a flag, a date with no time "
+    "or zone, a UUID or an interval: convert it to the string that you mean",
     "number": "is {value}, which is neither a number nor a map of numbers. Name the field in "
     "`categorical` if it holds categories",
-    "integer": f"is an integer, which may be an id or a count. {_CATEGORY_OR_NUMBER}",
+    "integer": f"is an integer, which may be an id or a count. {CATEGORY_OR_NUMBER}",
     "untyped": "is {value}, which is neither a string nor a number: convert it, or name the fields "
     "to read with `categorical` and `numeric`",
 }
 _VALUE_ERRORS = {
     "float": "is {value}, and a float in a category must be a whole number that it holds exactly. "
     "Name the field in `numeric`, or store it as integers or strings",
+    "bin": "is the bin {value}, whose edges may have been integers. Give it in its category "
+    "column, or as the text of that category",
+    "case": "has the key {value}, and lacks the named field that differs from it only in letter "
+    "case. Rename the key, or if it is another field, give None for the named one",
     "infinite": "is infinite, or overflows float64",
     "overflow": "has weights that overflow the result's type: ask for a wider dtype, or scale them",
     "surrogate": "holds a lone surrogate, which has no UTF-8 to hash: replace it first, as with "

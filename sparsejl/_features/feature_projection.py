@@ -1,7 +1,7 @@
 """FeatureProjection: from tokens, dicts and tables of categories to vectors."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal, TypeVar, overload
+from typing import Any, Literal, Self, overload
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -17,8 +17,6 @@ from .._maps.projection import Projection
 from . import seed_line
 from .options import check_options
 from .vectorizer import FeatureVectorizer
-
-_Self = TypeVar("_Self", bound="FeatureProjection")
 
 
 class FeatureProjection(HashingProjection):
@@ -38,7 +36,8 @@ class FeatureProjection(HashingProjection):
         The map that is applied to each record's weights.
     categorical, numeric : list of str, or one str with commas, optional
         The fields to read, whatever types they are stored in. With neither, every field is read:
-        strings are categories and numbers are weights, but a frame's integers are refused.
+        strings are categories and numbers are weights. A frame's integers may be either, and are
+        refused, as are its whole floats with gaps.
     norm : {None, "l2", "l1"}
         The norm in which each record's weights are scaled to 1, before they are projected.
     n_features : int
@@ -74,7 +73,7 @@ class FeatureProjection(HashingProjection):
         check_projection(projection)
         self._define(projection, check_options(categorical, numeric, norm, n_features), None)
 
-    def with_idf(self: _Self, records: object, *, n_jobs: Integer | None = None) -> _Self:
+    def with_idf(self, records: object, *, n_jobs: Integer | None = None) -> Self:
         """Makes a copy that weights features by their inverse document frequency (IDF).
 
         Parameters
@@ -107,8 +106,8 @@ class FeatureProjection(HashingProjection):
         ----------
         parts : iterable of FeatureProjection
             Results of `with_idf` on parts of a corpus. Parts that `sparsejl new --rank` made must
-            all be there. An earlier total beside its own parts raises ValueError, and any lesser
-            overlap gives a warning.
+            all be there. The same counts twice raise ValueError, as does an earlier total beside
+            any of its own parts.
 
         Returns
         -------
@@ -250,7 +249,7 @@ class FeatureProjection(HashingProjection):
         return self._line
 
     @classmethod
-    def from_seed(cls: type[_Self], text: str | bytes) -> _Self:
+    def from_seed(cls, text: str | bytes) -> Self:
         """Rebuilds a FeatureProjection from its stored seed.
 
         Parameters

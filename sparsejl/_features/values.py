@@ -6,6 +6,8 @@ Those are None, str, bytes, int and float, and a list, tuple or dict of them.
 import datetime
 import math
 import re
+import sys
+import uuid
 from collections.abc import Iterable, Iterator, Mapping, Set
 from decimal import Decimal
 from numbers import Integral, Real
@@ -31,7 +33,7 @@ def plain(value: Any, role: Role, is_read_once: bool = False) -> object:
     an iterator is unfit, since a second pass would find it empty."""
     if isinstance(value, np.ndarray) and not value.ndim and value is not np.ma.masked:
         value = value[()]
-    if _is_null(value):
+    if value is None or _is_null(value):
         return None
     if isinstance(value, Iterator) and not is_read_once:
         raise Unfit("iterator", value)
@@ -42,6 +44,11 @@ def plain(value: Any, role: Role, is_read_once: bool = False) -> object:
     if role in (Role.FIELD, Role.COLUMN, Role.NUMERIC):
         return _field(value, role)
     return _weight(value) if role == Role.WEIGHT else _label(value, role)
+
+
+def is_nothing(value: object) -> bool:
+    """Whether the value gives no entry, in any role."""
+    return not value if isinstance(value, str | bytes) else value is None or _is_null(value)
 
 
 def _is_null(value: object) -> bool:
@@ -72,8 +79,8 @@ def _items(value: Any) -> list:
     if isinstance(value, Set):  # whose order changes from run to run, and with it the rounding
         return sorted(value, key=repr)
     # A float32 must keep its type, which says how large an integer it can hold.
-    is_exact = hasattr(value, "tolist") and getattr(value.dtype, "kind", "O") not in "fMm"
-    return value.tolist() if is_exact else list(value)
+    kind = getattr(getattr(value, "dtype", None), "kind", "O")
+    return value.tolist() if hasattr(value, "tolist") and kind not in "fMm" else list(value)
 
 
 def _record(value: Any, role: Role) -> Any:
@@ -83,12 +90,12 @@ def _record(value: Any, role: Role) -> Any:
         return fields
     if role == Role.RECORD and _is_collection(value):
         return _items(value)
-    if _is_collection(value) and (pairs := _pairs(items := _items(value))) is not None:
+    if _is_collection(value) and (pairs := pairs_of(items := _items(value))) is not None:
         return dict(pairs) if items else None
     raise Unfit("record" if role == Role.RECORD else "fields", value)
 
 
-def _pairs(items: list) -> list[tuple] | None:
+def pairs_of(items: Iterable) -> list[tuple] | None:
     """Returns a map's entries, which Arrow gives as pairs and polars as dicts, or else None."""
     pairs = []
     for item in items:
@@ -104,15 +111,21 @@ def _field(value: Any, role: Role) -> object:
     if isinstance(value, Mapping) or hasattr(type(value), "asDict"):
         return _as_dict(value)
     if _is_collection(value):
-        pairs = _pairs(items := _items(value))
+        pairs = pairs_of(items := _items(value))
         if pairs is None and role == Role.NUMERIC:
             raise Unfit("number", value)
         return items if pairs is None else pairs
-    if role == Role.COLUMN and isinstance(value, Integral) and not isinstance(value, bool):
+    if role == Role.COLUMN and _is_integer(value):
         raise Unfit("integer", value)
-    if role != Role.NUMERIC and not isinstance(value, Real | Decimal | np.bool_):
-        raise Unfit("untyped", value)
-    return _weight(value)
+    if role == Role.NUMERIC or isinstance(value, Real | Decimal | np.bool_):
+        return _weight(value)
+    return _spelled(value, "untyped")
+
+
+def _is_integer(value: object) -> bool:
+    if isinstance(value, Decimal):
+        return value.as_tuple().exponent == 0
+    return isinstance(value, Integral) and not isinstance(value, bool | np.timedelta64)
 
 
 def _weight(value: Any) -> float:
@@ -134,40 +147,44 @@ def _weight(value: Any) -> float:
 def _label(value: Any, role: Role) -> object:
     if isinstance(value, str | bytes):
         return value
-    if isinstance(value, bool | np.bool_):
-        if role in _CATEGORIES:
-            return "true" if value else "false"
-    elif isinstance(value, Integral) and not isinstance(value, np.timedelta64):
-        if role != Role.WORD:
-            return f"{Decimal(int(value)):f}"  # str() refuses a very long integer
-    elif role in _CATEGORIES:
-        return _category(value)
-    raise Unfit(
-        {Role.TOKEN: "token", Role.KEY: "key", Role.WORD: "word"}.get(role, "category"), value
-    )
-
-
-def _category(value: Any) -> str:
-    if isinstance(value, float | np.floating):
+    cause = {Role.TOKEN: "token", Role.KEY: "key", Role.WORD: "word"}.get(role, "category")
+    if _is_integer(value) and role != Role.WORD:
+        return f"{Decimal(int(value)):f}"  # str() refuses a very long integer
+    if role in _CATEGORIES and isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    if role in _CATEGORIES and isinstance(value, float | np.floating):
         exact_bits = min(53, np.finfo(getattr(value, "dtype", float)).nmant + 1)
         if abs(float(value)) >= 2**exact_bits or value != int(value):
             raise Unfit("float", float(value))
         return str(int(value))
-    if isinstance(value, Decimal) and value.as_tuple().exponent == 0:
-        return f"{value:f}"
-    if isinstance(value, np.datetime64) and value.dtype == "datetime64[D]":
+    return _spelled(value, cause)
+
+
+def is_bin(value: object) -> bool:
+    return isinstance(value, getattr(sys.modules.get("pandas"), "Interval", ()))
+
+
+def levels_of(categories: Iterable[object]) -> np.ndarray:
+    """Returns a column's categories as objects, and after them None, for the code -1."""
+    return np.fromiter([*(str(c) if is_bin(c) else c for c in categories), None], object)
+
+
+def _spelled(value: Any, cause: str) -> str:
+    """Spells a value that can only be a category, as writers of CSV do."""
+    if is_bin(value):
+        # Out of a column with gaps, pandas gives the bin (0, 18] as (0.0, 18.0].
+        if all(isinstance(edge, float) and edge.is_integer() for edge in (value.left, value.right)):
+            raise Unfit("bin", str(value))
         return str(value)
-    if isinstance(value, datetime.date) and not isinstance(value, datetime.datetime):
+    if isinstance(value, uuid.UUID):
+        return str(value)
+    if isinstance(value, np.datetime64):
+        if np.datetime_data(value.dtype)[0] not in "YMW" and value.astype("M8[D]") == value:
+            return np.datetime_as_string(value, "D")
+    elif isinstance(value, datetime.datetime):
+        is_midnight = value.time() == datetime.time() and not getattr(value, "nanosecond", 0)
+        if is_midnight and value.tzinfo is None:
+            return value.date().isoformat()
+    elif isinstance(value, datetime.date):
         return value.isoformat()
-    raise Unfit("category", value)
-
-
-def inner_value(name: str, record: Any) -> object:
-    """Finds the field that a dotted name spells, as user.city lies in user, or returns None.
-    Raises Unfit if the way leads through a value that has no fields."""
-    if type(record) is not dict:
-        if record is None or _is_null(record):
-            return None
-        record = _record(record, Role.NAMED_RECORD) or {}
-    outer, dot, inner = name.partition(".")
-    return record.get(name) if name in record or not dot else inner_value(inner, record.get(outer))
+    raise Unfit(cause, value)

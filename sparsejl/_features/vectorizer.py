@@ -9,7 +9,6 @@ from .._arrays.bands import Csr
 from .._engines.engine import Engine
 from .._hashing.frequencies import Frequencies
 from .._hashing.vectorizer import Feed, Vectorizer, Work
-from .._native.features.objects import ObjectField
 from .._native.features.records import Records
 from .._native.features.rows import RowMaker
 from .._native.features.shortcut import Shortcut
@@ -17,7 +16,6 @@ from .._native.runtime import Fault
 from .faults import explain
 from .options import FeatureOptions
 from .records import RecordReader
-from .values import plain
 
 _WORK_A_RECORD = 60
 _WORK_AN_ENTRY = 25
@@ -48,7 +46,8 @@ class FeatureVectorizer(Vectorizer[Records]):
             band = Csr(*arrays, np.empty(_FEW_RECORDS + 1, np.int64), self.options.n_features)
             if (kernel := engine.kept_kernel(band)) is None:
                 return None
-            shortcut = Shortcut(ObjectField(plain), self._reader.fields, self._maker(), kernel)
+            reader = self._reader
+            shortcut = Shortcut(reader.object_field(), reader.fields, self._maker(), kernel)
         if (result := shortcut.transform(records)) is not None:
             self._shortcuts = [shortcut]
         return result

@@ -12,7 +12,6 @@ from types import SimpleNamespace
 from typing import Annotated, Any, Literal, NamedTuple, TypedDict, TypeVar
 
 from .._base.arguments import as_list, check_choice, check_flag, plain
-from .._base.notices import warn
 from .._base.option_types import Format
 from .._embedders.batch import Content
 from .._embedders.embedder import Embedder
@@ -217,12 +216,13 @@ def _types(value: object) -> dict[str, str] | None:
     return {name: name_of(type_named(kind.strip())) for name, kind in spelled.items()} or None
 
 
-def _header(value: object) -> int:
-    if value not in (0, 1):
-        raise TypeError(f"header must be True, False or None, got {value!r}")
-    if not isinstance(value, bool):
-        warn(f"header={value} is taken to mean that the first row is a header: give True or False")
-    return value is not False and (bool(value) or 0)  # folders' records hold a 0 as it was given
+def _header(value: object) -> bool:
+    if not isinstance(value, bool):  # 0 is False to Python, and the first line to pandas
+        raise TypeError(
+            f"header must be True, False or None, and no row number, got {value!r}. Give True if "
+            "the table starts with the names of its columns"
+        )
+    return value
 
 
 def _delimiter(value: object) -> str:

@@ -1,6 +1,5 @@
 """Vectorizes a feed, and projects its rows."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from .._arrays.out_argument import kernels_can_write
 from .._base.deferred import sp
 from .._base.foreign_types import csr_array
 from .._base.machine import check_memory
+from .._base.notices import collected
 from .._engines.band_loops import may_overflow
 from .._engines.engine import Engine
 from .._native.runtime import NotFinite
@@ -56,7 +56,8 @@ class Embedding:
         """Fills `out`. Unless the rows come from an iterator, bad ones leave `out` untouched."""
         vectorizer = self._vectorizer
         if feed.n_rows is not None:
-            vectorizer.for_each_batch(replace(feed, is_quiet=True), self._rehearse)
+            with collected():  # the second pass gives any warning
+                vectorizer.for_each_batch(feed, self._rehearse)
 
         def fill(start: int, batch: Any) -> None:
             if start + batch.count > len(out):

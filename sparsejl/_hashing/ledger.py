@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from .._base.notices import warn
 from .frequencies import Frequencies, Total
 
 
@@ -43,22 +42,17 @@ def fingerprints(counted: Frequencies) -> frozenset[int]:
     return frozenset([int(counted.digest(), 16)] if len(counted.features) else [])
 
 
-class _Entry(NamedTuple):
-    name: str
-    own: frozenset[int]  # the fingerprint of its counts
-    sources: frozenset[int]  # those of the counts that it was summed from, if it records any
-
-
 class Ledger:
-    """Adds up named parts, and refuses an earlier sum that the other parts repeat in full.
+    """Adds up named parts, and refuses two that hold the same counts.
 
-    Any lesser overlap gets a warning, since a corpus may repeat a shard. The ranks of one run are
-    taken as one sum. `noun` is what messages call a row.
+    The ranks of one run are taken as one sum, in which a shard may repeat. `noun` is what messages
+    call a row.
     """
 
     def __init__(self, noun: str) -> None:
         self._total, self._noun = Total(), noun
-        self._entries: list[_Entry] = []
+        self._holders: dict[int, str] = {}  # the part that has each fingerprint
+        self._sources: set[int] = set()
         self._shares: list[Share] = []
         self._runs: dict[str, tuple[str, Total, set[int]]] = {}
 
@@ -66,45 +60,28 @@ class Ledger:
         self, name: str, counted: Frequencies, sources: frozenset[int], share: Share | None
     ) -> None:
         if share is None:
-            self._total.add(counted)
-            self._entries.append(_Entry(name, fingerprints(counted), sources))
+            self._add_sum(name, counted, sources)
             return
         self._shares.append(share)
         _, total, held = self._runs.setdefault(share.corpus, (f"the run of {name}", Total(), set()))
         total.add(counted)
         held |= sources or fingerprints(counted)
 
+    def _add_sum(self, name: str, counted: Frequencies, sources: frozenset[int]) -> None:
+        own, noun = fingerprints(counted), self._noun
+        for fingerprint in sorted(own | sources):
+            if (other := self._holders.setdefault(fingerprint, name)) != name:
+                raise ValueError(
+                    f"{other} and {name} hold the same counts, whose {noun}s would be counted "
+                    f"twice. Leave out any copy or earlier total. If the {noun}s do occur twice, "
+                    "count them in one run"
+                )
+        self._total.add(counted)
+        self._sources |= sources or own
+
     def close(self) -> tuple[Frequencies, frozenset[int]]:
         """Returns the sum and its sources."""
         check_shares(self._shares)
         for name, run, held in self._runs.values():
-            self._total.add(counted := run.result())
-            self._entries.append(_Entry(name, fingerprints(counted), frozenset(held)))
-        total = self._total.result()
-        _check_overlaps(self._entries, total, self._noun)
-        return total, frozenset().union(*(entry.sources or entry.own for entry in self._entries))
-
-
-def _check_overlaps(entries: list[_Entry], total: Frequencies, noun: str) -> None:
-    holders: dict[int, list[str]] = {}
-    for name, own, sources in entries:
-        for fingerprint in own | sources:
-            holders.setdefault(fingerprint, []).append(name)
-    shared = {fingerprint for fingerprint, names in holders.items() if len(names) > 1}
-    # A sum that was saved without its sources still shows, as exactly half of the new sum.
-    half: frozenset[int] | None = None
-    if not total.n_documents % 2 and not (total.counts % 2).any():
-        half = fingerprints(Frequencies(total.n_documents // 2, total.features, total.counts // 2))
-    for name, own, sources in entries:
-        is_half = own == half and not own <= shared
-        if is_half or (sources and (own <= shared or sources <= shared)):
-            raise ValueError(
-                f"the other parts hold all the {noun}s of {name}, which would be counted twice. "
-                f"Leave out any earlier total. If the {noun}s do occur twice, count them in one run"
-            )
-    if shared:
-        one, other = holders[min(shared)][:2]
-        warn(
-            f"{one} and {other} hold some of the same counts, and both were added. If one is a "
-            "copy or an earlier total, leave it out"
-        )
+            self._add_sum(name, run.result(), frozenset(held))
+        return self._total.result(), frozenset(self._sources)

@@ -31,7 +31,6 @@ class Feed(Generic[_Batch]):
     batches: Callable[[int], Iterator[_Batch]]
     n_rows: int | None  # None for an iterator, which is read only once
     place: Callable[[int], str]  # names a row in messages
-    is_quiet: bool = False  # set if another pass over these rows gives the warnings
 
 
 class Work(NamedTuple):

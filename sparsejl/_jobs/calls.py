@@ -6,7 +6,7 @@ import os
 import weakref
 from collections.abc import Generator, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -28,9 +28,6 @@ from .._places.place import PathLike, StorageOptions
 from .shards.corpus import Corpus, Sharing
 from .to_file import Target, embed_whole_run
 
-if TYPE_CHECKING:
-    from typing_extensions import Unpack
-
 _MOST_ROWS = 4096
 _unfinished: "weakref.WeakSet[Generator]" = weakref.WeakSet()
 
@@ -46,7 +43,7 @@ def embed_files(
     n_jobs: Integer | None = None,
     progress: bool = False,
     storage_options: StorageOptions = None,
-    **options: "Unpack[ReadingOptions]",
+    **options: Unpack[ReadingOptions],
 ) -> int:
     """Projects the rows or texts of the inputs, in order, into one file.
 
@@ -110,7 +107,7 @@ def embed_to_folder(
     dtype: DTypeLike = np.float32,
     n_jobs: Integer | None = None,
     progress: bool = False,
-    **options: "Unpack[ReadingOptions]",
+    **options: Unpack[ReadingOptions],
 ) -> int:
     """Embeds each input file, or shard, into a Parquet file of its own, under its relative path.
 
@@ -166,6 +163,8 @@ def embed_to_folder(
 
     reading, place = ReadOptions(**options), located(folder, storage_options)
     dtype, progress = check_float_dtype(dtype), check_flag("progress", progress)
+    if isinstance(inputs, set | frozenset):  # each has an output of its own, so any order serves
+        inputs = sorted(inputs, key=str)
     corpus = Corpus(list_inputs(inputs, reading.format, storage_options), reading.format, place)
     embedder = reading.adopt(projection)
     sharing = Sharing(plain(rank), plain(world_size), check_n_jobs(n_jobs), scheduler, progress)
@@ -186,7 +185,7 @@ def read_batches(
     *,
     n_jobs: Integer | None = None,
     storage_options: StorageOptions = None,
-    **options: "Unpack[ReadingOptions]",
+    **options: Unpack[ReadingOptions],
 ) -> Generator[RowBatch, None, None]:
     """Reads the rows that `embed_files` would embed, in order and in bounded memory.
 

@@ -134,7 +134,7 @@ def embed(
         # A single helper writes the blocks in order, while the calling thread reads.
         writing = Pipeline(min(1, n_helpers), _BLOCKS_WAITING)
         with Pipeline(n_helpers) as pipeline, writing:
-            batches = map(conform, embedder.watching(reader.batches(pipeline, wanted)))
+            batches = map(conform, reader.batches(pipeline, wanted))
             height = max(1, _OUTPUT_BYTES_AT_A_TIME // (k * dtype.itemsize))
             pieces = (piece for batch in batches for piece in batch.split(height))
             blocks = pipeline.map(partial(_project, embedder, dtype), pieces, _bytes_held)

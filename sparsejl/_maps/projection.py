@@ -1,7 +1,7 @@
 """Projection: a matrix whose columns are hashed on demand, by two random polynomials."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Self
 
 from .._base.option_types import Construction, Integer
 from .._engines.gaussian import GaussianEngine
@@ -12,8 +12,6 @@ from .._places.locating import located
 from .._places.place import PathLike, Place
 from .._places.saved_objects import other_owner
 from .linear_map import LinearMap
-
-_Self = TypeVar("_Self", bound="Projection")
 
 
 class Projection(LinearMap):
@@ -110,7 +108,7 @@ class Projection(LinearMap):
         return self._line
 
     @classmethod
-    def from_seed(cls: type[_Self], text: str | bytes) -> _Self:
+    def from_seed(cls, text: str | bytes) -> Self:
         """Rebuilds a projection from its stored seed.
 
         Parameters
@@ -151,7 +149,7 @@ class Projection(LinearMap):
             file.write(f"{self.to_seed()}\n".encode())
 
     @classmethod
-    def load(cls: type[_Self], path: PathLike | Place) -> _Self:
+    def load(cls, path: PathLike | Place) -> Self:
         """Reads a projection from a seed file.
 
         Parameters

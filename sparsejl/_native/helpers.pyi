@@ -1,14 +1,12 @@
 from collections.abc import Callable
-from typing import TypeVar
-
-from typing_extensions import Self, TypeVarTuple, Unpack
+from typing import Self, TypeVar, TypeVarTuple
 
 _Arguments = TypeVarTuple("_Arguments")
 _Result = TypeVar("_Result")
 
 class Lock:
     def call(
-        self, function: Callable[[Unpack[_Arguments]], _Result], *arguments: Unpack[_Arguments]
+        self, function: Callable[[*_Arguments], _Result], *arguments: *_Arguments
     ) -> _Result: ...
 
 class Flag:

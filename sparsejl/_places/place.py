@@ -5,11 +5,10 @@ import errno
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, BinaryIO, NamedTuple, TypeVar
+from typing import Any, BinaryIO, NamedTuple, Self
 
 PathLike = str | os.PathLike[str]
 StorageOptions = Mapping[str, Any] | None
-_Self = TypeVar("_Self", bound="Place")
 
 
 class Stamp(NamedTuple):
@@ -66,9 +65,9 @@ class Place(ABC):
         """What follows the drive, bucket or host, with / between its parts."""
 
     @abstractmethod
-    def with_path(self: _Self, path: str) -> _Self: ...
+    def with_path(self, path: str) -> Self: ...
 
-    def __truediv__(self: _Self, relative: str) -> _Self:
+    def __truediv__(self, relative: str) -> Self:
         return self.with_path(f"{self.path.rstrip('/')}/{relative}")
 
     @property

@@ -5,7 +5,7 @@ import tokenize
 import zipfile
 import zlib
 from collections.abc import Mapping
-from typing import Any, BinaryIO, ClassVar, TypeVar
+from typing import Any, BinaryIO, ClassVar, Self
 
 import numpy as np
 
@@ -50,9 +50,6 @@ def archive_owner(place: Place) -> str | None:
         return None
 
 
-_Self = TypeVar("_Self", bound="Archived")
-
-
 def other_owner(place: Place, wanted: type) -> str:
     """A hint to append to an error if another class saved this file, or else ""."""
     owner = archive_owner(place) if place.is_file() else None
@@ -91,7 +88,7 @@ class Archived:
             file.write(self.__getstate__())
 
     @classmethod
-    def load(cls: type[_Self], path: PathLike | Place) -> _Self:
+    def load(cls, path: PathLike | Place) -> Self:
         """Reads an object of this class from a file.
 
         Parameters

@@ -67,7 +67,8 @@ def check_options(
     if options.analyzer == "unicode" and options.strip_accents == "ascii":
         raise ValueError(
             "strip_accents='ascii' deletes every script but Latin, so it does not go with "
-            "analyzer='unicode'. Give strip_accents='unicode'"
+            "analyzer='unicode'. Give strip_accents='unicode', or for scikit-learn's tokens "
+            "analyzer='word'"
         )
     return options
 

@@ -1,10 +1,9 @@
-"""Noticing stop words that cannot do their job, by trying them on the analyzer itself."""
+"""Refusing stop words that cannot do their job, by trying them on the analyzer itself."""
 
 import itertools
 
 import numpy as np
 
-from .._base.notices import warn
 from .._native.text.documents import Documents
 from .options import WORD_ANALYZERS, TextOptions
 from .vectorizer import TextVectorizer
@@ -12,17 +11,19 @@ from .vectorizer import TextVectorizer
 _MOST_NAMED = 3
 
 
-def without_idle_stop_words(options: TextOptions) -> TextOptions:
-    """Warns of stop words that can never match, and drops them if the analyzer uses none.
+def check_stop_words(options: TextOptions) -> None:
+    """Refuses stop words that would be ignored, or can never match. A stored seed is not checked.
 
     A stop word matches only if the analyzer gives it as a token. One that does not is harmless if
     it leaves no other token behind, as "a" does not.
     """
     if not options.stop_words:
-        return options
+        return
     if options.analyzer not in WORD_ANALYZERS:
-        warn(f"stop_words is ignored, since analyzer is {options.analyzer!r} and not 'word'")
-        return options._replace(stop_words=None)
+        raise ValueError(
+            f"the analyzer {options.analyzer!r} finds no words, and would ignore `stop_words`: "
+            "leave that out, and remove any such words from the texts first"
+        )
     words = options.stop_list()
     n_left = _n_tokens(words, options)
     n_given = _n_tokens(words, options._replace(stop_words=None))
@@ -32,11 +33,11 @@ def without_idle_stop_words(options: TextOptions) -> TextOptions:
         if left and _n_tokens((word,), options._replace(stop_words=(word,)))[0] == given
     )
     if named := ", ".join(map(repr, itertools.islice(idle, _MOST_NAMED))):
-        warn(
-            f"stop words such as {named} never match, since the analyzer {options.analyzer!r} "
-            "splits or respells them first. List the tokens that they become"
+        raise ValueError(
+            f"stop words such as {named} can never match, since the analyzer {options.analyzer!r} "
+            "splits or respells them first. In their place, list the tokens that they become, "
+            "or leave them out"
         )
-    return options
 
 
 def _n_tokens(texts: tuple[str, ...], options: TextOptions) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -15,12 +15,9 @@ from .._maps.linear_map import engine_of
 from .._maps.projection import Projection
 from .._native.text.documents import BadText, Documents
 from . import seed_line
-from .broken_words import BrokenWords
 from .options import check_options
-from .stop_words import without_idle_stop_words
+from .stop_words import check_stop_words
 from .vectorizer import TextVectorizer
-
-_Self = TypeVar("_Self", bound="TextProjection")
 
 _ONE_TEXT = (str, bytes)
 _FEW_TEXTS = 32
@@ -36,7 +33,7 @@ class TextProjection(HashingProjection):
     ----------
     projection : Projection
         The map that is applied to each text's weighted counts.
-    analyzer : {"word", "unicode", "char", "char_wb"}
+    analyzer : {"unicode", "word", "char", "char_wb"}
         How a text is cut into tokens. "unicode" is right for any mix of languages, and is the same
         on every Python. On ASCII it equals "word". The others are scikit-learn's.
     ngram_range : (int, int)
@@ -47,7 +44,7 @@ class TextProjection(HashingProjection):
         How accents are removed; by default they are kept. The analyzer "unicode" takes only
         "unicode", and keeps the vowels of Indic scripts.
     stop_words : "english" or list of str, optional
-        Words to leave out.
+        Words to leave out. Each must be a token that the analyzer can give.
     binary, sublinear_tf : bool
         Replace a count by 1, or by 1 + ln(count).
     norm : {"l2", "l1", None}
@@ -77,7 +74,7 @@ class TextProjection(HashingProjection):
         self,
         projection: Projection,
         *,
-        analyzer: Analyzer = "word",
+        analyzer: Analyzer = "unicode",
         ngram_range: tuple[Integer, Integer] = (1, 1),
         lowercase: bool = True,
         strip_accents: Accents | None = None,
@@ -90,9 +87,10 @@ class TextProjection(HashingProjection):
         check_projection(projection)
         tokens = (analyzer, ngram_range, lowercase, strip_accents, stop_words)
         options = check_options(*tokens, binary, sublinear_tf, norm, n_features)
-        self._define(projection, without_idle_stop_words(options), None)
+        check_stop_words(options)
+        self._define(projection, options, None)
 
-    def with_idf(self: _Self, texts: object, *, n_jobs: Integer | None = None) -> _Self:
+    def with_idf(self, texts: object, *, n_jobs: Integer | None = None) -> Self:
         """Makes a copy that weights features by their inverse document frequency (IDF).
 
         Parameters
@@ -125,8 +123,8 @@ class TextProjection(HashingProjection):
         ----------
         parts : iterable of TextProjection
             Results of `with_idf` on parts of a corpus. Parts that `sparsejl new --rank` made must
-            all be there. An earlier total beside its own parts raises ValueError, and any lesser
-            overlap gives a warning.
+            all be there. The same counts twice raise ValueError, as does an earlier total beside
+            any of its own parts.
 
         Returns
         -------
@@ -194,12 +192,7 @@ class TextProjection(HashingProjection):
             rows = self._vectorizer.small_rows(documents, 4, False)
         except BadText:
             return None
-        result = None if rows is None else engine_of(self._projection).project_small(rows)
-        if result is not None and not documents.is_plain:
-            broken_words = BrokenWords(self._vectorizer.options)
-            broken_words.look_at(documents)
-            broken_words.report()
-        return result
+        return None if rows is None else engine_of(self._projection).project_small(rows)
 
     def vectorize(self, texts: object, *, n_jobs: Integer | None = None) -> "csr_array":
         """Gives the weighted n-gram counts that `transform` projects.
@@ -238,15 +231,15 @@ class TextProjection(HashingProjection):
         Examples
         --------
         >>> from sparsejl import Projection, TextProjection
-        >>> TextProjection(Projection(256, seed=0)).to_seed()[:26]
-        'sparsejl-text:1:word:n=1-1'
+        >>> TextProjection(Projection(256, seed=0)).to_seed()[:36]
+        'sparsejl-text:1:unicode-18.0.0:n=1-1'
         """
         if self._has_data():
             raise ValueError("IDF and a list of stop words do not fit in a line: use save")
         return self._line
 
     @classmethod
-    def from_seed(cls: type[_Self], text: str | bytes) -> _Self:
+    def from_seed(cls, text: str | bytes) -> Self:
         """Rebuilds a TextProjection from its stored seed.
 
         Parameters

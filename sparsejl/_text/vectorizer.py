@@ -11,10 +11,9 @@ from .._native.text.characters import Normaliser
 from .._native.text.documents import Documents
 from .._native.text.ngrams import Analyzer, StopWords
 from .._native.text.rows import RowMaker
-from .._native.text.scripts import bytes_by_script
+from .._native.text.scripts import unspaced_bytes
 from .._native.text.unicode_tokens import Tokeniser
 from . import python_pages, unicode_pages
-from .broken_words import BrokenWords
 from .options import WORD_ANALYZERS, TextOptions
 from .texts import as_texts, explain
 
@@ -70,7 +69,7 @@ class TextVectorizer(Vectorizer[Documents]):
     def expected_ngrams(self, documents: Documents) -> float:
         n_tokens = documents.total_length / self._step
         if self.options.analyzer == "unicode":
-            n_tokens += _TOKENS_AN_UNSPACED_BYTE * bytes_by_script(documents)[1]
+            n_tokens += _TOKENS_AN_UNSPACED_BYTE * unspaced_bytes(documents)
         return n_tokens * self._n_lengths
 
     def _reader(self) -> Normaliser | Tokeniser:
@@ -95,17 +94,14 @@ class TextVectorizer(Vectorizer[Documents]):
     def for_each_batch(
         self, feed: Feed[Documents], action: Callable[[int, Documents], object]
     ) -> int:
-        start, broken_words = 0, BrokenWords(self.options)
+        start = 0
         try:
             for batch in feed.batches(self.batch_length):
-                if not feed.is_quiet:
-                    broken_words.look_at(batch)
                 for documents in self._bounded(batch):
                     action(start, documents)
                     start += documents.count
         except Fault as fault:
             raise explain(fault, feed.place(start + fault.args[0])) from None
-        broken_words.report()
         return start
 
     def _bounded(self, documents: Documents) -> Iterator[Documents]:

@@ -85,7 +85,7 @@ class HashingVectorizer(_Original, auto_wrap_output_keys=None):  # type: ignore[
 
     n_jobs: Integer | None = None  # for a subclass that sets none, and for scikit-learn's pickles
     _parameter_constraints: ClassVar[dict] = {
-        **_Original._parameter_constraints,
+        **getattr(_Original, "_parameter_constraints", {}),
         "n_jobs": [Integral, None],
     }
 
@@ -188,8 +188,8 @@ class HashingVectorizer(_Original, auto_wrap_output_keys=None):  # type: ignore[
         return Csr(rows.data, rows.indices, rows.indptr.astype(np.int64), self.n_features)
 
     def _overrides(self, name: str) -> bool:
-        original = getattr(_Original, name)
-        return name in vars(self) or getattr(type(self), name) is not original
+        original = getattr(_Original, name, None)  # a private name may vanish
+        return name in vars(self) or getattr(type(self), name, None) is not original
 
     def _vectorizer(self) -> TextVectorizer | None:
         """Returns the compiled vectorizer, or None if the parameters are invalid or beyond it."""

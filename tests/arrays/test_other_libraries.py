@@ -116,13 +116,12 @@ def test_torch():
 
 
 @pytest.mark.filterwarnings("error", "ignore:Sparse")
-def test_a_lost_gradient_gets_a_warning():
+def test_a_tensor_whose_gradient_would_be_cut_is_refused():
     torch = pytest.importorskip("torch")
     leaf = torch.tensor(X, requires_grad=True)
     for result in (leaf * 1, leaf.to_sparse()):
-        with pytest.warns(UserWarning, match=r"no gradient.*X\.detach") as caught:
-            assert_close(P.transform(result))
-        assert [warning.filename for warning in caught] == [__file__]
+        with pytest.raises(ValueError, match=r"no gradient.*X\.detach"):
+            P.transform(result)
         assert_close(P.transform(result.detach()))
         with torch.no_grad():
             assert_close(P.transform(result))
@@ -194,7 +193,7 @@ def test_decimals_are_numbers():
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("through_sklearn", [False, True])
-def test_categories_of_integers_get_a_warning(through_sklearn):
+def test_categories_of_numbers_are_refused(through_sklearn):
     pa, transform = pytest.importorskip("pyarrow"), P.transform
     if through_sklearn:
         pytest.importorskip("sklearn")
@@ -207,16 +206,16 @@ def test_categories_of_integers_get_a_warning(through_sklearn):
         plain += frames_of({"price": amounts, "site": column})[:3]
         encoded += frames_of({"price": amounts, "site": column.dictionary_encode()})[:3]
     for frame, numbers in zip(encoded, plain, strict=True):
-        with pytest.warns(UserWarning, match="column 'site' of X is categorical") as caught:
-            result = transform(frame)
-        assert len(caught) == 1
-        assert_same_bits(result, transform(numbers))
+        with pytest.raises(TypeError, match=r"column 'site' of X is categorical.*FeatureProj"):
+            transform(frame)
+        with pytest.raises(TypeError, match=r"^X is categorical"):
+            P.transform(frame["site"])
+        assert len(transform(numbers)) == 3
 
 
-@pytest.mark.filterwarnings("ignore:column .a. of X is categorical")
 def test_a_null_in_an_arrow_dictionary_is_no_number():
     pa, pd = pytest.importorskip("pyarrow"), pytest.importorskip("pandas")
-    column = pa.chunked_array([pa.array([1.5, None, 2.5]).dictionary_encode()])
+    column = pa.chunked_array([pa.array([True, None, False]).dictionary_encode()])
     table = pa.table({"a": column, "b": [1.0, 2, 3]})
     frame = table.to_pandas(types_mapper=pd.ArrowDtype)
     for given in (
@@ -228,9 +227,9 @@ def test_a_null_in_an_arrow_dictionary_is_no_number():
         frame,
         frame["a"],
     ):
-        with pytest.raises((ValueError, TypeError), match=r"NaN|NAType"):
+        with pytest.raises((ValueError, TypeError), match=r"NaN|NAType|NoneType"):
             P.transform(given)
-    assert_same_bits(P.transform(table[:1]), P.transform([[1.5, 1]]))
+    assert_same_bits(P.transform(table[:1]), P.transform([[1.0, 1]]))
 
 
 def test_columns_of_vectors(tiny_tasks):

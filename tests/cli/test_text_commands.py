@@ -31,7 +31,10 @@ def run(line):
     [
         ("", {}),
         ("--analyzer char_wb --ngram-range 2 3", {"analyzer": "char_wb", "ngram_range": (2, 3)}),
-        ("--no-lowercase --strip-accents ascii", {"lowercase": False, "strip_accents": "ascii"}),
+        (
+            "--analyzer word --no-lowercase --strip-accents ascii",
+            {"analyzer": "word", "lowercase": False, "strip_accents": "ascii"},
+        ),
         ("--stop-words english --binary", {"stop_words": "english", "binary": True}),
         ("--stop-words stop --norm none", {"stop_words": ["the", "is"], "norm": None}),
         ("--sublinear-tf --n-features 64", {"sublinear_tf": True, "n_features": 64}),

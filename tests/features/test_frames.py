@@ -2,6 +2,7 @@
 
 import ctypes
 import datetime
+import io
 from decimal import Decimal
 
 import numpy as np
@@ -69,8 +70,8 @@ FRAMES = {
 def test_a_table_gives_the_same_bits_however_it_is_held(kind, request, monkeypatch):
     assert_same_bits(NAMED.transform(FRAMES[kind]()), EXPECTED)
     request.getfixturevalue("tiny_tasks")
-    monkeypatch.setattr("sparsejl._features.frames._MOST_ROWS", 150)
-    monkeypatch.setattr("sparsejl._features.frames.OBJECT_ROWS", 70)
+    monkeypatch.setattr("sparsejl._features.columns._MOST_ROWS", 150)
+    monkeypatch.setattr("sparsejl._features.columns.OBJECT_ROWS", 70)
     monkeypatch.setattr("sparsejl._features.arrow_fields._SHORT_CHUNK", 30)
     monkeypatch.setattr("sparsejl._features.vectorizer._SMALL_ENTRIES", 0)
     assert_same_bits(NAMED.transform(FRAMES[kind](), n_jobs=3), EXPECTED)
@@ -104,7 +105,7 @@ def test_columns_of_whole_records():
         assert_rows(BY_TYPE.vectorize(pa.array(tokens * 2, kind(pa.string()))[4:]), rows(tokens))
     ids = pa.array([[5, 6], None, [7, 7]], pa.list_(pa.int32(), 2))
     assert_rows(BY_TYPE.vectorize(ids), rows([[5, 6], None, [7, 7]]))
-    weights = [{"a": 0.5, "b": None}, None, {"c": 2.0}]
+    weights = [{"a": 0.5, "b": None}, None, {"c": 2.5}]
     for column in (pa.array(weights, MAP), pa.array(weights), pa.array(weights, MAP).to_pandas()):
         assert_rows(BY_TYPE.vectorize(column), rows(weights))
     assert_rows(NUMBER.vectorize(pa.array(weights, MAP)), rows(weights, numeric=["c"]))
@@ -144,7 +145,7 @@ def test_types_decide_without_names():
         (CATEGORY, [1.0, 1.5], pa.float64(), "is 1.5"),
         (CATEGORY, [1.0, 2.0**24], pa.float32(), "holds exactly"),
         (CATEGORY, [[1.0, 2.0, 3.0], [4.0, 0.5]], None, "is 0.5"),
-        (CATEGORY, [None, datetime.datetime(2026, 1, 1)], None, "a category is"),
+        (CATEGORY, [None, datetime.datetime(2026, 1, 1, 9)], None, "a category is"),
         (CATEGORY, [None, Decimal("1.50")], None, "a category is"),
         (NUMBER, [1.0, np.inf], None, "is infinite"),
         (NUMBER, ["1", "inf"], None, "is infinite"),
@@ -201,12 +202,14 @@ def test_frames_need_no_pyarrow():
         import sys
         sys.modules["pyarrow"] = None
         import pandas as pd, polars as pl, sparsejl
-        F = sparsejl.FeatureProjection(sparsejl.Projection(8), categorical="c,d", numeric="x")
-        records = [{"c": "a", "d": [1], "x": 2.0}, {"c": None, "d": None, "x": 1.0}]
-        for frame in (pd.DataFrame(records), pl.DataFrame(records)):
+        F = sparsejl.FeatureProjection(sparsejl.Projection(8), categorical="c,d,e", numeric="x")
+        records = [{"c": "a", "d": [1], "e": 2**60 + 1, "x": 2.0}, {"c": None, "x": 1.0}]
+        ids = pd.Series([2**60 + 1, None], dtype="Int64")
+        frames = [pd.DataFrame(records).assign(e=e) for e in (ids, ids.astype("category"))]
+        for frame in (*frames, pl.DataFrame(records)):
             print((F.transform(frame) == F.transform(records)).all())
     """
-    assert python_output(code).split() == ["True"] * 2
+    assert python_output(code).split() == ["True"] * 3
 
 
 def test_dotted_names_lead_through_anything_that_has_fields():
@@ -218,8 +221,13 @@ def test_dotted_names_lead_through_anything_that_has_fields():
     for given in ([{"a": "x"}], pd.DataFrame({"a": ["x"]}), pa.table({"a": [[{"b": 1}]]})):
         with pytest.raises((TypeError, ValueError), match="has no fields"):
             F.transform(given)
-    with pytest.warns(UserWarning, match="no record has a value for"):
-        F.transform(pd.DataFrame({"a": [{"typo": 1}] * 100}))
+    for given in ([{"a": {"typo": 1}}], pd.DataFrame({"a": [{"typo": 1}, None]})):
+        with pytest.raises(ValueError, match="no record has any of the named fields"):
+            F.transform(given)
+    for given in ([{"a": {"B": {"c": 1}}}], pd.DataFrame({"a": [{"b": {"C": 1}}]})):
+        with pytest.raises(ValueError, match="letter case"):
+            F.transform(given)
+    assert F.vectorize([{"a": None, "other": 1}]).nnz == 0
 
 
 @pytest.mark.parametrize("kind, length", [("i4", 2), ("O", 2), ("i4", 0)])
@@ -237,3 +245,96 @@ def test_long_rows_are_copied_a_few_at_a_time():
     chunk = pa.ListArray.from_arrays(np.arange(0, 10**5 + 1, 10**4), np.arange(10**5))
     column = pa.chunked_array([chunk] * 100)
     assert len(first_array(column)) < 20 and len(first_few(column)) < 20
+
+
+def test_whole_floats_with_gaps_are_refused_where_types_decide():
+    frame = pd.read_csv(io.StringIO("device,advertiser\nphone,1041\ntablet,\nphone,90210\n"))
+    table, polars = pa.table(frame), pytest.importorskip("polars")
+    for given in (
+        frame,
+        frame.astype(object),
+        frame.astype({"advertiser": "float32"}),
+        frame.astype({"advertiser": "Float64"}),
+        frame.to_records(index=False),
+        pd.concat([frame[:1]] * 999 + [frame]),
+        table,
+        table.to_reader(1),
+        polars.from_arrow(table),
+    ):
+        with pytest.raises(TypeError, match=r"'advertiser' holds whole floats with gaps.*numeric"):
+            BY_TYPE.transform(given)
+    for values in ([2.0, None, 0.5], [2.0, 3.0], [None, np.nan]):
+        table = pa.table({"x": pa.array(values, pa.float64())})
+        for given in (table, table.to_reader(1), table.to_pandas()):
+            assert_rows(BY_TYPE.vectorize(given), rows([{"x": value} for value in values]))
+    with pytest.raises(TypeError, match="may be an id or a count"):  # as databases give their ids
+        BY_TYPE.transform(pa.table({"id": [Decimal(1041)]}))
+
+
+class Sku(pa.ExtensionType):
+    def __init__(self):
+        super().__init__(pa.string(), "example.sku")
+
+    def __arrow_ext_serialize__(self):
+        return b""
+
+    @classmethod
+    def __arrow_ext_deserialize__(cls, storage, serialized):
+        return cls()
+
+
+def halves(values):
+    return pa.DictionaryArray.from_arrays([0, 1], np.float16(values))
+
+
+def maps(values):
+    return pa.MapArray.from_arrays([0, 2, 4], list("abcd"), values)
+
+
+@pytest.mark.parametrize(
+    "F, make, values",
+    [
+        (NUMBER, lambda: pa.chunked_array([halves([1.5, 2]), halves([3, 4])]), [1.5, 2, 3, 4]),
+        (NUMBER, lambda: pa.concat_arrays([maps(pa.nulls(4))] * 20)[37:], [None] * 3),
+        (
+            NUMBER,
+            lambda: maps(pa.RunEndEncodedArray.from_arrays([3, 4], [1.0, 2.0]))[1:],
+            [{"c": 1, "d": 2}],
+        ),
+        (CATEGORY, lambda: pa.ExtensionArray.from_storage(Sku(), pa.array(["1", None])), [1, None]),
+        (
+            CATEGORY,
+            lambda: pa.ListArray.from_arrays([0, 0], pa.array(["a", "b"], pa.string_view())[2:]),
+            [None],
+        ),
+        (
+            CATEGORY,
+            lambda: pa.ListArray.from_arrays(
+                [0, 1, 2, 3],
+                pa.DictionaryArray.from_arrays([0, 1, 2], [1.0, None, np.nan]),
+                mask=pa.array([False, True, False]),
+            ),
+            [1, None, None],
+        ),
+    ],
+    ids=["float16", "nulls", "run ends", "extension", "no views", "masked dictionary"],
+)
+def test_unusual_arrow_types_give_their_values(F, make, values):
+    expected = F.vectorize([{"c": value} for value in values])
+    table = pa.table({"c": make()})
+    for given in (table, table.to_reader()):
+        assert_rows(F.vectorize(given), expected)
+
+
+def test_polars_types_that_arrow_lacks():
+    pl = pytest.importorskip("polars")
+    for kind, value in ((pl.Int128, 2**100), (pl.List(pl.Int128), [2**100])):
+        frame = pl.DataFrame({"c": pl.Series([value, None], dtype=kind)})
+        assert_rows(CATEGORY.vectorize(frame), rows([[f"c={2**100}"], []]))
+
+
+def test_periods_are_not_taken_for_the_integers_that_store_them():
+    frame = pd.DataFrame({"c": pd.period_range("2026-01", periods=2, freq="M")})
+    for given in (frame, pa.table(frame)):
+        with pytest.raises(TypeError, match="field 'c', is Period"):
+            CATEGORY.transform(given)

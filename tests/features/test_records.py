@@ -1,5 +1,6 @@
 """FeatureProjection on Python's objects."""
 
+import array
 import collections
 import datetime
 import enum
@@ -65,7 +66,7 @@ def test_the_hash_whose_magnitude_has_no_signed_int():
         assert row.indices.tolist() == [2**31 % n_features]
 
 
-class Colour(str, enum.Enum):
+class Colour(str, enum.Enum):  # noqa: UP042 (its str() is not its value)
     RED = "red"
 
 
@@ -159,7 +160,7 @@ def test_a_generator_may_reuse_its_record():
         (ONE, {"c": 2.0**53}, ValueError, "holds exactly"),
         (ONE, {"c": np.array([2**24], np.float32)}, ValueError, "holds exactly"),
         (ONE, {"c": float("inf")}, ValueError, "field 'c'"),
-        (ONE, {"c": datetime.datetime(2026, 1, 1)}, TypeError, "field 'c'.*convert"),
+        (ONE, {"c": datetime.datetime(2026, 1, 1, 9)}, TypeError, "field 'c'.*convert"),
         (ONE, {"c": Decimal("7.00")}, TypeError, "field 'c'"),
         (ONE, {"c": {"a": 1}}, TypeError, "field 'c'"),
         (ONE, {"c": [["a"]]}, TypeError, "field 'c'"),
@@ -173,13 +174,14 @@ def test_a_generator_may_reuse_its_record():
         (ONE, {"x": "-inf"}, ValueError, "field 'x', is infinite"),
         (ONE, {"x": 10**400}, ValueError, "field 'x', is infinite"),
         (ONE, {"x": 1e39}, ValueError, "overflow"),
+        (ONE, {"C": "a", "x": 1}, ValueError, "the key 'C'.*letter case"),
         (ONE, ["a"], TypeError, "no fields"),
         (BY_TYPE, "a text", TypeError, "TextProjection"),
         (BY_TYPE, [0.5], TypeError, "go to Projection"),
         (BY_TYPE, [("new", "york")], TypeError, "the token"),
         (BY_TYPE, iter(["a"]), TypeError, "read only once"),
         (BY_TYPE, {"c": [1, 2]}, TypeError, "field 'c'.*`categorical`"),
-        (BY_TYPE, {"c": datetime.date(2026, 1, 1)}, TypeError, "field 'c'"),
+        (BY_TYPE, {"c": datetime.time(9)}, TypeError, "field 'c'"),
         (BY_TYPE, {None: 1}, TypeError, "the key None"),
         (BY_TYPE, np.ones((2, 2)), TypeError, "not one record"),
     ],
@@ -203,7 +205,24 @@ def test_what_is_no_list_of_records_is_refused(given):
 
 def test_a_field_that_never_occurs_gets_a_warning():
     with pytest.warns(UserWarning, match="no record has the field 'x'"):
-        ONE.transform([{"c": "a", "X": 1}] * 100)
+        ONE.transform([{"c": "a", "y": 1}] * 100)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_call_with_none_of_the_named_fields_is_refused():
+    ONE.transform({"c": "a"})  # which readies the route for single requests
+    for given in ({"y": 1}, [{"y": 1}], [{}, None, {"y": 1}] * 99, iter([{"y": 1}])):
+        with pytest.raises(ValueError, match="any of the named fields, 'c', 'x', and one has 'y'"):
+            ONE.transform(given)
+    assert_same_bits(ONE.transform([{"y": 1}, {"c": "a"}]), ONE.transform([{}, {"c": "a"}]))
+    assert not ONE.transform([{"y": 1, "c": None, "C": "a"}]).any()
+    both = FeatureProjection(P, categorical=["c", "C"])
+    assert_rows(both.vectorize([{"C": "a", "y": 1}]), rows([["C=a"]]))
+
+
+def test_arrays_of_tokens_from_other_libraries():
+    tokens = [array.array("i", [1, 2]), pytest.importorskip("pyarrow").array(["1", "2"])]
+    assert_rows(BY_TYPE.vectorize(tokens), rows([[1, 2]] * 2))
 
 
 def test_a_value_that_empties_its_record_does_no_harm():

@@ -16,7 +16,7 @@ from sparsejl import Projection, embed_files, embed_to_folder, read_batches
 
 pa, pq = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
 P = Projection(8, seed=0)
-EPOCH, UTC = dt.datetime(1970, 1, 1), dt.timezone.utc
+EPOCH, UTC = dt.datetime(1970, 1, 1), dt.UTC
 
 
 @pytest.fixture(autouse=True)

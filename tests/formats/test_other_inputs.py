@@ -46,14 +46,6 @@ def test_utf16_and_32_with_no_bom(encoding, lines, embedded, tiny_chunks):
         )
 
 
-@pytest.mark.parametrize("word", ["cafe\u0301", "мои\u0306"])
-def test_decomposed_accents_are_pointed_out(word, embedded, tmp_path):
-    with pytest.warns(UserWarning, match="line 2: .*NFD.*`strip_accents="):
-        assert_same_bits(embedded(f"aa\n{word}", format="lines"), of_texts(["aa", word]))
-    stripping = TextProjection(P, strip_accents="unicode")
-    embed_files(stripping, tmp_path / "in", tmp_path / "out", format="lines")
-
-
 def test_plain_text_must_be_named_and_decodable(embedded):
     with pytest.raises(ValueError, match="`format='lines'`"):
         embedded("Some words\nand some more\n")

@@ -53,16 +53,16 @@ def test_a_change_of_working_folder_is_no_change_of_file(tiny_chunks):
 
 SHRINKING = """
 import os, sys, sparsejl
-from sparsejl._embedders.embedder import Embedder
+from sparsejl._formats.reader import Reader
 name, hides = sys.argv[1:]
-def watching(self, batches):
-    for batch in batches:
+def shrinking(*arguments, batches=Reader.batches):
+    for batch in batches(*arguments):
         before = os.stat(name)
         os.truncate(name, 0)
         if hides == "True":  # as a bad disk does, which leaves the size and the time alone
             os.stat = lambda *_, **__: before
         yield batch
-Embedder.watching = watching
+Reader.batches = shrinking
 options = {"vector_column": "v", "keep": "id"} if "arrow" in name else {}
 try:
     sparsejl.embed_files(sparsejl.Projection(8, seed=0), name, "out.parquet", **options)

@@ -288,7 +288,7 @@ def test_an_earlier_total_is_not_counted_again(command):
     texts = write_corpus("in")
     count()
     command("merge 'part.*.seed' -o part.all.seed")
-    error = "the other parts hold all the texts of part.all.seed"
+    error = "part.all.seed and the run of part.0.seed hold the same counts"
     assert error in command("merge 'part.*.seed' -o again.seed", 1)
     write("in/late.jsonl", '{"text": "a late shard"}\n')
     count()
@@ -298,7 +298,7 @@ def test_an_earlier_total_is_not_counted_again(command):
     command(f"{COUNT.replace(' in ', ' in/late.jsonl ')} -o late.seed")
     command("merge part.all.seed late.seed -o grown.seed")
     assert TextProjection.load("grown.seed") == T.with_idf([*texts, "a late shard"])
-    assert "some of the same counts" in command("merge grown.seed late.seed -o again.seed")
+    assert "counted twice" in command("merge grown.seed late.seed -o again.seed", 1)
 
 
 @pytest.mark.parametrize("world_size", [1, 2])
@@ -316,20 +316,16 @@ def test_parts_that_overlap_are_refused_at_any_depth():
     ab = pickle.loads(pickle.dumps(TextProjection.merge([a, b])))
     abc, bc = TextProjection.merge([ab, c]), TextProjection.merge([b, c])
     unrecorded = T.with_idf(texts_of(0) + texts_of(1))
-    for parts, culprit in [
-        ([ab, d, ab], 1),
-        ([a, d, ab, b], 3),
-        ([abc, bc], 2),
-        ([abc, a, bc], 1),
-        ([unrecorded, d, ab], 3),
-        ([a, unrecorded, b], 2),
+    for parts, one, other in [
+        ([a, d, a], 1, 3),
+        ([ab, d, ab], 1, 3),
+        ([a, d, ab, b], 1, 3),
+        ([abc, bc], 1, 2),
+        ([ab, bc], 1, 2),
+        ([unrecorded, d, ab], 1, 3),
     ]:
-        with pytest.raises(ValueError, match=f"hold all the texts of part {culprit}, "):
+        with pytest.raises(ValueError, match=f"part {one} and part {other} hold the same counts"):
             TextProjection.merge(parts)
-    for parts, numbers in [([a, a], [0, 0]), ([ab, a], [0, 1, 0]), ([ab, bc], [0, 1, 1, 2])]:
-        with pytest.warns(UserWarning, match="part 1 and part 2 hold some of the same counts"):
-            merged = TextProjection.merge(parts)  # a corpus may repeat a shard
-        assert merged == T.with_idf([text for number in numbers for text in texts_of(number)])
     assert TextProjection.merge([abc, d]) == TextProjection.merge([a, b, c, d])
     assert TextProjection.merge([ab.with_idf(texts_of(2)), b]) == bc
 
@@ -352,20 +348,23 @@ def test_merge_from_python(monkeypatch):
         TextProjection.merge([merged, P])
 
 
+WORDS = TextProjection(P, analyzer="word")
+
+
 def test_the_frozen_parts():
     parts = [TextProjection.load(FROZEN / f"part_{rank}_of_2.seed") for rank in range(2)]
-    assert TextProjection.merge(parts) == T.with_idf(texts_of(0))
+    assert TextProjection.merge(parts) == WORDS.with_idf(texts_of(0))
     with pytest.raises(ValueError, match="rank 1 of 2 is missing"):
         TextProjection.merge(parts[:1])
     with pytest.raises(ValueError, match="counted twice"):  # a total that names no sources
-        TextProjection.merge([*parts, T.with_idf(texts_of(0)), T.with_idf(texts_of(1))])
+        TextProjection.merge([*parts, WORDS.with_idf(texts_of(0)), WORDS.with_idf(texts_of(1))])
 
 
 def test_the_frozen_total():
     total = TextProjection.load(FROZEN / "total.seed")
-    assert total == T.with_idf(texts_of(0) + texts_of(1))
+    assert total == WORDS.with_idf(texts_of(0) + texts_of(1))
     with pytest.raises(ValueError, match="counted twice"):
-        TextProjection.merge([total, *(T.with_idf(texts_of(number)) for number in range(3))])
+        TextProjection.merge([total, *(WORDS.with_idf(texts_of(number)) for number in range(3))])
 
 
 def test_merge_adds_sketches(command):

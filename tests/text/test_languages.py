@@ -1,9 +1,8 @@
-"""What analyzer="unicode" stores and refuses, and the advice to use it. No extra is needed."""
+"""What analyzer="unicode" stores and refuses, and that it is the default. No extra is needed."""
 
 import hashlib
 import pickle
 import tracemalloc
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -54,7 +53,12 @@ def test_the_tables_and_the_tokens_of_every_code_point_are_frozen():
 def test_the_seed_names_its_version_of_unicode():
     line = PLAIN.to_seed()
     assert line.startswith("sparsejl-text:1:unicode-18.0.0:n=1-1:")
-    assert TextProjection.from_seed(line) == PLAIN != TextProjection(P)
+    assert (
+        TextProjection.from_seed(line)
+        == PLAIN
+        == TextProjection(P)
+        != TextProjection(P, analyzer="word")
+    )
     for old, new, words in [
         ("18.0.0", "19.0.0", "Unicode 19.0.0.*upgrade"),
         ("-18.0.0", "", "malformed"),
@@ -86,7 +90,7 @@ def test_stop_words_are_spelled_as_texts_are():
     T = TextProjection(P, analyzer="unicode", stop_words=["Daß", "été", "的", "我们"])
     assert_same_bits(T.transform("DASS e\u0301te\u0301 的 bleibt"), PLAIN.transform("bleibt"))
     assert T.vectorize(["我们"]).nnz == 2
-    with pytest.warns(UserWarning, match="'について' never match"):
+    with pytest.raises(ValueError, match="'について' can never match"):
         TextProjection(P, analyzer="unicode", stop_words=["について"])
 
 
@@ -134,79 +138,10 @@ def test_text_with_no_spaces_streams(unit):
     assert int(python_output(code)) < 8 * 1024
 
 
-def advice(call, *arguments):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        call(*arguments)
-    assert all('analyzer="unicode"' in str(w.message) and w.filename == __file__ for w in caught)
-    return len(caught)
-
-
-@pytest.mark.parametrize(
-    "text", [*TEXTS[:3], "আমি ভাত খাই", "물을 줘", "தண்ணீர்", "ひらがな", "כָּתַב שָׁלוֹם"]
-)
-def test_word_warns_once_a_call_of_scripts_that_it_breaks(text, tiny_tasks, monkeypatch):
-    monkeypatch.setattr(vectorizer, "_NGRAMS_IN_A_BATCH", 500)
-    T, many = TextProjection(P), [ENGLISH, text * 3] * 500
-    for texts in (text, [text], many, [text.encode() for text in many]):
-        assert [advice(call, texts) for call in (T.transform, T.vectorize, T.with_idf)] == [1, 1, 1]
-    assert advice(T.transform, many, np.empty((1000, 12))) == advice(T.transform, iter(many)) == 1
-    for other in ("unicode", "char", "char_wb"):
-        assert advice(TextProjection(P, analyzer=other).transform, many) == 0
-
-
-MARKED = {
-    "Adlam": "\U0001e922\U0001e944\U0001e923\U0001e922 \U0001e924\U0001e92b\U0001e932",
-    "Baybayin": "\u170a\u170c\u1714\u170a\u170c\u1712\u1708\u1714",
-    "Lingala": "Bato ny\u0254\u0301ns\u0254 na mbótama bazalí ns\u0254\u0301mí mpé bakókání",
-    "Yoruba": "Gbogbo ènìyàn ni a bí ní òmìnira; iyì àti \u1eb9\u0300t\u1ecd\u0301 sì dọ\u0301gba",
-    "NFD": "Tie\u0302\u0301ng Vie\u0323\u0302t",
-}
-
-
-@pytest.mark.parametrize("name", MARKED)
-def test_word_warns_of_marks_in_any_script(name):
-    text, stripping = MARKED[name], TextProjection(P, strip_accents="unicode")
-    for texts in (text, [text] * 500, [text.encode()] * 500, f"{text} " * 500):
-        assert advice(TextProjection(P).transform, texts) == 1
-        assert advice(stripping.transform, texts) == (name == "Baybayin")  # its vowels stay
-    assert advice(TextProjection(P).transform, [text, *[ENGLISH + "\u2014"] * 100]) == 0
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "Die Fähre \u2013 größer",
-        "ok\u2764\ufe0f",
-        "\u2139\ufe0f 1\ufe0f\u20e3",
-        "( \u0361\xb0 \u035c\u0296 \u0361\xb0)",
-        "कमल घर",
-        "\u0623\u064a\u0636\u0627\u064b",  # the accent ends the word, and so does not cut it
-    ],
-    ids=ascii,
-)
-def test_word_is_silent_if_no_mark_cuts_a_word(text):
-    for texts in (text, text.encode(), [text] * 500):
-        assert advice(TextProjection(P).transform, texts) == 0
-
-
-def test_word_is_silent_where_it_works():
-    texts = ["Паром уходит в полдень", "Το πλοίο", "كتب الولد", "Tiếng Việt \U0001f600", ENGLISH]  # noqa: RUF001
-    for given in (
-        texts,
-        texts * 500,
-        ["渡轮中午出发", *[ENGLISH] * 100],
-        ENGLISH * 20 + "東京",
-        [],
-    ):
-        assert advice(TextProjection(P).transform, given) == 0
-
-
-def test_hashing_vectorizer_is_silent_and_has_no_such_analyzer():
+def test_hashing_vectorizer_has_no_such_analyzer():
     pytest.importorskip("sklearn")
     from sparsejl.feature_extraction.text import HashingVectorizer
 
-    assert advice(HashingVectorizer().transform, TEXTS) == 0
     with pytest.raises(ValueError, match="unicode"):
         HashingVectorizer(analyzer="unicode").transform(TEXTS)
 
@@ -216,29 +151,13 @@ def test_the_shell(tmp_path, monkeypatch, capsys, tiny_chunks):
     lines = [*TEXTS, "", "?!", "a"] * 20
     Path("in.txt").write_text("\n".join(lines), "utf-8")
     options = ["in.txt", "--format", "lines", "-k", "16", "--seed", "1", "--idf"]
-    for command in (["check"], ["new", "-o", "a.seed"], ["embed", "-o", "a.npy"]):
-        assert main([*command, *options]) == 0
-        errors = capsys.readouterr().err
-        assert errors.count("breaks the words") == 1
-    assert "(NFD), which changes the tokens. Give --analyzer unicode" in errors
-
-    assert main(["embed", *options, "--analyzer", "unicode", "-o", "b.npy"]) == 0
+    assert main(["embed", *options, "-o", "b.npy"]) == 0
     errors = capsys.readouterr().err
     assert "20 of 160 texts are empty" in errors
     assert "40 of 160 texts are not empty" in errors
     assert "--analyzer" not in errors
     T = TextProjection(Projection(16, seed=1), analyzer="unicode").with_idf(lines)
     assert_same_bits(np.load("b.npy"), T.transform(lines))
-
-
-def test_the_shell_warns_of_a_stop_word_once(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    Path("in.txt").write_text("it won't rain\n")
-    Path("stop").write_text("it\nwon't\n")
-    embed = ["embed", "in.txt", "--format", "lines", "-o", "a.npy"]
-    for options, n_warnings in [("-k 16 --idf --stop-words stop", 1), ("--seed-file a.seed", 0)]:
-        assert main([*embed, *options.split()]) == 0
-        assert capsys.readouterr().err.count("never match") == n_warnings
 
 
 def test_hashing_vectorizer_gives_scikit_learns_warning_of_a_stop_word():
@@ -248,3 +167,28 @@ def test_hashing_vectorizer_gives_scikit_learns_warning_of_a_stop_word():
     with pytest.warns(UserWarning, match="stop_words may be inconsistent") as caught:
         HashingVectorizer(stop_words=["won't"]).transform(["it won't rain"])
     assert len(caught) == 1
+
+
+def test_a_plain_seed_file_needs_an_analyzer_on_text(command):
+    Path("in.txt").write_text("\n".join(TEXTS), "utf-8")
+    P.save("plain.seed")
+    given = "in.txt --format lines --seed-file plain.seed"
+    for line in (f"embed {given} -o a.npy", f"check {given}", f"new {given} --idf -o a.seed"):
+        assert "Give --analyzer word to continue vectors" in command(line, 1)
+        command(f"{line} --analyzer word")
+    words = TextProjection(P, analyzer="word")
+    assert_same_bits(np.load("a.npy"), words.transform(TEXTS))
+    assert TextProjection.load("a.seed") == words.with_idf(TEXTS)
+    again = "embed in.txt --format lines --seed-file a.seed -o a.npy"
+    assert "cannot be used with --seed-file" in command(f"{again} --analyzer unicode", 1)
+    for same in ("", "--analyzer word"):
+        command(f"{again} {same}")
+        assert_same_bits(np.load("a.npy"), words.with_idf(TEXTS).transform(TEXTS))
+
+
+def test_a_folder_keeps_its_analyzer(command):
+    pytest.importorskip("pyarrow")
+    Path("in.txt").write_text("\n".join(TEXTS), "utf-8")
+    command((line := "embed in.txt --format lines -k 16 --output-dir out") + " --analyzer word")
+    assert "1 already done" in command(line)
+    assert "never mixes two" in command(f"{line} --analyzer unicode", 1)

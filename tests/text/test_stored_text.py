@@ -11,10 +11,12 @@ from sparsejl._matrix.seed import checksum
 
 P = Projection(12, 3, independence=4, seed=0)
 TEXTS = ["The caf\xe9 is shut", "der Caf\xe9 ist zu, der Caf\xe9", ""]
-PLAIN = TextProjection(P, ngram_range=(1, 2), strip_accents="unicode", stop_words="english")
-FULL = TextProjection(P, stop_words=["der", "\xfcber"], sublinear_tf=True, norm="l1").with_idf(
-    TEXTS
+PLAIN = TextProjection(
+    P, analyzer="word", ngram_range=(1, 2), strip_accents="unicode", stop_words="english"
 )
+FULL = TextProjection(
+    P, analyzer="word", stop_words=["der", "\xfcber"], sublinear_tf=True, norm="l1"
+).with_idf(TEXTS)
 LINE = PLAIN.to_seed()
 
 

@@ -1,4 +1,5 @@
 import os
+import pickle
 import random
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -193,34 +194,28 @@ def test_bad_options_are_named(options):
     [
         *[(w, {"analyzer": a}) for w in ("won't", "new york", "the ") for a in ("word", "unicode")],
         ("new york", {"ngram_range": (2, 2), "binary": True, "n_features": 1}),
-        ("The", {}),
-        ("été", {"strip_accents": "unicode"}),
+        ("The", {"analyzer": "word"}),
+        ("été", {"analyzer": "word", "strip_accents": "unicode"}),
         ("3月", {"analyzer": "unicode"}),
     ],
     ids=ascii,
 )
-def test_stop_words_that_cannot_match_get_a_warning(word, options, tmp_path):
-    with pytest.warns(UserWarning, match=f"such as {word!r} never match") as caught:
+def test_stop_words_that_cannot_match_are_refused_unless_stored(word, options, monkeypatch):
+    with pytest.raises(ValueError, match=f"such as {word!r} can never match"):
+        TextProjection(P, stop_words=["and", word, "new"], **options)
+    with monkeypatch.context() as patch:
+        patch.setattr("sparsejl._text.text_projection.check_stop_words", lambda _: None)
         T = TextProjection(P, stop_words=["and", word, "new"], **options)
-    assert [warning.filename for warning in caught] == [__file__]
-    T.with_idf(["red wine"]).save(tmp_path / "seed")
-    assert TextProjection.load(tmp_path / "seed") == T.with_idf(["red wine"])
+    assert pickle.loads(pickle.dumps(T)).with_idf(["red wine"]) == T.with_idf(["red wine"])
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("analyzer", ["word", "unicode"])
-def test_stop_words_that_match_or_leave_no_token_get_no_warning(analyzer):
+def test_stop_words_that_match_or_leave_no_token_are_taken(analyzer):
     many = [f"w{number}" for number in range(5000)]
     for words in ("english", ["a", "", "?", "\ud800"], ["won't", "won"], ["été", "我们"], many):
         TextProjection(P, analyzer=analyzer, stop_words=words)
     TextProjection(P, analyzer=analyzer, stop_words=["The"], lowercase=False)
-
-
-def test_stop_words_are_ignored_among_characters():
-    with pytest.warns(UserWarning, match="ignored"):
-        assert TextProjection(P, analyzer="char", stop_words="english") == TextProjection(
-            P, analyzer="char"
-        )
 
 
 def test_a_stream_is_not_kept_and_idf_follows_the_features_seen(monkeypatch):
@@ -255,3 +250,26 @@ def test_columns_that_only_look_like_something_else():
     pd, pl = pytest.importorskip("pandas"), pytest.importorskip("polars")
     assert_same_bits(T.transform(pl.Series(TEXTS, dtype=pl.Object)), EXPECTED)
     assert_same_bits(T.transform(pd.Series(TEXTS[:1], index=["dask"])), EXPECTED[:1])
+
+
+def test_stop_words_are_refused_among_characters():
+    with pytest.raises(ValueError, match="would ignore `stop_words`"):
+        TextProjection(P, analyzer="char", stop_words="english")
+
+
+@pytest.mark.timeout(20)  # hashing them first would take minutes
+@pytest.mark.parametrize(
+    "analyzer, unit",
+    [("char", "a"), ("char_wb", "a"), ("word", "ab "), ("unicode", "ab "), ("unicode", "渡")],
+)
+def test_too_many_ngrams_are_refused_before_they_are_hashed(analyzer, unit):
+    T = TextProjection(P, analyzer=analyzer, ngram_range=(1, 1000))
+    with pytest.raises(ValueError, match="row 1 of texts is too long"):
+        T.transform(["a text", unit * 2_400_000])
+
+
+@pytest.mark.parametrize("analyzer", ["char", "char_wb", "word", "unicode"])
+def test_a_text_that_is_measured_first_keeps_its_counts(analyzer):
+    T = TextProjection(P, analyzer=analyzer, ngram_range=(1, 1000))
+    long, short = (f"red wine{' ' * n}red roses" for n in (1_100_000, 2))
+    assert_same_bits(T.transform([long, short]), T.transform([short, short]))

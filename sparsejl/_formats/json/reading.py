@@ -20,6 +20,9 @@ from ..._arrays.faults import BadCell
 from ..._base.notices import warn
 from ..._base.numbers import EXACT_INTEGERS, LONG_NUMBER, survives_float64
 from ..._embedders.batch import Batch
+from ..._features.dotted_names import inner_value, spellings
+from ..._features.faults import cause_in_words
+from ..._native.features.objects import ABSENT, Unfit
 from ..._native.parse.json_shape import keys_in_other_case
 from ..._native.parse.json_strings import lift_strings, restore_strings
 from ..column_names import absent_columns, has_column, leads_to_a_name, listing
@@ -28,7 +31,7 @@ from ..source import Source
 from ..streams.text import SAMPLE_BYTES
 from ..tables import python_vectors
 from ..tables.cells import Cells
-from ..tables.python_values import FLOAT, TEXT, holding, is_missing, kept_column, widened
+from ..tables.python_values import FLOAT, TEXT, holding, kept_column, widened
 from ..tables.table import Part, Path, Table, columns_for
 from ..tables.typed_columns import columns_at
 from .chunks import Chunk, chunks_of, count_objects, objects_of
@@ -45,7 +48,10 @@ def read(source: Source) -> Iterator[Batch]:
     if not first:
         return
     sample = _sample(name, first, options)
-    paths = list(_paths(sample, (), options.column_names()))
+    # Rows may spell one name in several ways. The shortest path stands for them all.
+    found = sorted(_paths(sample, (), options.column_names()), key=len)
+    shortest = {".".join(path): path for path in reversed(found)}
+    paths = [path for path in found if shortest[".".join(path)] is path]
     absent = _absent_fields(source, paths)
     paths += [tuple(field.split(".")) for field in absent]
     table = Table(source, paths + _left_out(source, paths))
@@ -132,24 +138,24 @@ def _paths(rows: list[Row], above: Path, wanted: list[str]) -> Iterator[Path]:
 
 
 def _values_at(rows: list[Row], path: Path) -> list[object]:
-    """Returns each row's value under the key that spells `path`, or else the nested one that the
-    key's dots lead to, or else None. Raises BadCell if `path` leads through a value that is not an
-    object."""
-    is_nested = len(path) > 1
-    outer, *inner = path if is_nested else path[0].split(".")
-    values = [row.get(outer) for row in rows]
-    for key in inner:
-        if is_nested:  # beside a flat key "a.b", the key "a" may hold anything
-            _check_objects(values, key)
-        values = [value.get(key) if isinstance(value, dict) else None for value in values]
-    dotted = ".".join(path)
-    return [row.get(dotted, v) for row, v in zip(rows, values, strict=True)] if inner else values
+    """Returns each row's value for the name that `path` spells, or None. Raises BadCell if the way
+    to it leads through a value that is not an object."""
+    if "." not in (name := ".".join(path)):
+        return [row.get(name) for row in rows]
+    values: list[object] = []
+    for row in rows:
+        try:
+            value = inner_value(name, row, None)
+        except Unfit as fault:
+            raise BadCell(len(values), 0, f"it {cause_in_words(*fault.args)}") from None
+        values.append(None if value is ABSENT else value)
+    return values
 
 
-def _check_objects(values: list[object], key: str) -> None:
-    for row, value in enumerate(values):
-        if not isinstance(value, dict) and not is_missing(value):
-            raise BadCell(row, 0, f"{json.dumps(value)[:40]} is not an object with {key!r}")
+def _other_keys(path: Path) -> Iterator[str]:
+    """Yields the keys at which another spelling of the path's name would leave the path."""
+    for depth, key in enumerate(path):
+        yield from (other for other, _ in spellings(".".join(path[depth:])) if other != key)
 
 
 class _Parser:
@@ -165,12 +171,11 @@ class _Parser:
         self._content = set(table.columns.places)
         dotted = [".".join(path) for path in self._paths.values() if path[1:]]
         self._known = {path[0] for path in table.paths if path}.union(dotted)
-        # Arrow reads a dotted name either as one key or as nested ones. These keys show the other.
-        flat = [path[0] for path in self._paths.values() if len(path) == 1]
-        outer = [name.partition(".")[0] for name in flat if "." in name]
+        # Arrow reads a dotted name in only one way. These keys show any other.
         self._other_keys = {
-            json.dumps(name, ensure_ascii=escapes).encode(errors="replace")
-            for name in (*dotted, *outer)
+            json.dumps(key, ensure_ascii=escapes).encode(errors="replace")
+            for path in self._paths.values()
+            for key in _other_keys(path)
             for escapes in (False, True)
         }
         self._wanted_keys = {path[-1] for path in self._paths.values()}

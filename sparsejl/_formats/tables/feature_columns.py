@@ -15,7 +15,7 @@ from ..column_names import find_column, has_column, listing
 from ..source import Source
 from .cells import Cells, NotNumbers
 from .columns import Arrays, Columns, Heading
-from .python_values import BOOL, FLOAT, INTEGER, TEXT, holding, kept_column
+from .python_values import BOOL, FLOAT, INTEGER, TEXT, holding, is_missing, kept_column
 
 _ENTRY = pa.struct({"key": TEXT, "value": FLOAT})
 _BY_CLASS = {str: TEXT, int: INTEGER, bool: BOOL}
@@ -91,7 +91,8 @@ class FeatureColumns(Columns):
         )
 
     def _maps(self, values: list[Any]) -> pa.Array:
-        maps = [m.items() if type(m) is dict else m or [] for m in _each(values, Role.NUMERIC)]
+        maps: list[Any] = [[] if is_missing(m) else m for m in _each(values, Role.NUMERIC)]
+        maps = [m.items() if type(m) is dict else m for m in maps]
         for row, entries in enumerate(maps):
             if isinstance(entries, float):
                 raise BadCell(row, 0, "it is one number, where other rows have a map of numbers")

@@ -38,9 +38,8 @@ class Table:
         """`indexes` are the columns that the file says are pandas' index."""
         name, options = source.name, source.options
         own = [path[0] for path in paths if len(path) == 1]
-        taken = set(own)
         self.paths: list[Path] = [(column,) for column in own]
-        self.paths += [path for path in paths if len(path) > 1 and ".".join(path) not in taken]
+        self.paths += [path for path in paths if len(path) > 1]
         self.names = [".".join(path) for path in self.paths]
         self._partitions = {}
         for column, value in source.partitions.items():

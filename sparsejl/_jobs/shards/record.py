@@ -42,7 +42,10 @@ class Record(NamedTuple):
             if fields["version"] <= _VERSION:
                 kept = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(fields["kept"])))
                 schema = Schema(tuple(fields["feature_names"]), fields["vector_length"], kept)
-                return cls(fields["seed"], dict(fields["options"]), fields["root"], schema)
+                options = dict(fields["options"])
+                if type(options.get("header")) is int:  # a stored 0 stands for a header
+                    options["header"] = True
+                return cls(fields["seed"], options, fields["root"], schema)
         except (ValueError, LookupError, TypeError, OSError, pa.ArrowException):
             raise ValueError(f"{place}: the record of what made the folder is damaged") from None
         raise ValueError(f"{place} is from a newer sparsejl: upgrade it")

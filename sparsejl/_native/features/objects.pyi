@@ -23,8 +23,13 @@ class Role(enum.IntEnum):
 
 class Unfit(Exception): ...
 
+ABSENT: object
+
 class ObjectField(Gathered):
-    def __init__(self, plain: Callable[[Any, Role], object]) -> None: ...
+    stray_keys: list[object] | None
+    def __init__(
+        self, plain: Callable[[Any, Role], object], check_keys: Callable[[dict], object] = ...
+    ) -> None: ...
     def of_records(
         self,
         iterator: Iterator[object],

@@ -1,5 +1,3 @@
 from .documents import Documents
 
-def bytes_by_script(
-    documents: Documents, finds_cuts: bool = False
-) -> tuple[float, float, float, float]: ...
+def unspaced_bytes(documents: Documents) -> float: ...

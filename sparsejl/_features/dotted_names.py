@@ -1,0 +1,52 @@
+"""Finding the field that a name with dots spells, as user.city lies in user.
+
+A key may have dots of its own, so a name can be spelled in several ways. Dicts, frames and JSON all
+take the first way that has a value, trying the longest keys first.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+from .._native.features.objects import ABSENT, Role, Unfit
+from .values import is_nothing, plain
+
+
+@lru_cache(maxsize=2**12)
+def spellings(name: str) -> tuple[tuple[str, str | None], ...]:
+    """Lists each key that the name may start with, and the rest of the name, if there is any."""
+    dots = [at for at, character in enumerate(name) if character == "."]
+    return (name, None), *((name[:at], name[at + 1 :]) for at in reversed(dots))
+
+
+def inner_value(name: str, record: Any, null: object = "") -> object:
+    """Returns the field's value, or `null` in place of None. Returns None if a null lies on the
+    way, and ABSENT if the record lacks the field. Raises Unfit if the only way leads through a
+    value that has no fields, or through a key in another letter case."""
+    if type(record) is not dict:
+        record = None if is_nothing(record) else plain(record, Role.NAMED_RECORD)
+    if record is None:
+        return None
+    result: object = ABSENT
+    fault = None
+    for key, rest in spellings(name):
+        if (value := record.get(key, ABSENT)) is ABSENT:
+            continue
+        if rest is None:
+            value = null if value is None else value
+        else:
+            try:
+                value = inner_value(rest, value, null)
+            except Unfit as error:
+                value, fault = ABSENT, error
+        if value is not ABSENT and not is_nothing(value):
+            return value
+        if value is not ABSENT and (result is ABSENT or result is None):
+            result = value
+    if result is ABSENT:
+        if fault is not None:
+            raise fault
+        wanted = {key.casefold() for key, _ in spellings(name) if key not in record}
+        for key in record:
+            if isinstance(key, str) and key.casefold() in wanted:
+                raise Unfit("case", key)
+    return result
