@@ -37,8 +37,8 @@ except ImportError as error:
     raise missing_extra("sparsejl.dask", "dask") from error
 
 from ._arrays.number_types import result_dtype, sum_dtype
-from ._base.arguments import as_list, check_flag, check_float_dtype
-from ._base.notices import collected, warn
+from ._base.arguments import as_list, check_flag, check_float_dtype, check_sparse_output
+from ._base.notices import collected
 from ._base.threads import check_n_jobs
 from ._embedders.embedder import Embedder
 from ._formats.options import ReadOptions
@@ -129,9 +129,8 @@ def transform(
         )
     default = result_dtype(array.dtype, "array")
     dtype = default if dtype is None else check_float_dtype(dtype)
-
-    if dtype == np.float16 and not dense_output:
-        raise ValueError("SciPy's sparse arrays cannot hold float16: ask for dense output")
+    if not dense_output:
+        check_sparse_output(dtype)
     part_dtype = dtype if len(column_chunks) == 1 else sum_dtype(dtype)
 
     state = pickle.dumps(projection)
@@ -199,16 +198,12 @@ def with_idf(
     True
     """
     shared = _shared(embedder := hashing_embedder_of(projection))
-    count_part = dask.delayed(_count_part, nout=2)
-    results = [count_part(shared, *part) for part in enumerate(_parts_for(embedder, texts))]
-    counts, messages = [result[0] for result in results], [result[1] for result in results]
+    count_part = dask.delayed(_count_part)
+    counts = [count_part(shared, *part) for part in enumerate(_parts_for(embedder, texts))]
     while len(counts) > 1:
         starts = range(0, len(counts), _PARTS_IN_A_SUM)
         counts = [dask.delayed(added)(counts[start : start + _PARTS_IN_A_SUM]) for start in starts]
-    frequencies, *messages = dask.compute(counts[0], *messages)
-    for message in dict.fromkeys(itertools.chain(*messages)):
-        warn(message)
-    return embedder.with_counts(frequencies).projection
+    return embedder.with_counts(counts[0].compute()).projection
 
 
 def _transform_parts(
@@ -217,8 +212,8 @@ def _transform_parts(
     dtype = check_float_dtype(embedder.default_dtype if dtype is None else dtype)
     if not is_dense and embedder.content is TextRows:
         raise ValueError("texts give only dense output")
-    if dtype == np.float16 and not is_dense:
-        raise ValueError("SciPy's sparse arrays cannot hold float16: ask for dense output")
+    if not is_dense:
+        check_sparse_output(dtype)
     options = {"dtype": dtype} | ({} if is_dense else {"dense_output": False})
     shared, embed_part = _shared(embedder), dask.delayed(_embed_part, pure=True)
     blocks = [embed_part(shared, options, *part) for part in enumerate(parts)]
@@ -296,13 +291,8 @@ def _embed_part(
     return embedder.projection.transform(feed, n_jobs=1, **options)
 
 
-def _count_part(
-    embedder: HashingEmbedder, number: int, partition: object
-) -> tuple[Frequencies, list[str]]:
-    """Returns a partition's IDF counts and its warnings, which a worker would otherwise hide."""
-    with collected() as messages:
-        feed = embedder.feed_of_partition(partition, number)
-        return embedder.vectorizer.frequencies(feed, 1), messages
+def _count_part(embedder: HashingEmbedder, number: int, partition: object) -> Frequencies:
+    return embedder.vectorizer.frequencies(embedder.feed_of_partition(partition, number), 1)
 
 
 @shows_options

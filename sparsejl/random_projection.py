@@ -24,7 +24,7 @@ try:
 except ImportError as error:
     raise missing_extra("sparsejl.random_projection", "sklearn") from error
 
-from ._arrays.frames import refuse_ids
+from ._arrays.frames import refuse_categories
 from ._arrays.number_types import result_dtype
 from ._base.arguments import check_choice, check_int, plain
 from ._base.foreign_types import DaskArray
@@ -304,7 +304,7 @@ class _RandomProjection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
 
     def _validate(self, X: Any, reset: bool, **checks: bool) -> Any:
         if not _is_dask(X):
-            refuse_ids(X, "X")  # scikit-learn's conversion loses the columns' types
+            refuse_categories(X, "X")  # scikit-learn's conversion loses the columns' types
             # Converting a sparse matrix's type would sum its repeats, in the caller's arrays.
             dtype = "numeric" if sp.issparse(X) else _FLOATS
             return validate_data(

@@ -32,10 +32,10 @@ except ImportError as error:
 
 from ._arrays.arrow_columns import is_text
 from ._base.arguments import check_float_dtype
-from ._base.notices import collected, warn
 from ._features.feature_projection import FeatureProjection
 from ._hashing.frequencies import Frequencies, Total
 from ._maps.projection import Projection
+from ._places.saved_objects import saved_bytes
 from ._text.text_projection import TextProjection
 
 __all__ = ["Projector", "transform", "with_idf"]
@@ -136,12 +136,9 @@ def with_idf(
         noun = embedder.vectorizer.noun
         raise TypeError(f"column must be one column of {noun}s, got {rows.schema.simpleString()}")
     count = partial(_counted, pickle.dumps(embedder.projection))
-    counts = rows.toDF("row").mapInArrow(count, "feature long, count long, warning string")
-    sums = counts.groupBy("feature", "warning").agg(functions.sum("count").alias("count"))
+    counts = rows.toDF("row").mapInArrow(count, "feature long, count long")
+    sums = counts.groupBy("feature").agg(functions.sum("count").alias("count"))
     table = sums.toArrow().sort_by("feature")
-    for message in table["warning"].drop_null().to_pylist():
-        warn(message)
-    table = table.filter(table["warning"].is_null())
     features, n_rows = table["feature"].to_numpy(), table["count"].to_numpy()
     is_feature = features != _N_DOCUMENTS
     n_documents = int(n_rows[~is_feature].sum())
@@ -203,7 +200,7 @@ class Projector(
 
     def setProjection(self, value: AnyProjection) -> "Projector":
         """Sets the projection, and returns this Projector."""
-        content = base64.b64encode(embedder_of(value).saved_bytes()).decode()
+        content = base64.b64encode(saved_bytes(embedder_of(value).projection)).decode()
         name = next(name for name, kind in CLASSES.items() if isinstance(value, kind))
         return self._set(savedProjection=f"{name}:{content}", analyzer="unicode")
 
@@ -264,17 +261,10 @@ def _embedded(
 
 
 def _counted(state: bytes, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    """Yields a partition's IDF counts and its warnings, which an executor would otherwise hide."""
+    """Yields a partition's IDF counts."""
     embedder, total = hashing_embedder_of(unpickled(state)), Total()
-    with collected() as messages:
-        for batch in batches:
-            total.add(embedder.vectorizer.frequencies(embedder.feed_of_column(batch.column(0)), 1))
+    for batch in batches:
+        total.add(embedder.vectorizer.frequencies(embedder.feed_of_column(batch.column(0)), 1))
     n_documents, features, counts = total.result()
-    warnings = list(dict.fromkeys(messages))
-    yield pa.record_batch(
-        {
-            "feature": np.append(features.astype(np.int64), [_N_DOCUMENTS] * (1 + len(warnings))),
-            "count": np.append(counts, [n_documents] + [0] * len(warnings)),
-            "warning": pa.array([None] * (len(features) + 1) + warnings, pa.string()),
-        }
-    )
+    features = np.append(features.astype(np.int64), _N_DOCUMENTS)
+    yield pa.record_batch({"feature": features, "count": np.append(counts, n_documents)})

@@ -178,7 +178,7 @@ def test_a_worker_killed_mid_run_changes_no_bit(client, tmp_path):
     assert os.path.exists(marker)
 
 
-def test_other_languages_and_the_workers_warnings(client):
+def test_other_languages(client):
     import dask.bag as db
 
     texts = [f"渡轮{i}点出发 पानी दो" for i in range(20)]
@@ -186,10 +186,6 @@ def test_other_languages_and_the_workers_warnings(client):
     weighted = sparsejl.dask.with_idf(P, bag)
     assert weighted == plain.with_idf(texts)
     assert_same_bits(sparsejl.dask.transform(weighted, bag).compute(), weighted.transform(texts))
-    with pytest.warns(UserWarning, match="no record has the field 'b'") as caught:
-        records = db.from_sequence([{"a": 1}] * 200, npartitions=2)
-        sparsejl.dask.with_idf(FeatureProjection(P, categorical="a,b"), records)
-    assert len(caught) == 1
 
 
 def test_bags_and_series_of_texts(client):

@@ -43,13 +43,6 @@ def test_texts(spark):
     assert_same_bits(collected(frame, transform(P, frame["x"]), "f4"), T.transform(FILLED))
     wide = collected(frame, transform(T, "x", "float64"), "f8")
     assert_same_bits(wide, T.transform(FILLED, dtype="f8"))
-    with pytest.warns(UserWarning, match="no record has the field 'b'"):
-        spark.conf.set(height := "spark.sql.execution.arrow.maxRecordsPerBatch", 100)
-        try:
-            maps = frame_of(spark, [{"a": 1}] * 400, "map<string, int>")
-            with_idf(FeatureProjection(P, categorical="a,b"), maps, "x")
-        finally:
-            spark.conf.set(height, 4)
 
 
 def test_ml_vectors_dense_and_sparse_mixed(spark):

@@ -43,21 +43,15 @@ def as_array(X: object, name: str) -> np.ndarray:
     ):
         raise TypeError(f"{name} is a masked array: say what masked entries are with .filled()")
     _refuse_non_arrays(X, name)
+    frames.refuse_categories(X[0] if isinstance(X, list | tuple) and X else X, name)
     try:
-        array = np.asarray(X if isinstance(X, np.ndarray) else _decoded(X))
+        array = np.asarray(X)
     except ValueError as error:
         raise ValueError(
             f"{name} is not a rectangular array of numbers: {error} {USE_FEATURES}"
         ) from None
     result_dtype(array.dtype, name)
     return array
-
-
-def _decoded(X: object) -> object:
-    """Decodes Arrow dictionary arrays, whether X is such an array or a list of them."""
-    if isinstance(X, list | tuple) and len(X) and frames.arrow_slicer(X[0]) is not None:
-        return [frames.without_dictionary(row) for row in X]
-    return frames.without_dictionary(X)
 
 
 def _check_dimensions(shape: tuple[int, ...], name: str) -> None:

@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 
 AsRows = Callable[[object, str], Rows]
 _CHECKED_AT_ONCE = 2**14
-_ARROW_NUMBERS = ("int", "uint", "halffloat", "float", "double", "decimal")
-_PANDAS_NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
 
 
 def frame_rows(X: Any, name: str, as_rows: AsRows) -> Rows | None:
@@ -33,7 +31,7 @@ def frame_rows(X: Any, name: str, as_rows: AsRows) -> Rows | None:
 
         if arrow_vectors.holds_vectors(take(0, 0).type):
             return arrow_vectors.vector_rows(take, len(X), name)
-    refuse_ids(X, name)
+    refuse_categories(X, name)
     if pandas and isinstance(X, pandas.DataFrame):
         return _pandas_rows(X, pandas, name, as_rows)
     if pandas and isinstance(X, pandas.Series) and not isinstance(X.dtype, np.dtype):
@@ -53,31 +51,29 @@ def frame_rows(X: Any, name: str, as_rows: AsRows) -> Rows | None:
     return None
 
 
-def refuse_ids(X: Any, name: str) -> None:
-    """Refuses a categorical column of numbers, alone or in a frame. In polars there are none."""
+def refuse_categories(X: Any, name: str) -> None:
+    """Refuses a categorical column, alone or in a frame, since its numbers may be ids."""
     pandas, arrow = sys.modules.get("pandas"), sys.modules.get("pyarrow")
     if pandas and isinstance(X, pandas.DataFrame):
         columns = X.dtypes.items()
     elif arrow and isinstance(X, arrow.Table | arrow.RecordBatch):
         columns = zip(X.schema.names, X.schema.types, strict=True)
     else:
-        columns = [(None, getattr(X, "dtype", None) or getattr(X, "type", None))]
+        columns = [(None, getattr(X, "dtype", getattr(X, "type", None)))]
     for label, kind in columns:
-        if not isinstance(kind, np.dtype) and _holds_ids(kind):
+        if not isinstance(kind, np.dtype) and is_categorical(kind):
             raise TypeError(
                 f"column {label!r} of "
                 * (label is not None)
-                + f"{name} is categorical, and its numbers would be embedded as magnitudes. If "
-                "they are ids, use FeatureProjection. If they are amounts, give them a numeric type"
+                + f"{name} is categorical, and only amounts can be embedded as they are. If it "
+                "holds ids, use FeatureProjection. If it holds amounts, give it a numeric type"
             )
 
 
-def _holds_ids(kind: Any) -> bool:
-    """Floats count too, since one gap makes pandas store integers as floats."""
+def is_categorical(kind: object) -> bool:
+    """Takes a type of pandas, polars or Arrow."""
     kind = getattr(kind, "pyarrow_dtype", kind)
-    if hasattr(kind, "index_type"):
-        return str(kind.value_type).startswith(_ARROW_NUMBERS)
-    return getattr(getattr(kind, "categories", None), "inferred_type", None) in _PANDAS_NUMBERS
+    return hasattr(kind, "categories") or hasattr(kind, "index_type")
 
 
 def arrow_slicer(column: Any) -> "Callable[[int, int], pa.Array | pa.ChunkedArray] | None":
@@ -99,17 +95,6 @@ def arrow_slicer(column: Any) -> "Callable[[int, int], pa.Array | pa.ChunkedArra
 
 def has_arrow() -> bool:
     return bool(sys.modules.get("pyarrow") or importlib.util.find_spec("pyarrow"))
-
-
-def without_dictionary(column: Any) -> object:
-    """Decodes a column if it is an Arrow dictionary array.
-
-    Converted directly to NumPy, each null would become some entry of the dictionary.
-    """
-    take = arrow_slicer(column)
-    if take is None or not hasattr(kind := take(0, 0).type, "index_type"):
-        return column
-    return take(0, len(column)).cast(kind.value_type)
 
 
 def _dates(name: str, column: object, kind: object) -> TypeError:
@@ -142,11 +127,7 @@ def _sliced(shape: tuple[int, int], dtype: np.dtype, take: Callable[[int, int], 
 
 
 def _arrow_rows(table: "pa.Table | pa.RecordBatch", arrow: ModuleType, name: str) -> Rows | None:
-    types = arrow.types
-    kinds = [
-        getattr(kind, "value_type", kind) if types.is_dictionary(kind) else kind
-        for kind in table.schema.types
-    ]
+    types, kinds = arrow.types, table.schema.types
     plain = [types.is_integer(k) or types.is_floating(k) or types.is_boolean(k) for k in kinds]
     for number, (column, kind) in enumerate(zip(table.schema.names, kinds, strict=True)):
         if types.is_temporal(kind):
@@ -159,7 +140,7 @@ def _arrow_rows(table: "pa.Table | pa.RecordBatch", arrow: ModuleType, name: str
 
     def take(start: int, height: int) -> Band:
         columns = table.slice(start, height).columns
-        return np.array([np.asarray(without_dictionary(column)) for column in columns], dtype).T
+        return np.array([np.asarray(column) for column in columns], dtype).T
 
     return _sliced((table.num_rows, len(kinds)), dtype, take)
 
@@ -167,13 +148,11 @@ def _arrow_rows(table: "pa.Table | pa.RecordBatch", arrow: ModuleType, name: str
 def _check_pandas_column(label: object, column: Any, pandas: ModuleType, name: str) -> None:
     """Refuses what is not numbers, and sparse columns whose unstored entries are NaN."""
     kind = column.dtype
-    inner = kind.categories.dtype if isinstance(kind, pandas.CategoricalDtype) else kind
-    is_arrow_time = isinstance(inner, pandas.ArrowDtype) and sys.modules[
-        "pyarrow"
-    ].types.is_temporal(inner.pyarrow_dtype)
-    if inner.kind in "mM" or is_arrow_time or isinstance(inner, pandas.PeriodDtype):
+    arrow_kind = getattr(kind, "pyarrow_dtype", None)
+    is_arrow_time = arrow_kind is not None and sys.modules["pyarrow"].types.is_temporal(arrow_kind)
+    if kind.kind in "mM" or is_arrow_time or isinstance(kind, pandas.PeriodDtype):
         raise _dates(name, label, kind)
-    if inner.kind not in "biuf":
+    if kind.kind not in "biuf":
         _check_values(label, column.array, lambda part: part.tolist(), name)
     if (
         isinstance(kind, pandas.SparseDtype)

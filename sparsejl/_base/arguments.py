@@ -68,3 +68,10 @@ def check_float_dtype(dtype: DTypeLike) -> np.dtype:
     if result.char not in "efd":
         raise ValueError(f"dtype must be float16, float32 or float64, got {result}")
     return np.dtype(result.char)
+
+
+def check_sparse_output(dtype: np.dtype, out: object = None) -> None:
+    if dtype == np.float16:
+        raise ValueError("SciPy's sparse arrays cannot hold float16: ask for dense output")
+    if out is not None:
+        raise ValueError("out cannot be used with dense_output=False")

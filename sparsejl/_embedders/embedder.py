@@ -102,11 +102,6 @@ class Embedder(ABC):
     def facts(self) -> Facts:
         """Returns the facts that a `seed_line` lacks."""
 
-    def saved_bytes(self) -> bytes:
-        """Returns the bytes that `projection.save` would write."""
-        state = self.projection.__getstate__()
-        return f"{state}\n".encode() if isinstance(state, str) else state
-
 
 def sizes_of(matrix: object) -> Facts:
     names = ("n_components", "sparsity", "independence", "construction")

@@ -6,12 +6,12 @@ from typing import Any, Literal, Self, overload
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._base.arguments import check_flag, check_float_dtype
+from .._base.arguments import check_flag, check_float_dtype, check_sparse_output
 from .._base.deferred import sp
 from .._base.foreign_types import csr_array
 from .._base.option_types import Integer, Norm
 from .._base.threads import check_n_jobs
-from .._hashing.hashing_projection import HashingProjection, check_projection, merge_named
+from .._hashing.hashing_projection import HashingProjection, check_projection
 from .._maps.linear_map import engine_of
 from .._maps.projection import Projection
 from . import seed_line
@@ -98,32 +98,6 @@ class FeatureProjection(HashingProjection):
         """
         return self._with_idf(records, n_jobs)
 
-    @classmethod
-    def merge(cls, parts: Iterable["FeatureProjection"]) -> "FeatureProjection":
-        """Adds up the IDF counts of projections that are otherwise equal.
-
-        Parameters
-        ----------
-        parts : iterable of FeatureProjection
-            Results of `with_idf` on parts of a corpus. Parts that `sparsejl new --rank` made must
-            all be there. The same counts twice raise ValueError, as does an earlier total beside
-            any of its own parts.
-
-        Returns
-        -------
-        FeatureProjection
-            Exactly what `with_idf` would give on all the parts' records.
-
-        Examples
-        --------
-        >>> from sparsejl import FeatureProjection, Projection
-        >>> tags = FeatureProjection(Projection(256, seed=0))
-        >>> parts = [tags.with_idf([["red", "wine"]]), tags.with_idf([["red"]])]
-        >>> FeatureProjection.merge(parts) == tags.with_idf([["red", "wine"], ["red"]])
-        True
-        """
-        return merge_named(FeatureProjection, parts, "part {}".format)
-
     @overload
     def transform(
         self,
@@ -195,10 +169,7 @@ class FeatureProjection(HashingProjection):
     def _sparse(
         self, records: object, out: object, dtype: DTypeLike | None, n_jobs: int | None
     ) -> "csr_array":
-        if dtype is not None and check_float_dtype(dtype) == np.float16:
-            raise ValueError("SciPy's sparse arrays cannot hold float16: ask for dense output")
-        if out is not None:
-            raise ValueError("out cannot be used with dense_output=False")
+        check_sparse_output(check_float_dtype(np.float32 if dtype is None else dtype), out)
         rows = self._embedding(dtype, n_jobs).to_sparse(self._vectorizer.feed(records))
         if isinstance(records, Mapping):
             return sp.csr_array((rows.data, rows.indices, rows.indptr), shape=rows.shape[1:])
@@ -227,51 +198,6 @@ class FeatureProjection(HashingProjection):
         [1.0, 2.0]
         """
         return self._vectorize(records, isinstance(records, Mapping), n_jobs)
-
-    def to_seed(self) -> str:
-        """Writes the projection and the options as text that every release can read.
-
-        IDF counts do not fit, and raise ValueError: use `save` for those.
-
-        Returns
-        -------
-        str
-            One line of ASCII, for `from_seed`.
-
-        Examples
-        --------
-        >>> from sparsejl import FeatureProjection, Projection
-        >>> FeatureProjection(Projection(256, seed=0), categorical="site,os").to_seed()[:39]
-        'sparsejl-features:1:categorical=os,site'
-        """
-        if self._has_data():
-            raise ValueError("IDF does not fit in a line: use save")
-        return self._line
-
-    @classmethod
-    def from_seed(cls, text: str | bytes) -> Self:
-        """Rebuilds a FeatureProjection from its stored seed.
-
-        Parameters
-        ----------
-        text : str or bytes
-            The line that `to_seed` gave. Whitespace in it is ignored.
-
-        Returns
-        -------
-        FeatureProjection
-            An object equal to the one that wrote the line.
-
-        Examples
-        --------
-        >>> from sparsejl import FeatureProjection, Projection
-        >>> features = FeatureProjection(Projection(256), numeric="price")
-        >>> FeatureProjection.from_seed(features.to_seed()) == features
-        True
-        """
-        result = cls.__new__(cls)
-        result._define(*seed_line.decode(text), None)
-        return result
 
     _encode = staticmethod(seed_line.encode)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.frames import arrow_slicer
+from .._arrays.frames import arrow_slicer, is_categorical
 from .._native.features.objects import Role, Unfit
 from .columns import OBJECT_ROWS, Slicer, is_arrow, python_rows, slicer_of
 from .faults import CATEGORY_OR_NUMBER, cause_in_words
@@ -20,7 +20,7 @@ _GAP, _WHOLE, _OTHER = range(3)
 def role_by_type(name: str, values: Any) -> Role:
     take = arrow_slicer(values)
     kind = values.dtype if take is None else take(0, 0).type
-    if hasattr(kind, "categories") or hasattr(kind, "index_type"):
+    if is_categorical(kind):
         return Role.LEVELS
     if getattr(kind, "kind", None) in ("i", "u") or re.match(r"(?i)u?int\d", str(kind)):
         raise TypeError(
@@ -74,11 +74,11 @@ def settled_roles(frame: Frame) -> dict[str, list[str]]:
     roles: dict[str, list[str]] = {}
     floats = Floats()
     for name, values in frame.all_columns():
-        is_categorical = role_by_type(name, values) == Role.LEVELS
-        if not is_categorical:
+        holds_categories = role_by_type(name, values) == Role.LEVELS
+        if not holds_categories:
             floats.look_at(name, take := slicer_of(values), frame.n_rows)
-            is_categorical = _starts_with_a_category(name, values, take)
-        roles.setdefault("categorical" if is_categorical else "numeric", []).append(name)
+            holds_categories = _starts_with_a_category(name, values, take)
+        roles.setdefault("categorical" if holds_categories else "numeric", []).append(name)
     floats.check()
     return roles
 

@@ -1,6 +1,5 @@
 """Turns batches of records into sparse rows of hashed features."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,6 @@ from .._hashing.vectorizer import Feed, Vectorizer, Work
 from .._native.features.records import Records
 from .._native.features.rows import RowMaker
 from .._native.features.shortcut import Shortcut
-from .._native.runtime import Fault
 from .faults import explain
 from .options import FeatureOptions
 from .records import RecordReader
@@ -27,6 +25,7 @@ class FeatureVectorizer(Vectorizer[Records]):
     """Adds up and weights the named features of records."""
 
     noun, batch_length = "record", 2**20
+    _explain = staticmethod(explain)
     options: FeatureOptions
 
     def __init__(self, options: FeatureOptions, frequencies: Frequencies | None = None) -> None:
@@ -54,16 +53,6 @@ class FeatureVectorizer(Vectorizer[Records]):
 
     def feed(self, given: Any) -> Feed[Records]:
         return self._reader.feed(given)
-
-    def for_each_batch(self, feed: Feed[Records], action: Callable[[int, Records], object]) -> int:
-        start = 0
-        try:
-            for batch in feed.batches(self.batch_length):
-                action(start, batch)
-                start += batch.count
-        except Fault as fault:
-            raise explain(fault, feed.place(start + fault.args[0])) from None
-        return start
 
     def expected_values(self, batch: Records) -> int:
         return batch.n_entries

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, BinaryIO, ClassVar, NamedTuple, TypeVar
+from typing import Any, BinaryIO, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -22,7 +22,7 @@ from .frequencies import Frequencies, added
 from .ledger import Ledger, Share
 from .vectorizer import Vectorizer
 
-_Self = TypeVar("_Self", bound="HashingProjection")
+_Hashing = TypeVar("_Hashing", bound="HashingProjection")
 
 
 def check_projection(projection: object) -> None:
@@ -86,7 +86,78 @@ class HashingProjection(Archived):
         """k, the number of output dimensions."""
         return self._projection.n_components
 
-    def _with_idf(self: _Self, given: object, n_jobs: object) -> _Self:
+    @classmethod
+    def merge(cls, parts: Iterable[Self]) -> Self:
+        """Adds up the IDF counts of projections that are otherwise equal.
+
+        Parameters
+        ----------
+        parts : iterable of this class's instances
+            Results of `with_idf` on parts of a corpus. Parts that `sparsejl new --rank` made must
+            all be there. The same counts twice raise ValueError, as does an earlier total beside
+            any of its own parts.
+
+        Returns
+        -------
+        TextProjection or FeatureProjection
+            Exactly what `with_idf` would give on all the parts' rows.
+
+        Examples
+        --------
+        >>> from sparsejl import Projection, TextProjection
+        >>> text = TextProjection(Projection(256, seed=0))
+        >>> parts = [text.with_idf(["red wine"]), text.with_idf(["red roses"])]
+        >>> TextProjection.merge(parts) == text.with_idf(["red wine", "red roses"])
+        True
+        """
+        return merge_named(cls, parts, "part {}".format)
+
+    def to_seed(self) -> str:
+        """Writes the projection and the options as text that every release can read.
+
+        IDF counts and a list of stop words do not fit, and raise ValueError: use `save` for those.
+
+        Returns
+        -------
+        str
+            One line of ASCII, for `from_seed`.
+
+        Examples
+        --------
+        >>> from sparsejl import FeatureProjection, Projection
+        >>> FeatureProjection(Projection(256, seed=0), categorical="site,os").to_seed()[:39]
+        'sparsejl-features:1:categorical=os,site'
+        """
+        if self._has_data():
+            raise ValueError("IDF and a list of stop words do not fit in a line: use save")
+        return self._line
+
+    @classmethod
+    def from_seed(cls, text: str | bytes) -> Self:
+        """Rebuilds an object of this class from its stored seed.
+
+        Parameters
+        ----------
+        text : str or bytes
+            The line that `to_seed` gave. Whitespace in it is ignored.
+
+        Returns
+        -------
+        TextProjection or FeatureProjection
+            An object equal to the one that wrote the line.
+
+        Examples
+        --------
+        >>> from sparsejl import Projection, TextProjection
+        >>> text = TextProjection(Projection(256), ngram_range=(1, 2))
+        >>> TextProjection.from_seed(text.to_seed()) == text
+        True
+        """
+        result = cls.__new__(cls)
+        result._define(*cls._decode(text, None), None)
+        return result
+
+    def _with_idf(self, given: object, n_jobs: object) -> Self:
         n_jobs = check_n_jobs(n_jobs)
         vectorizer = self._vectorizer
         return with_frequencies(self, vectorizer.frequencies(vectorizer.feed(given), n_jobs))
@@ -205,7 +276,9 @@ def internals_of(hashing: HashingProjection) -> Internals:
     return Internals(hashing._vectorizer, hashing._frequencies, hashing._share, hashing._line)
 
 
-def merge_named(kind: type[_Self], parts: Iterable[_Self], name_of: Callable[[int], str]) -> _Self:
+def merge_named(
+    kind: type[_Hashing], parts: Iterable[_Hashing], name_of: Callable[[int], str]
+) -> _Hashing:
     """Does `kind.merge`. If parts overlap, `name_of` names each by its number, from 1."""
     first, ledger = None, Ledger(kind._VECTORIZER.noun)
     for number, part in enumerate(parts, 1):
@@ -227,11 +300,11 @@ def merge_named(kind: type[_Self], parts: Iterable[_Self], name_of: Callable[[in
 
 
 def with_frequencies(
-    hashing: _Self,
+    hashing: _Hashing,
     frequencies: Frequencies,
     share: Share | None = None,
     sources: frozenset[int] = frozenset(),
-) -> _Self:
+) -> _Hashing:
     """Returns a copy with these IDF counts, which may be empty only for one share of several."""
     if not frequencies.n_documents and (share is None or share.world_size == 1):
         raise ValueError(f"IDF needs at least one {hashing._vectorizer.noun}, and there are none")

@@ -12,6 +12,7 @@ from .._arrays.bands import Csr
 from .._base.threads import run_tasks, tapered, task_work, thread_count
 from .._native.features.records import Records
 from .._native.helpers import Lock
+from .._native.runtime import Fault
 from .._native.text.documents import Documents
 from .frequencies import Frequencies, added
 
@@ -60,10 +61,10 @@ class Vectorizer(ABC, Generic[_Batch]):
     def feed(self, given: Any) -> Feed[_Batch]:
         """Takes whatever a user may pass as the rows, or a Feed."""
 
+    @staticmethod
     @abstractmethod
-    def for_each_batch(self, feed: Feed[_Batch], action: Callable[[int, _Batch], object]) -> int:
-        """Calls `action(first_row, batch)` for each batch, and returns the number of rows. Turns
-        any Fault into the error that the user sees."""
+    def _explain(fault: Fault, row: str) -> Exception:
+        """Turns a fault into the error that the user sees. `row` names the row at fault."""
 
     @abstractmethod
     def expected_values(self, batch: _Batch) -> int:
@@ -82,6 +83,22 @@ class Vectorizer(ABC, Generic[_Batch]):
 
     @abstractmethod
     def _work(self, batch: _Batch) -> Work: ...
+
+    def _bounded(self, batch: _Batch) -> Iterator[_Batch]:
+        """Splits a batch that turns out to be too large."""
+        yield batch
+
+    def for_each_batch(self, feed: Feed[_Batch], action: Callable[[int, _Batch], object]) -> int:
+        """Calls `action(first_row, batch)` for each batch, and returns the number of rows."""
+        start = 0
+        try:
+            for whole in feed.batches(self.batch_length):
+                for batch in self._bounded(whole):
+                    action(start, batch)
+                    start += batch.count
+        except Fault as fault:
+            raise self._explain(fault, feed.place(start + fault.args[0])) from None
+        return start
 
     def small_rows(self, batch: _Batch, itemsize: int, in_order: bool) -> Csr | None:
         """Returns the rows of a batch that is too small for threads, or None for a larger batch."""

@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 from .._arrays.any_input import as_rows
 from .._arrays.out_argument import check_out
 from .._base import limits
-from .._base.arguments import check_flag, check_float_dtype, check_int
+from .._base.arguments import check_flag, check_float_dtype, check_int, check_sparse_output
 from .._base.deferred import is_sparse, sp
 from .._base.foreign_types import LinearOperator, SparseOrDense, csr_array, csr_matrix
 from .._base.machine import check_memory
@@ -140,10 +140,7 @@ class LinearMap:
         asked = None if dtype is None else check_float_dtype(dtype)
         dtype = rows.dtype if asked is None else asked
         if not dense_output:
-            if dtype == np.float16:
-                raise ValueError("SciPy's sparse arrays cannot hold float16: ask for dense output")
-            if out is not None:
-                raise ValueError("out cannot be used with dense_output=False")
+            check_sparse_output(dtype, out)
             container = sp.csr_matrix if isinstance(X, sp.spmatrix) else sp.csr_array
             return to_sparse(engine, rows, first, dtype, n_jobs).finish(container, rows.is_vector)
         if out is None:

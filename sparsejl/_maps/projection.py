@@ -1,20 +1,18 @@
 """Projection: a matrix whose columns are hashed on demand, by two random polynomials."""
 
 from collections.abc import Callable
-from typing import Self
+from typing import BinaryIO, Self
 
 from .._base.option_types import Construction, Integer
 from .._engines.gaussian import GaussianEngine
 from .._engines.sparse import SparseEngine
 from .._matrix import seed as _seed
 from .._matrix.constructions import Coefficients, Parameters, check_parameters, hashed_columns
-from .._places.locating import located
-from .._places.place import PathLike, Place
-from .._places.saved_objects import other_owner
+from .._places.saved_objects import Saved
 from .linear_map import LinearMap
 
 
-class Projection(LinearMap):
+class Projection(LinearMap, Saved):
     """A random linear map from any number of features to `n_components` dimensions.
 
     The map nearly keeps lengths and distances. Its matrix is computed from a short seed as it is
@@ -132,49 +130,8 @@ class Projection(LinearMap):
         projection._define(*_seed.decode(text))
         return projection
 
-    def save(self, path: PathLike | Place) -> None:
-        """Writes the line of `to_seed` to a file, atomically.
-
-        Parameters
-        ----------
-        path : str or path-like
-            A path or a URL.
-
-        Examples
-        --------
-        >>> from sparsejl import Projection
-        >>> Projection(64, seed=0).save("projection.seed")
-        """
-        with located(path).write_whole() as file:
-            file.write(f"{self.to_seed()}\n".encode())
-
-    @classmethod
-    def load(cls, path: PathLike | Place) -> Self:
-        """Reads a projection from a seed file.
-
-        Parameters
-        ----------
-        path : str or path-like
-            The path or URL of a file that `save` wrote.
-
-        Returns
-        -------
-        Projection
-            A projection equal to the one that was saved.
-
-        Examples
-        --------
-        >>> from sparsejl import Projection
-        >>> Projection(64, seed=0).save("projection.seed")
-        >>> Projection.load("projection.seed").n_components
-        64
-        """
-        with (place := located(path)).open() as file:
-            stored = file.stream.read(_seed.MAX_TEXT_BYTES + 1)
-        try:
-            return cls.from_seed(stored)
-        except ValueError as error:
-            raise ValueError(f"{place}: {error}{other_owner(place, cls)}") from None
+    def _read(self, file: BinaryIO) -> None:
+        self._define(*_seed.decode(file.read(_seed.MAX_TEXT_BYTES + 1)))
 
     def __reduce__(self) -> tuple[Callable[[str], "Projection"], tuple[str]]:
         return type(self).from_seed, (self.to_seed(),)

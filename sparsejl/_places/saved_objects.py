@@ -1,4 +1,4 @@
-"""Versioned, pickle-free files: a .npz whose "format" and "version" say what the rest holds."""
+"""Pickle-free files: a line of text, or a .npz whose "format" and "version" say what it holds."""
 
 import io
 import tokenize
@@ -50,25 +50,19 @@ def archive_owner(place: Place) -> str | None:
         return None
 
 
-def other_owner(place: Place, wanted: type) -> str:
-    """A hint to append to an error if another class saved this file, or else ""."""
-    owner = archive_owner(place) if place.is_file() else None
-    return "" if owner in (None, wanted.__name__) else f". It is a saved {owner}: use {owner}.load"
+def saved_bytes(saved: "Saved") -> bytes:
+    """The content of the object's file, which is also its state in a pickle."""
+    state: Any = saved.__getstate__()
+    return f"{state}\n".encode() if isinstance(state, str) else state
 
 
-class Archived:
-    """Gives a class `save`, `load` and pickling. A pickle holds the bytes of the file."""
+class Saved:
+    """Gives a class `save` and `load`."""
 
     __slots__ = ()
-    _KIND: ClassVar[str]
-    _FORMAT_VERSION: ClassVar[int]
 
-    def _stored(self) -> dict[str, Any]:
-        """Returns the arrays and scalars to save, by name."""
-        raise NotImplementedError
-
-    def _restore(self, stored: Mapping[str, Any]) -> None:
-        """Sets up this object from saved arrays. Raises ValueError if they do not fit together."""
+    def _read(self, file: BinaryIO) -> None:
+        """Sets up this object from its file. Raises ValueError if that holds anything else."""
         raise NotImplementedError
 
     def save(self, path: PathLike | Place) -> None:
@@ -81,11 +75,11 @@ class Archived:
 
         Examples
         --------
-        >>> from sparsejl import Projection, Sketch
-        >>> Sketch(Projection(64, seed=0)).save("counts.sketch")
+        >>> from sparsejl import Projection
+        >>> Projection(64, seed=0).save("projection.seed")
         """
         with located(path).write_whole() as file:
-            file.write(self.__getstate__())
+            file.write(saved_bytes(self))
 
     @classmethod
     def load(cls, path: PathLike | Place) -> Self:
@@ -98,27 +92,46 @@ class Archived:
 
         Returns
         -------
-        Sketch, TextProjection, FeatureProjection or DerandomizedProjection
-            An object of the class on which `load` was called.
+        object of this class
+            A copy of the object that was saved.
 
         Examples
         --------
-        >>> from sparsejl import Projection, Sketch
-        >>> Sketch(Projection(64, seed=0)).save("counts.sketch")
-        >>> Sketch.load("counts.sketch").squared_norm()
-        0.0
+        >>> from sparsejl import Projection
+        >>> Projection(64, seed=0).save("projection.seed")
+        >>> Projection.load("projection.seed").n_components
+        64
         """
         result, place = cls.__new__(cls), located(path)
         with place.open_seekable() as file:
             try:
                 result._read(file.stream)
             except ValueError as error:
-                raise ValueError(f"{place}: {error}{other_owner(place, cls)}") from None
+                owner = archive_owner(place) if place.is_file() else None
+                is_other = owner not in (None, cls.__name__)
+                hint = f". It is a saved {owner}: use {owner}.load" * is_other
+                raise ValueError(f"{place}: {error}{hint}") from None
             except DAMAGE as error:
                 if is_system_failure(error):
                     raise
                 raise ValueError(f"{place} is truncated or damaged: {error}") from None
         return result
+
+
+class Archived(Saved):
+    """Is saved as an archive. A pickle holds the bytes of the file."""
+
+    __slots__ = ()
+    _KIND: ClassVar[str]
+    _FORMAT_VERSION: ClassVar[int]
+
+    def _stored(self) -> dict[str, Any]:
+        """Returns the arrays and scalars to save, by name."""
+        raise NotImplementedError
+
+    def _restore(self, stored: Mapping[str, Any]) -> None:
+        """Sets up this object from saved arrays. Raises ValueError if they do not fit together."""
+        raise NotImplementedError
 
     def __getstate__(self) -> bytes:
         buffer = io.BytesIO()

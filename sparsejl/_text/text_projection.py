@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 from .._base.foreign_types import csr_array
 from .._base.option_types import Accents, Analyzer, Integer, Norm
 from .._base.threads import check_n_jobs
-from .._hashing.hashing_projection import HashingProjection, check_projection, merge_named
+from .._hashing.hashing_projection import HashingProjection, check_projection
 from .._maps.linear_map import engine_of
 from .._maps.projection import Projection
 from .._native.text.documents import BadText, Documents
@@ -115,32 +115,6 @@ class TextProjection(HashingProjection):
         """
         return self._with_idf(texts, n_jobs)
 
-    @classmethod
-    def merge(cls, parts: Iterable["TextProjection"]) -> "TextProjection":
-        """Adds up the IDF counts of projections that are otherwise equal.
-
-        Parameters
-        ----------
-        parts : iterable of TextProjection
-            Results of `with_idf` on parts of a corpus. Parts that `sparsejl new --rank` made must
-            all be there. The same counts twice raise ValueError, as does an earlier total beside
-            any of its own parts.
-
-        Returns
-        -------
-        TextProjection
-            Exactly what `with_idf` would give on all the parts' texts.
-
-        Examples
-        --------
-        >>> from sparsejl import Projection, TextProjection
-        >>> text = TextProjection(Projection(256, seed=0))
-        >>> parts = [text.with_idf(["red wine"]), text.with_idf(["red roses"])]
-        >>> TextProjection.merge(parts) == text.with_idf(["red wine", "red roses"])
-        True
-        """
-        return merge_named(TextProjection, parts, "part {}".format)
-
     def transform(
         self,
         texts: object,
@@ -217,51 +191,6 @@ class TextProjection(HashingProjection):
         [1.0, 2.0]
         """
         return self._vectorize(texts, isinstance(texts, _ONE_TEXT), n_jobs)
-
-    def to_seed(self) -> str:
-        """Writes the projection and the options as text that every release can read.
-
-        IDF counts and a list of stop words do not fit, and raise ValueError: use `save` for those.
-
-        Returns
-        -------
-        str
-            One line of ASCII, for `from_seed`.
-
-        Examples
-        --------
-        >>> from sparsejl import Projection, TextProjection
-        >>> TextProjection(Projection(256, seed=0)).to_seed()[:36]
-        'sparsejl-text:1:unicode-18.0.0:n=1-1'
-        """
-        if self._has_data():
-            raise ValueError("IDF and a list of stop words do not fit in a line: use save")
-        return self._line
-
-    @classmethod
-    def from_seed(cls, text: str | bytes) -> Self:
-        """Rebuilds a TextProjection from its stored seed.
-
-        Parameters
-        ----------
-        text : str or bytes
-            The line that `to_seed` gave. Whitespace in it is ignored.
-
-        Returns
-        -------
-        TextProjection
-            An object equal to the one that wrote the line.
-
-        Examples
-        --------
-        >>> from sparsejl import Projection, TextProjection
-        >>> text = TextProjection(Projection(256), ngram_range=(1, 2))
-        >>> TextProjection.from_seed(text.to_seed()) == text
-        True
-        """
-        result = cls.__new__(cls)
-        result._define(*seed_line.decode(text), None)
-        return result
 
     def _has_data(self) -> bool:
         return super()._has_data() or isinstance(self._vectorizer.options.stop_words, tuple)

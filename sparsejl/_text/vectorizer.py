@@ -1,12 +1,11 @@
 """Turns batches of texts into sparse rows of hashed n-gram counts, on threads."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 from .._hashing.frequencies import Frequencies
 from .._hashing.vectorizer import Feed, Vectorizer, Work
-from .._native.runtime import Fault
 from .._native.text.characters import Normaliser
 from .._native.text.documents import Documents
 from .._native.text.ngrams import Analyzer, StopWords
@@ -31,7 +30,7 @@ _SMALL_LENGTH = 2**14
 class TextVectorizer(Vectorizer[Documents]):
     """Counts and weights the n-grams of texts."""
 
-    noun = "text"
+    noun, _explain = "text", staticmethod(explain)
     options: TextOptions
 
     def __init__(
@@ -90,19 +89,6 @@ class TextVectorizer(Vectorizer[Documents]):
             self._alternate_sign,
         )
         return RowMaker(analyzer, o.binary, o.sublinear_tf, self._weights, o.norm)
-
-    def for_each_batch(
-        self, feed: Feed[Documents], action: Callable[[int, Documents], object]
-    ) -> int:
-        start = 0
-        try:
-            for batch in feed.batches(self.batch_length):
-                for documents in self._bounded(batch):
-                    action(start, documents)
-                    start += documents.count
-        except Fault as fault:
-            raise explain(fault, feed.place(start + fault.args[0])) from None
-        return start
 
     def _bounded(self, documents: Documents) -> Iterator[Documents]:
         """Splits a batch that has too many n-grams.

@@ -208,28 +208,10 @@ def test_categories_of_numbers_are_refused(through_sklearn):
     for frame, numbers in zip(encoded, plain, strict=True):
         with pytest.raises(TypeError, match=r"column 'site' of X is categorical.*FeatureProj"):
             transform(frame)
-        with pytest.raises(TypeError, match=r"^X is categorical"):
-            P.transform(frame["site"])
+        for column in (frame["site"], [frame["site"]]):
+            with pytest.raises(TypeError, match=r"^X is categorical"):
+                P.transform(column)
         assert len(transform(numbers)) == 3
-
-
-def test_a_null_in_an_arrow_dictionary_is_no_number():
-    pa, pd = pytest.importorskip("pyarrow"), pytest.importorskip("pandas")
-    column = pa.chunked_array([pa.array([True, None, False]).dictionary_encode()])
-    table = pa.table({"a": column, "b": [1.0, 2, 3]})
-    frame = table.to_pandas(types_mapper=pd.ArrowDtype)
-    for given in (
-        column,
-        column.chunk(0),
-        [column],
-        table,
-        table.to_batches()[0],
-        frame,
-        frame["a"],
-    ):
-        with pytest.raises((ValueError, TypeError), match=r"NaN|NAType|NoneType"):
-            P.transform(given)
-    assert_same_bits(P.transform(table[:1]), P.transform([[1.0, 1]]))
 
 
 def test_columns_of_vectors(tiny_tasks):

@@ -14,6 +14,7 @@ from ..._formats.listing.folders import RECORD_NAME, SEED_NAME
 from ..._formats.parquet.reading import footer_of
 from ..._places.partial_names import partial_prefix, prefix_if_partial
 from ..._places.place import Listing, Place
+from ..._places.saved_objects import saved_bytes
 from .corpus import Shard
 from .record import INPUT_KEY, RECORD_KEY, Proof, Record
 
@@ -153,7 +154,7 @@ class Outputs:
         if not (self._has_seed and self._has_record):
             self.folder.make_folder()
         if not self._has_seed:
-            self._create(SEED_NAME, self._embedder.saved_bytes())
+            self._create(SEED_NAME, saved_bytes(self._embedder.projection))
             self._has_seed = self._check_seed()
         if not self._has_record:
             self._create(RECORD_NAME, f"{record.to_json()}\n".encode())
