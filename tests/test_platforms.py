@@ -7,26 +7,23 @@ import re
 import subprocess
 import sys
 import tempfile
-import threading
 import zipfile
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import assert_same_bits
 
 from sparsejl import Projection, __version__, embed_files
 from sparsejl._base import machine
 from sparsejl._cli.main import main
 from sparsejl._jobs import to_file
 from sparsejl._native import runtime
-from sparsejl._places import local, whole_files
+from sparsejl._places import local
 
 P = Projection(8, seed=1)
 X = np.arange(6, dtype=np.float32).reshape(2, 3)
 on_windows = pytest.mark.skipif(sys.platform != "win32", reason="only Windows does this")
-HOLDERS = {"open": lambda name: open(name, "rb"), "mapped": lambda name: np.load(name, "r")._mmap}  # noqa: SIM115
 
 
 @pytest.fixture(autouse=True)
@@ -72,45 +69,10 @@ def test_a_pipe_gets_every_line_whatever_its_encoding(monkeypatch, encoding, sho
     assert error.startswith(f"sparsejl: error: {shown}")
 
 
-@on_windows
-@pytest.mark.parametrize("hold", HOLDERS.values(), ids=HOLDERS)
-def test_an_output_in_use_is_refused_before_any_work(command, monkeypatch, hold):
-    monkeypatch.setattr(whole_files, "_PAUSES", (0,))
-    with hold("out.npy"), monkeypatch.context() as patch:
-        patch.setattr(to_file, "_project", None)
-        assert "cannot replace out.npy: it is open" in command("embed in.npy -k 8 -o out.npy", 1)
-    assert sorted(os.listdir()) == ["in.npy", "out.npy"] and np.load("out.npy") == [1]
-    embed_files(P, "in.npy", "out.npy")
-    assert_same_bits(np.load("out.npy"), P.transform(X))
-
-
-@on_windows
-def test_an_output_that_is_opened_during_the_run_keeps_its_labels(monkeypatch):
-    Path("in.svm").write_text("1 0:1\n")
-    Path("labels").write_text("earlier")
-    held = []
-    monkeypatch.setattr(whole_files, "_PAUSES", (0,))
-    monkeypatch.setattr(to_file, "sync", lambda _: held or held.append(HOLDERS["open"]("out.npy")))
-    with pytest.raises(PermissionError, match=r"cannot replace out\.npy: it is open"):
-        embed_files(P, "in.svm", "out.npy", labels="labels")
-    held[0].close()
-    assert Path("labels").read_text() == "earlier" and len(os.listdir()) == 4
-
-
-@on_windows
-def test_a_file_that_is_held_for_a_moment_is_waited_for(monkeypatch):
-    monkeypatch.setattr(whole_files, "_PAUSES", (0.05,) * 1000)
-    with local.LocalPath("out.npy").write_whole() as file:
-        file.write(b"new")
-        threading.Timer(0.1, HOLDERS["open"]("out.npy").close).start()
-    assert Path("out.npy").read_bytes() == b"new"
-
-
 def test_a_failure_to_replace_names_the_output_and_not_the_hidden_file(monkeypatch):
     def refuse(source, target):
         raise OSError(13, "Permission denied", os.fspath(source), None, os.fspath(target))
 
-    monkeypatch.setattr(whole_files, "_PAUSES", (0,))
     monkeypatch.setattr(os, "replace", refuse)
     with pytest.raises(PermissionError, match=re.escape("Permission denied: 'out.npy'") + "$"):
         P.save("out.npy")

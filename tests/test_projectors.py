@@ -2,6 +2,7 @@
 
 import io
 import pickle
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -240,8 +241,11 @@ def test_fit_settles_each_columns_role():
         ([None, {"a": 1.5}], "numeric"),
         ([[("a", 1.5)]], "numeric"),
         ([None, True], "numeric"),
-        ([np.nan], "numeric"),
-        ([None], "categorical"),
+        (pd.arrays.SparseArray([0, 1.5], fill_value=0), "numeric"),
+        ([Decimal("10"), Decimal("7.5")], "numeric"),
+        ([Decimal("10")], None),
+        ([1.5, "1041"], None),
+        (["n/a", None, 2.5], None),
         ([1, 2], None),
         ([1.0, np.nan], None),
         ([[1, 2]], None),
@@ -288,3 +292,19 @@ def test_positions_name_the_columns_of_an_array():
     assert_same_bits(projector.fit_transform([("news", 7, 1)]), expected[:1])
     with pytest.raises(ValueError, match=r"'site'.*set_output.*positions"):
         make_pipeline(imputer, FeatureProjector(categorical="site")).fit(frame)
+
+
+@pytest.mark.parametrize("gap", [None, np.nan])
+def test_a_column_with_no_value_in_fit_is_left_out(gap):
+    with pytest.warns(UserWarning, match=r"left out: \['note'\]"):
+        projector = FeatureProjector(16, random_state=3).fit(CLICKS.assign(note=gap))
+    assert_same_bits(projector.transform(CLICKS.assign(note="1041")), SETTLED.transform(CLICKS))
+
+
+def test_named_tuples_that_lost_a_name_are_refused():
+    frame = CLICKS.rename(columns={"site": "site name"})
+    projector = FeatureProjector(16).fit(frame)
+    with pytest.raises(TypeError, match="lost a name"):
+        projector.transform(frame.itertuples())
+    rows = frame.itertuples(index=False, name=None)
+    assert_same_bits(projector.transform(rows), projector.transform(frame))

@@ -234,8 +234,11 @@ cdef int add_named(ObjectField self, record, tuple fields, list unseen) except -
             unseen[number] = None
         add_field(self, name, value, <Role><int>field[1])
     if n_absent and n_keys_read < len(record):
-        self.field = None
-        self.check_keys(record)
+        self.field, position = None, 0
+        while PyDict_Next(record, &position, &found, NULL):
+            if <object>found not in self.known_keys:
+                self.check_keys(record)
+                break
         if n_absent == len(fields) and self.stray_keys is None:
             self.stray_keys = list(record)
     return 0
@@ -249,12 +252,12 @@ cdef inline PyObject *object_at(View view, Py_ssize_t i) noexcept:
 cdef class ObjectField(Gathered):
     """Each method reads rows until they have `most_entries`, and returns the field.
 
-    `check_keys` is called with each record that lacks a named field and has other keys.
-    `stray_keys` are those of the first such record that has no named field at all, or None.
+    `check_keys` is called with each record that lacks a named field, and has a key that is not among
+    the `known_keys`. `stray_keys` are the keys of the first record with no named field, or None.
     """
 
-    def __init__(self, plain, check_keys=len):
-        self.plain, self.check_keys = plain, check_keys
+    def __init__(self, plain, set known_keys=None, check_keys=None):
+        self.plain, self.known_keys, self.check_keys = plain, known_keys, check_keys
 
     cpdef of_records(self, iterator, tuple fields, list unseen, Py_ssize_t most_rows,
                      Py_ssize_t most_entries):

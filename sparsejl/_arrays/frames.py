@@ -53,9 +53,11 @@ def frame_rows(X: Any, name: str, as_rows: AsRows) -> Rows | None:
 
 def refuse_categories(X: Any, name: str) -> None:
     """Refuses a categorical column, alone or in a frame, since its numbers may be ids."""
-    pandas, arrow = sys.modules.get("pandas"), sys.modules.get("pyarrow")
+    pandas, polars, arrow = (sys.modules.get(module) for module in ("pandas", "polars", "pyarrow"))
     if pandas and isinstance(X, pandas.DataFrame):
         columns = X.dtypes.items()
+    elif polars and isinstance(X, polars.DataFrame):
+        columns = X.schema.items()
     elif arrow and isinstance(X, arrow.Table | arrow.RecordBatch):
         columns = zip(X.schema.names, X.schema.types, strict=True)
     else:

@@ -63,17 +63,12 @@ def _physical_memory() -> float:
 
 def _process_memory() -> float:
     """The lowest limit that a cgroup or RLIMIT_AS sets on memory, or infinity."""
-    return min(_recent(_memory_quota), address_limit())
-
-
-def address_limit() -> float:
-    """The limit that `ulimit -v` sets, or infinity."""
     if sys.platform == "linux":
         import resource
 
         if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
-            return limit
-    return math.inf
+            return min(_recent(_memory_quota), limit)
+    return _recent(_memory_quota)
 
 
 def _recent(quota: Callable[[], float]) -> float:

@@ -2,12 +2,10 @@
 
 import atexit
 import gc
-import math
 import os
 import sys
 from collections.abc import Sequence
 
-from .._base.machine import address_limit
 from .._base.notices import collected, printable, tell
 
 
@@ -52,8 +50,6 @@ def _import_quickly() -> None:
     garbage collector would search the modules again and again, and once more at exit.
     """
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")  # as a power of two, in CPU cycles
-    if address_limit() < math.inf:  # Arrow's own allocator would reserve a GiB of addresses
-        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     atexit.register(gc.freeze)  # registered first, to run after the other exit handlers
     gc.disable()
     try:

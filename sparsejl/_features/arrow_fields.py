@@ -92,7 +92,8 @@ def python_values(part: "pa.Array | pa.ChunkedArray") -> list[Any]:
 
 def _pandas_values(array: pa.Array) -> Any:
     if not _types.is_dictionary(array.type):
-        return array.to_pandas()
+        values = iter(array.drop_null().to_pandas())  # pandas would make an interval of a null
+        return [next(values) if is_valid else None for is_valid in array.is_valid().to_pylist()]
     return levels_of(array.dictionary.to_pandas())[np.asarray(array.indices.fill_null(-1))]
 
 

@@ -63,7 +63,7 @@ def _objects(array: Any, start: int, length: int) -> Any:
     part = array[start : start + min(length, OBJECT_ROWS)]
     # Short floats and times keep their types, which say what they can stand for.
     is_listed = part.ndim != 1 or (part.dtype.kind in "fMm" and part.dtype != np.float64)
-    return list(part) if is_listed else np.require(np.asarray(part, object), None, "A")
+    return list(np.asarray(part)) if is_listed else np.require(np.asarray(part, object), None, "A")
 
 
 def is_arrow(part: object) -> bool:

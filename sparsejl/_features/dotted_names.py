@@ -19,12 +19,12 @@ def spellings(name: str) -> tuple[tuple[str, str | None], ...]:
 
 
 def inner_value(name: str, record: Any, null: object = "") -> object:
-    """Returns the field's value, or `null` in place of None. Returns None if a null lies on the
-    way, and ABSENT if the record lacks the field. Raises Unfit if the only way leads through a
-    value that has no fields, or through a key in another letter case."""
+    """Returns the field's value, or `null` in place of None. Returns None if a null or an empty
+    dict lies on the way, and ABSENT if the record lacks the field. Raises Unfit if the only way
+    leads through a value that has no fields, or through a key in another letter case."""
     if type(record) is not dict:
         record = None if is_nothing(record) else plain(record, Role.NAMED_RECORD)
-    if record is None:
+    if not record:
         return None
     result: object = ABSENT
     fault = None

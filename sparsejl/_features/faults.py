@@ -12,6 +12,8 @@ _TYPE_ERRORS = {
     "and one column of categories needs a frame around it",
     "fields": "comes to {value}, which has no fields for `categorical` or `numeric` to name",
     "table": "is a whole {kind}, and not one record: give each table in a call of its own",
+    "renamed": "is a named tuple that lost a name, as itertuples drops any that is no identifier. "
+    "Give the frame itself, or dicts",
     "iterator": "is a {kind}, which can be read only once: make it a list",
     "token": "has the token {value}, and a token is a string or an integer. Vectors of numbers go "
     "to Projection",

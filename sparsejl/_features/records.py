@@ -40,12 +40,10 @@ class RecordReader:
 
     def object_field(self, is_read_once: bool = False) -> ObjectField:
         read = partial(plain, is_read_once=True) if is_read_once else plain
-        return ObjectField(read, self._check_keys)
+        return ObjectField(read, self._known_keys, self._check_keys)
 
     def _check_keys(self, record: dict) -> None:
         """Refuses a record that has a named field only in another letter case."""
-        if self._known_keys.issuperset(record):
-            return
         for key in record.keys() - self._known_keys:
             name = self._by_folded_name.get(key.casefold()) if isinstance(key, str) else None
             if name is not None and name not in record:

@@ -1,13 +1,14 @@
 """What a frame's column means when no option names it, so that its type must decide."""
 
-import math
 import re
-from collections.abc import Iterator
+import reprlib
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from .._arrays.frames import arrow_slicer, is_categorical
+from .._base.notices import warn
 from .._native.features.objects import Role, Unfit
 from .columns import OBJECT_ROWS, Slicer, is_arrow, python_rows, slicer_of
 from .faults import CATEGORY_OR_NUMBER, cause_in_words
@@ -30,8 +31,8 @@ def role_by_type(name: str, values: Any) -> Role:
 
 
 class Floats:
-    """Notices a column of whole floats with gaps, which is how pandas stores ids with gaps. A table
-    may be shown in parts."""
+    """Notices a column of whole floats with gaps, which is how pandas stores ids with gaps, or of
+    decimals with no places, as databases store them. A table may be shown in parts."""
 
     def __init__(self) -> None:
         self._seen: dict[str, set[int]] = {}
@@ -45,56 +46,63 @@ class Floats:
     def check(self) -> None:
         for name in (name for name, seen in self._seen.items() if seen == {_GAP, _WHOLE}):
             raise TypeError(
-                f"the column {name!r} holds whole floats with gaps, which may be ids or counts. "
-                f"{CATEGORY_OR_NUMBER}"
+                f"the column {name!r} holds whole floats with gaps, or decimals with no places, "
+                f"which may be ids or counts. {CATEGORY_OR_NUMBER}"
             )
 
 
-def _kinds_in(part: Any) -> Iterator[int]:
+def _kinds_in(part: Any) -> set[int]:
     if not is_arrow(part):
-        floats = np.array(list(map(_as_float, part)))
-    elif str(part.type) in ("halffloat", "float", "double", "null"):
-        floats = np.asarray(part.cast("float64"))
-    else:
-        floats = np.array([0.5])
+        return set().union(*map(_kinds_of, part))
+    if str(part.type) not in ("halffloat", "float", "double", "null"):
+        return {_GAP, _WHOLE} if getattr(part.type, "scale", None) == 0 else {_OTHER}
+    floats = np.asarray(part.cast("float64"))
     is_gap, is_whole = np.isnan(floats), floats == np.floor(floats)
     found = {_GAP: is_gap.any(), _WHOLE: is_whole.any(), _OTHER: not (is_gap | is_whole).all()}
-    return (kind for kind, is_found in found.items() if is_found)
+    return {kind for kind, is_found in found.items() if is_found}
 
 
-def _as_float(value: object) -> float:
-    """Gives a fraction for whatever is no float."""
-    if isinstance(value, float | np.floating):
-        return float(value)
-    return math.nan if is_nothing(value) else 0.5
+def _kinds_of(value: object) -> tuple[int, ...]:
+    if is_nothing(value):
+        return (_GAP,)
+    if isinstance(value, Decimal) and value.as_tuple().exponent == 0:
+        return _GAP, _WHOLE
+    return (_WHOLE if isinstance(value, float | np.floating) and value.is_integer() else _OTHER,)
 
 
 def settled_roles(frame: Frame) -> dict[str, list[str]]:
-    """Returns the options `categorical` and `numeric` that name all of a frame's columns."""
+    """Returns the options `categorical` and `numeric` that name a frame's columns."""
     roles: dict[str, list[str]] = {}
     floats = Floats()
     for name, values in frame.all_columns():
-        holds_categories = role_by_type(name, values) == Role.LEVELS
-        if not holds_categories:
+        found = {"categorical"}
+        if role_by_type(name, values) != Role.LEVELS:
             floats.look_at(name, take := slicer_of(values), frame.n_rows)
-            holds_categories = _starts_with_a_category(name, values, take)
-        roles.setdefault("categorical" if holds_categories else "numeric", []).append(name)
+            found = _roles_of_values(name, take, frame.n_rows)
+        if len(found) > 1:
+            raise TypeError(f"the column {name!r} mixes text and numbers. {CATEGORY_OR_NUMBER}")
+        roles.setdefault(found.pop() if found else "empty", []).append(name)
     floats.check()
+    if (empty := roles.pop("empty", [])) and roles:
+        warn(f"these columns have no value in fit, and so are left out: {reprlib.repr(empty)}")
     return roles
 
 
-def _starts_with_a_category(name: str, values: Any, take: Slicer) -> bool:
-    """A later value that does not fit the role of the first is refused when it is read. With no
-    value at all, the column's type tells."""
+def _roles_of_values(name: str, take: Slicer, n_rows: int) -> set[str]:
+    roles, known_types, has_one_type = set(), set(), is_arrow(take(0, 0))
     try:
-        for value in python_rows(take, len(values)):
-            value = value if isinstance(value, str | bytes) else plain(value, Role.COLUMN)
-            if isinstance(value, list):  # of words, or of a map's pairs
+        for given in (
+            value for value in python_rows(take, n_rows) if type(value) not in known_types
+        ):
+            value = given if isinstance(given, str | bytes) else plain(given, Role.COLUMN)
+            if is_list := isinstance(value, list):  # of words, or of a map's pairs
                 value = next((item for item in value if not is_nothing(item)), None)
                 value = value if isinstance(value, tuple) else plain(value, Role.WORD)
             if not is_nothing(value):
-                return isinstance(value, str | bytes)
+                roles.add("categorical" if isinstance(value, str | bytes) else "numeric")
+                known_types.add(None if is_list else type(given))
+                if has_one_type:
+                    break
     except Unfit as fault:
         raise TypeError(f"a value in the column {name!r} {cause_in_words(*fault.args)}") from None
-    kind = getattr(values, "dtype", None) or values.type
-    return not re.match(r"(?i)(half)?float|double|bool|decimal|map|struct", str(kind))
+    return roles

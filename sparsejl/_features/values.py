@@ -64,6 +64,10 @@ def _as_dict(value: Any) -> dict | None:
     """Reads a mapping, a row of pandas or of Spark, or a named tuple."""
     if isinstance(value, Mapping):
         return dict(value.items())
+    if isinstance(value, tuple) and any(
+        key[0] == "_" for key in getattr(type(value), "_fields", ())
+    ):
+        raise Unfit("renamed", value)
     for method in ("_asdict", "asDict", "to_dict"):
         if hasattr(type(value), method) and len(getattr(value, "shape", ())) < 2:
             return dict(getattr(value, method)())
@@ -115,7 +119,7 @@ def _field(value: Any, role: Role) -> object:
         if pairs is None and role == Role.NUMERIC:
             raise Unfit("number", value)
         return items if pairs is None else pairs
-    if role == Role.COLUMN and _is_integer(value):
+    if role == Role.COLUMN and isinstance(value, Integral) and _is_integer(value):
         raise Unfit("integer", value)
     if role == Role.NUMERIC or isinstance(value, Real | Decimal | np.bool_):
         return _weight(value)

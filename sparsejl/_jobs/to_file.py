@@ -147,12 +147,11 @@ def embed(
         for where, writer in writers.items():
             with naming_a_full_disk(where):
                 writer.finish()
-        # A full disk or an open file must show before any file is replaced. A shard has only one.
+        # A full disk must show before any file is replaced. A shard has only one.
         if not reader.agreement.is_settled:
             for file, place in zip(files, target.places, strict=True):
                 with naming_a_full_disk(place):
                     sync(file)
-                place.check_not_in_use()
         before_outputs_appear()
     return n_rows
 

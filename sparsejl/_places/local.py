@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import BinaryIO
 
 from .place import Changed, Listing, OpenFile, Place, Stamp
-from .whole_files import check_not_in_use, renamed
+from .whole_files import renamed
 
 _N_SAMPLES, _SAMPLE_BYTES = 32, 2**13  # outputs store the result, so these must not change
 
@@ -153,14 +153,10 @@ class LocalPath(Place):
             if os.path.exists(real := os.path.realpath(self._name)):  # "a.csv/", "none/../a.csv"
                 raise OSError(f"cannot write {self}: no such path. Did you mean {real}?")
         elif self.is_file():
-            self.check_not_in_use()
             os.close(os.open(self._name, os.O_WRONLY))  # a rename ignores the file's permissions
         else:
             super().check_replaceable()
             raise OSError(f"cannot write {self}: it is not a regular file")
-
-    def check_not_in_use(self) -> None:
-        check_not_in_use(self._name)
 
     def make_folder(self) -> None:
         os.makedirs(self._name, exist_ok=True)

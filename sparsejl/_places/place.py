@@ -198,9 +198,6 @@ class Place(ABC):
         if self.is_folder():
             raise IsADirectoryError(f"cannot write {self}: it is a folder")
 
-    def check_not_in_use(self) -> None:  # noqa: B027
-        """Raises PermissionError if the file is open, where that keeps it from being replaced."""
-
     @abstractmethod
     def make_folder(self) -> None: ...
 

@@ -4,9 +4,7 @@ import contextlib
 import errno
 import os
 import stat
-import sys
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO, cast
@@ -14,8 +12,6 @@ from typing import BinaryIO, cast
 from .._base.errors import naming_a_full_disk
 from .partial_names import partial_name
 
-# Seconds to wait for a file that is in use. Virus scanners and indexers hold one for a moment.
-_PAUSES = (0.01, 0.05, 0.2, 0.75)
 _BYTES_BETWEEN_WRITEBACKS = 2**25
 
 
@@ -41,38 +37,14 @@ def renamed(path: str, replace: bool) -> Iterator[BinaryIO]:
         if replace:
             with contextlib.suppress(FileNotFoundError):
                 partial.chmod(stat.S_IMODE(target.stat().st_mode))
-            _replace(partial, target, path)
+            try:
+                os.replace(partial, target)
+            except OSError as error:
+                raise OSError(error.errno, error.strerror, path) from None
         else:
             _rename_if_free(partial, target)
     finally:
         partial.unlink(missing_ok=True)
-
-
-def _replace(partial: Path, target: Path, name: str) -> None:
-    """Renames `partial` over `target`. Errors quote `name`, the user's name for the target."""
-    for pause in (*_PAUSES, None):
-        try:
-            return os.replace(partial, target)
-        except OSError as error:
-            if pause is None or sys.platform != "win32":
-                check_not_in_use(name)
-                raise OSError(error.errno, error.strerror, name) from None
-            time.sleep(pause)
-
-
-def check_not_in_use(path: str) -> None:
-    """On Windows, raises PermissionError if a file is open or mapped, and so cannot be replaced."""
-    if sys.platform == "win32":
-        from .._base.windows import is_in_use
-
-        for pause in _PAUSES:
-            if not is_in_use(path):
-                return
-            time.sleep(pause)
-        raise PermissionError(
-            f"cannot replace {path}: it is open, in another program or as a memory-mapped array. "
-            "Close it there, or give another name"
-        )
 
 
 def _open_nameless(folder: Path) -> BinaryIO | None:

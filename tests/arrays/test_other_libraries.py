@@ -182,7 +182,9 @@ def test_a_column_that_is_not_numbers_is_named(value, cause, others, monkeypatch
     column = pa.array([None, None, value])
     for layout in [column, column.dictionary_encode()] if value == "a" else [column]:
         for frame in frames_of({**others, "site": layout}):
-            with pytest.raises(TypeError, match=f"column 'site' of X holds {cause} "):
+            with pytest.raises(
+                TypeError, match=f"column 'site' of X (holds {cause} |is categorical)"
+            ):
                 P.transform(frame)
 
 

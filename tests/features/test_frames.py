@@ -227,7 +227,7 @@ def test_dotted_names_lead_through_anything_that_has_fields():
     for given in ([{"a": {"B": {"c": 1}}}], pd.DataFrame({"a": [{"b": {"C": 1}}]})):
         with pytest.raises(ValueError, match="letter case"):
             F.transform(given)
-    assert F.vectorize([{"a": None, "other": 1}]).nnz == 0
+    assert F.vectorize([{"a": None, "other": 1}, {"a": {}}]).nnz == 0
 
 
 @pytest.mark.parametrize("kind, length", [("i4", 2), ("O", 2), ("i4", 0)])
@@ -267,7 +267,7 @@ def test_whole_floats_with_gaps_are_refused_where_types_decide():
         table = pa.table({"x": pa.array(values, pa.float64())})
         for given in (table, table.to_reader(1), table.to_pandas()):
             assert_rows(BY_TYPE.vectorize(given), rows([{"x": value} for value in values]))
-    with pytest.raises(TypeError, match="may be an id or a count"):  # as databases give their ids
+    with pytest.raises(TypeError, match="decimals with no places"):  # as databases give their ids
         BY_TYPE.transform(pa.table({"id": [Decimal(1041)]}))
 
 

@@ -127,6 +127,8 @@ def test_bins_with_whole_edges_are_spelt_as_their_column_has_them(edges, text, t
         from_file(F, tmp_path / "a.csv"),
     ):
         assert_same_bits(result, expected)
+    intervals = pa.table(pd.DataFrame({"c": pd.interval_range(0, 18, freq=18)})).take([0, None])
+    assert_same_bits(F.transform(intervals), vectors_of([["c=(0, 18]"], []]))
     with pytest.raises(ValueError, match="edges may have been integers"):
         F.transform([{"c": pd.Interval(0.0, 18.0)}])
     assert_same_bits(F.transform([{"c": pd.Interval(0, 18)}]), vectors_of([["c=(0, 18]"]]))

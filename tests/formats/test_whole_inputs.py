@@ -160,20 +160,6 @@ def test_a_full_disk_blames_the_output(command, monkeypatch, output):
     assert f"{where}: cannot write there: No space left" in printed
 
 
-@on_linux
-@pytest.mark.parametrize("is_limited", [False, True])
-def test_arrow_reserves_no_addresses_under_a_limit(is_limited, monkeypatch):
-    monkeypatch.delenv("ARROW_DEFAULT_MEMORY_POOL", raising=False)
-    limit = 2**46 if is_limited else -1
-    code = (
-        f"import resource; resource.setrlimit(resource.RLIMIT_AS, ({limit},) * 2)\n"
-        "from sparsejl._cli.main import main; main(['plan', '-k', '256'])\n"
-        "import os; print(os.environ.get('ARROW_DEFAULT_MEMORY_POOL'))"
-    )
-    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
-    assert printed.split()[-1] == ("system" if is_limited else "None")
-
-
 def test_version_2_pages_that_an_old_writer_mislabelled():
     """Before release 2, Arrow said that such pages were not compressed, and they were."""
     texts = [f"text {number} " * 20 for number in range(10_000)]

@@ -562,7 +562,6 @@ def test_a_linked_folder_of_documents_is_one_shard(command):
 @pytest.mark.parametrize("names", [("Maße", "Masse"), ("caf\xe9", "cafe\u0301")])
 def test_names_that_only_look_alike_each_get_an_output(command, monkeypatch, names):
     monkeypatch.setattr(local, "sys", SimpleNamespace(platform="win32"))
-    monkeypatch.setattr(local, "check_not_in_use", lambda place: None)
     for number, name in enumerate(names):
         write(f"in/{name}.jsonl", shard_bytes(number))
         command(EMBED.replace(" in ", f" in/{name}.jsonl "))

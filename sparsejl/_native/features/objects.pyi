@@ -28,7 +28,10 @@ ABSENT: object
 class ObjectField(Gathered):
     stray_keys: list[object] | None
     def __init__(
-        self, plain: Callable[[Any, Role], object], check_keys: Callable[[dict], object] = ...
+        self,
+        plain: Callable[[Any, Role], object],
+        known_keys: set[object] = ...,
+        check_keys: Callable[[dict], object] = ...,
     ) -> None: ...
     def of_records(
         self,
