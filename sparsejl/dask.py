@@ -47,8 +47,8 @@ from ._hashing.frequencies import Frequencies, added
 from ._jobs.shards.report import Outcome, Report
 from ._jobs.to_file import Target, embed_whole_run
 from ._maps.projection import Projection
+from ._places import located
 from ._places.destinations import check_destinations, identified
-from ._places.locating import located
 from ._places.place import PathLike, StorageOptions
 from ._text.text_projection import TextProjection
 
@@ -302,6 +302,7 @@ def embed_shards(
     outputs: Iterable[PathLike],
     *,
     labels: Iterable[PathLike] | None = None,
+    force: bool = False,
     storage_options: StorageOptions = None,
     dtype: DTypeLike = np.float32,
     n_jobs: Integer | None = 1,
@@ -320,6 +321,8 @@ def embed_shards(
         An input and an output for each shard. The workers open them.
     labels : list of paths or URLs, optional
         A file for each shard's labels.
+    force : bool
+        Replace files that are no earlier outputs, as in `sparsejl.embed_files`.
     storage_options : dict, optional
         Options for the fsspec driver that opens the URLs.
     dtype : float16, float32 or float64
@@ -362,7 +365,8 @@ def embed_shards(
     ]
     check_destinations([place for t in targets for place in t.places], identified(sources))
     shared = _shared(reading.adopt(projection))
-    embed_shard = dask.delayed(partial(_embed_shard, reading, n_jobs, progress, len(sources) > 1))
+    how = n_jobs, progress, check_flag("force", force)
+    embed_shard = dask.delayed(partial(_embed_shard, reading, how, len(sources) > 1))
     # The shards travel as pickles, so that Dask does not look inside them for its own collections.
     shards = map(pickle.dumps, zip(sources, targets, strict=True))
     results = dask.compute(*(embed_shard(shared, shard) for shard in shards))
@@ -406,8 +410,7 @@ def _add(dtype: np.dtype, *parts: _Block) -> _Block:
 
 def _embed_shard(
     reading: ReadOptions,
-    n_jobs: int | None,
-    progress: bool,
+    how: tuple[int | None, bool, bool],
     is_one_of_many: bool,
     embedder: Embedder,
     shard: bytes,
@@ -417,5 +420,5 @@ def _embed_shard(
     with collected() as messages:
         inputs = list_inputs([source], reading.format)
         reader = Reader(inputs, reading, agreement if is_one_of_many else None)
-        n_rows = embed_whole_run(embedder, reader, target, n_jobs, progress)
+        n_rows = embed_whole_run(embedder, reader, target, *how)
     return n_rows, agreement, tuple(messages)

@@ -35,7 +35,7 @@ from ._base.arguments import check_float_dtype
 from ._features.feature_projection import FeatureProjection
 from ._hashing.frequencies import Frequencies, Total
 from ._maps.projection import Projection
-from ._places.saved_objects import saved_bytes
+from ._maps.saved_objects import saved_bytes
 from ._text.text_projection import TextProjection
 
 __all__ = ["Projector", "transform", "with_idf"]

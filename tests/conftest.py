@@ -115,9 +115,9 @@ def bucket(s3_server):
 def web(tmp_path, monkeypatch):
     """Serves tmp_path / "site" on loopback. Retries do not pause."""
     pytest.importorskip("fsspec")
-    pytest.importorskip("aiohttp")
+    pytest.importorskip("requests")
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr("sparsejl._places.remote.retries._PAUSES", (0, 0, 0, 0))
+    monkeypatch.setattr("urllib3.Retry.get_backoff_time", lambda _: 0)
     with WebServer(tmp_path / "site") as server:
         yield server
 

@@ -12,7 +12,7 @@ import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, unquote, urlsplit
 
-WHEN = "Thu, 01 Jan 2026 00:00:00 GMT"
+WHEN, TIME = "Thu, 01 Jan 2026 00:00:00 GMT", "2026-01-01T00:00:00.000Z"
 
 
 class StoreServer(ThreadingHTTPServer):
@@ -21,7 +21,7 @@ class StoreServer(ThreadingHTTPServer):
     def __init__(self, handler):
         super().__init__(("127.0.0.1", 0), handler)
         self.url, self.requests = f"http://127.0.0.1:{self.server_port}", []
-        self.objects, self.gzipped = {}, set()
+        self.objects, self.gzipped, self.md5 = {}, set(), None
         self.refuse = lambda request: None
 
     def __enter__(self):
@@ -49,6 +49,7 @@ class Handler(BaseHTTPRequestHandler):
         self.body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         self.objects = self.server.objects
         self.server.requests.append((self.command, self.where))
+        self.is_cut = False
         refusal = self.server.refuse(self)
         self.fail(*refusal) if refusal else self.answer()
 
@@ -65,7 +66,8 @@ class Handler(BaseHTTPRequestHandler):
         }.items():
             self.send_header(*header)
         self.end_headers()
-        self.wfile.write(b"" if self.command == "HEAD" else body)
+        self.wfile.write(b"" if self.command == "HEAD" else body[: len(body) // (1 + self.is_cut)])
+        self.close_connection |= self.is_cut
 
     def fail(self, status, code="Refused", headers=None):
         body = f"<Error><Code>{code}</Code><Message>{code}</Message></Error>"
@@ -81,7 +83,9 @@ class Handler(BaseHTTPRequestHandler):
         self.send(206, content[first : last + 1], {**served, **(headers or {})})
 
     def md5(self, name):
-        return base64.b64encode(hashlib.md5(self.objects[name]).digest()).decode()
+        return (
+            self.server.md5 or base64.b64encode(hashlib.md5(self.objects[name]).digest()).decode()
+        )
 
     def etag(self, name):
         """Like Google's and Azure's, it changes when an object is moved."""
@@ -97,7 +101,13 @@ class S3(Handler):
     def answer(self):
         name = self.where.removeprefix("/box").lstrip("/")
         if not name:
-            return self.send(200, b"<ListBucketResult><KeyCount>0</KeyCount></ListBucketResult>")
+            found = "".join(
+                f"<Contents><Key>{name}</Key><ETag>{self.etag(name)}</ETag>"
+                f"<Size>{len(self.objects[name])}</Size></Contents>"
+                for name in self.names()
+            )
+            count = f"<KeyCount>{len(self.names())}</KeyCount>"
+            return self.send(200, f"<ListBucketResult>{count}{found}</ListBucketResult>".encode())
         if self.command == "PUT":
             if self.headers.get("If-None-Match") and name in self.objects:
                 return self.fail(412, "PreconditionFailed")
@@ -170,23 +180,28 @@ class Azure(Handler):
         if name not in self.objects:
             return self.fail(404, "BlobNotFound")
         about = {"ETag": self.etag(name), "Last-Modified": WHEN, "x-ms-blob-type": "BlockBlob"}
+        about |= {"Content-Encoding": "gzip"} if name in self.server.gzipped else {}
         self.send_content(self.objects[name], {**about, "x-ms-blob-content-md5": self.md5(name)})
 
 
 class Hub(Handler):
-    """One data set, hf://datasets/a/b, with no folders."""
+    """One data set, hf://datasets/a/b, with no folders, or one bucket with the folder "data"."""
 
     def details(self, name):
         content = self.objects[name]
-        blob = hashlib.sha1(content).hexdigest()
-        return {"type": "file", "path": name, "size": len(content), "oid": blob}
+        hashes = dict.fromkeys(["xetHash", "oid"], hashlib.sha1(content).hexdigest())
+        return {"type": "file", "path": name, "size": len(content), "mtime": TIME, **hashes}
 
     def answer(self):
-        if "/resolve/main/" in self.where:
-            return self.send_content(self.objects[self.where.rpartition("/")[2]])
+        if "/resolve/" in self.where:
+            name = self.where.partition("/resolve/")[2].removeprefix("main/")
+            return self.send_content(self.objects[name])
+        if self.where.endswith("/tree"):
+            return self.send(200, [{"type": "directory", "path": "data"}])
         if "/tree/" in self.where:
             return self.send(200, list(map(self.details, self.names())))
-        if "/paths-info/" in self.where:
-            asked = parse_qs(self.body.decode())["paths"]
-            return self.send(200, [self.details(name) for name in asked if name in self.objects])
-        self.send(200, {"id": "a/b"})
+        if "/paths-info" in self.where:
+            asked = (json.loads if "/buckets/" in self.where else parse_qs)(self.body.decode())
+            return self.send(200, [self.details(n) for n in asked["paths"] if n in self.objects])
+        about = {"private": False, "createdAt": TIME, "size": 1, "totalFiles": 1}
+        self.send(200, {"id": "a/b", **about})

@@ -13,17 +13,16 @@ _REQUIREMENTS = {
     "plot": "matplotlib>=3.8",
     "tables": "pyarrow>=18",
     "zstd": "backports.zstd",
-    "remote": "fsspec[http]>=2025.3",
+    "remote": "fsspec>=2025.3 requests urllib3>=2.6.3",
     "spark": "pyspark[sql]>=4.1",
     "torch": "torch>=2.13",
 }
 
 
-def missing_extra(feature: str, extra: str, also: str | None = None) -> ImportError:
-    """The error for a `feature` that needs an extra. `also` names one more package to install."""
+def missing_extra(feature: str, extra: str) -> ImportError:
+    packages = " ".join(f'"{package}"' for package in _REQUIREMENTS[extra].split())
     return ImportError(
-        f"{feature} needs the {extra!r} extra. Install it with: "
-        f'pip install "{_REQUIREMENTS[extra]}"' + (f" {also}" if also else "")
+        f"{feature} needs the {extra!r} extra. Install it with: pip install {packages}"
     )
 
 

@@ -4,11 +4,12 @@ concurrent.futures would not do: it cannot stop a task that has started, and it 
 the main thread ends.
 """
 
+import _thread
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from queue import SimpleQueue
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from .._native.helpers import Flag, Helpers
 from .limits import MIB
@@ -89,3 +90,14 @@ class Pipeline(Helpers):
     def _serve(self) -> None:
         while (task := self._queue.get()) and not self._cancelled.is_set():
             task.run()
+
+
+def interruptibly(call: Callable[[], object]) -> Any:
+    """Makes a call that may block in another library, on a thread of its own. After Ctrl-C or a
+    cancellation, that thread is left to end by itself."""
+    task = _Task(lambda _: call(), None, 0)
+    try:
+        _thread.start_new_thread(task.run, ())
+    except RuntimeError:  # out of threads, or shutting down
+        return call()
+    return task.result()

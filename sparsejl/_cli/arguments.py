@@ -127,6 +127,9 @@ def parser() -> argparse.ArgumentParser:
     output(
         "--output-dir", metavar="FOLDER", help="a .parquet for each input; a rerun does the rest"
     )
+    embed.add_argument(
+        "--other-outputs", choices=("keep", "delete"), help="those in FOLDER that no input explains"
+    )
     embed.add_argument("--seed-file", metavar="FILE", help="or give -k or --eps to make a seed")
     embed.add_argument(
         "--labels", metavar="FILE", help="write labels, the kept column or paths, as text or a .npy"
@@ -184,7 +187,7 @@ def _add_chance(add: Callable[..., object]) -> None:
 
 def _add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, metavar="N", help="by default the system draws one")
-    parser.add_argument("--force", action="store_true", help="replace an existing seed file")
+    parser.add_argument("--force", action="store_true", help="replace a seed or a foreign file")
 
 
 def _add_sharing(parser: argparse.ArgumentParser) -> None:

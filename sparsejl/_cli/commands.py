@@ -19,17 +19,16 @@ from .._base.threads import check_n_jobs, thread_count
 from .._formats.listing.inputs import list_inputs
 from .._formats.options import OPTIONS, ReadOptions
 from .._formats.reader import Reader, reader_of
-from .._jobs.saved_seeds import describe
-from .._jobs.shards.corpus import Corpus
-from .._jobs.to_file import Target, embed_whole_run
+from .._jobs.replacing import seed_for
+from .._jobs.saved_seeds import describe, is_saved_file
+from .._jobs.to_file import Target, check_target, embed_whole_run
 from .._matrix import seed as _seed
 from .._matrix.constructions import Parameters
+from .._places import located
 from .._places.destinations import check_destinations, identified
-from .._places.locating import located
 from .._planning.plan import OutOfReach, Plan, plan
 from . import folders, new_seeds, seed_files
 from .merging import is_same, merged
-from .seed_files import SeedFile
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,13 +76,11 @@ def new_seed(arguments: Namespace) -> None:
         check_destinations([output], inputs, [output] * output.exists())
         uncounted = new_seeds.to_count_for(arguments, reader)
         if folders.is_shared_out(arguments):
-            corpus = Corpus(reader.inputs, reader.options.format)
-            embedder = folders.with_idf(arguments, uncounted, corpus, reader)
+            embedder = folders.with_idf(arguments, uncounted, reader)
         else:
             embedder = new_seeds.with_idf(arguments, uncounted, reader)
-    saved = SeedFile(output)
-    check_destinations([output], inputs, [output] * saved.holds(embedder))
-    saved.save(embedder, arguments.force)
+    check_destinations([output], inputs, [output] * seed_files.holds(output, embedder))
+    seed_files.save(output, embedder, arguments.force)
 
 
 def merge_parts(arguments: Namespace) -> None:
@@ -103,40 +100,29 @@ def embed_inputs(arguments: Namespace) -> None:
     """Embed the inputs into one .npy or .parquet file, or into a folder with a file for each."""
     if arguments.output_dir is not None:
         folders.sharing_of(arguments)
-        folders.embed_into_folder(arguments, _reader(arguments, arguments.inputs))
+        folders.embed_into_folder(arguments, _options(arguments))
         return
     if folders.is_shared_out(arguments):
         raise ValueError("--rank and --scheduler need --output-dir, since -o is one file")
+    if arguments.other_outputs is not None:
+        raise ValueError("--other-outputs needs --output-dir, since -o is one file")
     target = Target.of(arguments.output, arguments.labels, arguments.dtype)
     reader = _reader(arguments, arguments.inputs)
     check_destinations(target.places, inputs := _inputs(arguments, reader))
-    if not arguments.force:
-        for place in target.places:
-            seed_files.refuse_to_overwrite(place)
-    beside = target.output.with_suffix(".seed")
-    makes_seed = arguments.seed_file is None
+    beside, makes_seed = seed_for(target.output), arguments.seed_file is None
+    embedder = new_seeds.given_or_new(arguments, reader)
+    check_target(target, reader, embedder.n_components, arguments.force)  # before IDF is counted
     if makes_seed:
+        check_destinations([*target.places, beside], inputs, [beside])
         seed_files.check_early(beside, arguments)
-    embedder = new_seeds.ready(arguments, reader)
-    if makes_seed:
-        saved = SeedFile(beside)
-        check_destinations([*target.places, beside], inputs, [beside] * saved.holds(embedder))
-        saved.check_may_save(embedder, arguments.force)
-
-    def save_seed() -> None:
-        if makes_seed:  # the file is read again, since another run may have written it meanwhile
-            SeedFile(beside).save(embedder, arguments.force)
-
-    progress = folders.shows_progress()
-    fitted = reader.options.adopt(embedder.projection)
-    n_rows = embed_whole_run(fitted, reader, target, arguments.jobs, progress, save_seed)
+    fitted = reader.options.adopt(new_seeds.counted(arguments, embedder, reader).projection)
+    how = arguments.jobs, folders.shows_progress(), arguments.force, makes_seed
+    n_rows = embed_whole_run(fitted, reader, target, *how)
     shape = f"{n_rows} x {embedder.n_components} {arguments.dtype}"
     seed_file = beside if makes_seed else located(arguments.seed_file)
     tell(sys.stdout, printable(f"{target.output}: {shape}, from the seed in {seed_file}") + "\n")
     if not n_rows:
         warn("the input has no rows")
-    if not makes_seed and SeedFile(beside).stored not in (None, embedder):
-        warn(f"{beside} is not the seed of this output")
 
 
 def check_input(arguments: Namespace) -> None:
@@ -150,9 +136,11 @@ def check_input(arguments: Namespace) -> None:
     figure = None
     if arguments.plot is not None:
         check_destinations([plot := located(arguments.plot)], _inputs(arguments, reader))
-        seed_files.refuse_to_overwrite(plot)
+        if is_saved_file(plot):
+            raise ValueError(f"{plot} is a seed file, and writing there would lose it")
         figure = _new_figure()
-    embedder = reader.options.adopt(new_seeds.ready(arguments, reader).projection)
+    seed = new_seeds.counted(arguments, new_seeds.given_or_new(arguments, reader), reader)
+    embedder = reader.options.adopt(seed.projection)
 
     threads = thread_count(arguments.jobs)
     most_rows = min(most_rows, _MOST_CHECKED_OUTPUTS // embedder.n_components)

@@ -8,7 +8,7 @@ from .._base.notices import printable
 from .._formats.options import OPTIONS
 from .._text.options import TextOptions
 
-_NAMES = {*OPTIONS, *TextOptions._fields, "labels", "dtype"}
+_NAMES = {*OPTIONS, *TextOptions._fields, "labels", "dtype", "force", "other_outputs"}
 _MENTION = re.compile(r"(?<!')`(\w+)(?:=([^`]+))?`")  # but not a quoted name that has backticks
 # A check of one argument starts its message with the bare name.
 _SUBJECT = re.compile(r"(?<=^error: )(n_jobs|n_features|ngram_range)(?:\[\d\])?(?= must| cannot)")

@@ -7,12 +7,12 @@ import numpy as np
 
 from .._base.notices import printable, tell, warn
 from .._embedders.embedder import Embedder, sizes_of
-from .._embedders.text import TextRows
 from .._formats.listing.folders import SEED_NAME
-from .._formats.reader import Reader
-from .._jobs.saved_seeds import load
-from .._jobs.shards.corpus import Corpus, Sharing
-from .._places.locating import located
+from .._formats.options import ReadOptions
+from .._formats.reader import Reader, reader_of
+from .._jobs.saved_seeds import analyzer_in, load
+from .._jobs.shards.corpus import Shard, Sharing, shards_of
+from .._places import located
 from .._places.place import Place
 from . import new_seeds
 
@@ -42,25 +42,27 @@ def sharing_of(arguments: Namespace) -> Sharing:
     return Sharing(arguments.rank, arguments.world_size, *how)
 
 
-def with_idf(arguments: Namespace, seed: Embedder, corpus: Corpus, reader: Reader) -> Embedder:
+def with_idf(arguments: Namespace, seed: Embedder, reader: Reader) -> Embedder:
     """Returns a copy of `seed` with the IDF counts of this rank's shards."""
     from .._jobs.shards.counting import with_idf_of_shards
 
-    return with_idf_of_shards(seed, corpus, reader.options, sharing_of(arguments))
+    shards = shards_of(reader.inputs, reader.options.format)
+    return with_idf_of_shards(seed, shards, reader.options, sharing_of(arguments))
 
 
-def embed_into_folder(arguments: Namespace, reader: Reader) -> None:
+def embed_into_folder(arguments: Namespace, options: ReadOptions) -> None:
     from .._jobs.shards.to_folder import embed_corpus
 
     folder, sharing = located(arguments.output_dir), sharing_of(arguments)
     if arguments.labels is not None:
         raise ValueError("--labels goes with -o. In a folder, each file holds its own labels")
     folder.check_writable()
-    corpus = Corpus(reader.inputs, reader.options.format, folder)
+    reader = reader_of(arguments.inputs, options, None, folder)
+    corpus = shards_of(reader.inputs, options.format)
     embedder = reader.options.adopt(_seed(arguments, corpus, reader, folder).projection)
     dtype, (rank, world_size, *_) = np.dtype(arguments.dtype), sharing
     n_embedded, n_before, n_rows = embed_corpus(
-        embedder, corpus, reader.options, folder, dtype, sharing
+        embedder, corpus, reader.options, folder, dtype, sharing, arguments.other_outputs
     )
     whose = f"{folder}, rank {rank} of {world_size}" if world_size > 1 else folder
     shards = f"{n_embedded} shard{'s' * (n_embedded != 1)} embedded, {n_before} already done"
@@ -69,15 +71,14 @@ def embed_into_folder(arguments: Namespace, reader: Reader) -> None:
     tell(sys.stdout, f"{printable(line)}\n")
 
 
-def _seed(arguments: Namespace, corpus: Corpus, reader: Reader, folder: Place) -> Embedder:
+def _seed(arguments: Namespace, corpus: list[Shard], reader: Reader, folder: Place) -> Embedder:
     """Returns the folder's projection. A rerun with the same options gets the stored seed."""
-    from .._jobs.shards.counting import share_of
+    from .._jobs.shards.counting import corpus_digest
 
     if arguments.seed_file is not None:
         return new_seeds.given_or_new(arguments, reader)
     stored = load(place) if (place := folder / SEED_NAME).is_file() else None
-    if stored is not None and arguments.analyzer is None and reader.options.content is TextRows:
-        arguments.analyzer = getattr(stored.options, "analyzer", None)  # the folder settles it
+    arguments.analyzer = arguments.analyzer or analyzer_in(folder, reader.options)
     asked = new_seeds.given_or_new(arguments, reader)
     if arguments.idf and (arguments.world_size or 1) > 1:
         raise ValueError(
@@ -85,7 +86,7 @@ def _seed(arguments: Namespace, corpus: Corpus, reader: Reader, folder: Place) -
             "these ranks, then `sparsejl merge`, and give the result as --seed-file"
         )
     if stored is None:
-        return with_idf(arguments, asked, corpus, reader) if arguments.idf else asked
+        return with_idf(arguments, asked, reader) if arguments.idf else asked
     is_drawn = arguments.seed is None
     has_idf = stored.has_counts
     if _recipe(stored, is_drawn) != _recipe(asked, is_drawn) or has_idf != bool(arguments.idf):
@@ -94,7 +95,7 @@ def _seed(arguments: Namespace, corpus: Corpus, reader: Reader, folder: Place) -
             f"never mixes two. --seed-file {place} gives its own. To start anew, delete the folder "
             "or name another"
         )
-    if has_idf and stored.share != share_of(corpus, reader.options):
+    if has_idf and stored.share != (0, 1, corpus_digest(corpus, reader.options)):
         warn(
             f"the IDF counts in {place} are not from exactly these inputs. They were kept, since "
             "all vectors in a folder must share them"

@@ -18,7 +18,7 @@ from .._jobs.idf import counts_in
 from .._jobs.saved_seeds import load
 from .._maps.projection import Projection
 from .._matrix.constructions import DEFAULT_DELTA
-from .._places.locating import located
+from .._places import located
 from .._places.place import Place
 from .._planning.plan import Plan, plan
 from .._text.options import TextOptions
@@ -125,9 +125,8 @@ def with_idf(arguments: Namespace, seed: Embedder, reader: Reader) -> Embedder:
     return seed.with_counts(counts_in(seed, reader, thread_count(arguments.jobs)))
 
 
-def ready(arguments: Namespace, reader: Reader) -> Embedder:
+def counted(arguments: Namespace, seed: Embedder, reader: Reader) -> Embedder:
     """Returns the projection for a command that then reads its input, with any --idf counted."""
-    seed = given_or_new(arguments, reader)
     if not arguments.idf:
         return seed
     if reader.has_a_pipe:

@@ -4,7 +4,10 @@ from argparse import Namespace
 
 from .._base.notices import warn
 from .._embedders.embedder import Embedder
-from .._jobs.saved_seeds import is_saved_file, load
+from .._jobs.replacing import check_free
+from .._jobs.saved_seeds import load, saved_if_any
+from .._maps.saved_objects import saved_bytes
+from .._places.destinations import create
 from .._places.place import Place
 
 
@@ -20,51 +23,24 @@ def load_for_use(path: Place) -> Embedder:
     return embedder
 
 
-class SeedFile:
-    """A path for a seed. `stored` is the projection that was there when this object was made."""
-
-    def __init__(self, path: Place) -> None:
-        self._path = path
-        try:
-            self.stored = load(path) if path.is_file() else None
-        except ConnectionError:
-            raise
-        except (ValueError, OSError):
-            self.stored = None
-
-    def holds(self, embedder: Embedder) -> bool:
-        """Whether saving the projection here would change nothing."""
-        return (
-            self.stored is not None
-            and self.stored == embedder
-            and self.stored.share == embedder.share
-        )
-
-    def check_may_save(self, embedder: Embedder, force: bool) -> None:
-        if self.stored != embedder:
-            _check_free(self._path, force)
-
-    def save(self, embedder: Embedder, force: bool) -> None:
-        self.check_may_save(embedder, force)
-        if not self.holds(embedder):
-            embedder.projection.save(self._path)
+def holds(path: Place, embedder: Embedder) -> bool:
+    """Whether saving the projection here would change nothing."""
+    stored = saved_if_any(path)
+    return stored is not None and stored == embedder and stored.share == embedder.share
 
 
-def refuse_to_overwrite(path: Place) -> None:
-    """Raises ValueError if the path of some other output holds a seed."""
-    if is_saved_file(path):
-        raise ValueError(f"{path} is a seed file, and writing there would lose it")
+def save(path: Place, embedder: Embedder, force: bool) -> None:
+    """Of runs that race with different seeds, only the first saves, unless forced."""
+    if (not path.exists() and create(path, saved_bytes(embedder.projection))) or holds(
+        path, embedder
+    ):
+        return
+    if saved_if_any(path) != embedder:
+        check_free(path, force)
+    embedder.projection.save(path)
 
 
 def check_early(path: Place, arguments: Namespace) -> None:
     """Refuses a taken path before IDF is counted, if the seed is random and so cannot match."""
     if arguments.idf and arguments.seed is None and arguments.seed_file is None:
-        _check_free(path, arguments.force)
-
-
-def _check_free(path: Place, force: bool) -> None:
-    if path.exists() and not force:
-        raise ValueError(
-            f"{path} exists, and embeddings may depend on it: use it with --seed-file, or replace "
-            "it with --force"
-        )
+        check_free(path, arguments.force)

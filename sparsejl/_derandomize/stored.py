@@ -11,10 +11,10 @@ from .._base.foreign_types import csc_array
 from .._base.option_types import Integer
 from .._engines.sparse import SparseEngine
 from .._maps.linear_map import LinearMap
+from .._maps.saved_objects import Archived
 from .._matrix import seed as _seed
 from .._matrix.constructions import block_edges, hashed_columns
 from .._native.columns.stored import StoredColumns
-from .._places.saved_objects import Archived
 
 LINE_MAGIC = "sparsejl-derandomized:"
 

@@ -1,5 +1,7 @@
 """Writing each row's label or id, as a line of text or into a .npy file."""
 
+import csv
+import io
 import re
 from typing import BinaryIO
 
@@ -8,16 +10,22 @@ import numpy as np
 from .._base.numbers import NUMBER, survives_float64
 from .._embedders.batch import Batch
 from .._places.place import Place
+from .formats import BY_SUFFIX, PACKED_SUFFIXES
 from .numpy_files.writing import NpyWriter
 from .spelling import spelled
 
+_DELIMITERS = {"csv": ",", "tsv": "\t"}
+
 
 class LabelWriter:
-    """Writes each batch's one kept column, as float64 if the file's name ends in .npy."""
+    """Writes each batch's one kept column, as float64 if the file's name ends in .npy, and with
+    quotes where needed if it ends in .csv or .tsv."""
 
     def __init__(self, file: BinaryIO, place: Place) -> None:
         self._file = file
-        as_array = str(place).lower().endswith(".npy")
+        as_array, self._delimiter = place.suffix == "npy", _DELIMITERS.get(place.suffix)
+        if place.suffix in {*BY_SUFFIX, *PACKED_SUFFIXES, "xlsx"} - {"txt", "npy", *_DELIMITERS}:
+            raise ValueError(f"{place} would not be what its name says: name it .txt, .csv or .npy")
         self._array = NpyWriter(file, (), np.dtype(np.float64)) if as_array else None
 
     def write(self, _block: np.ndarray, batch: Batch) -> None:
@@ -39,6 +47,10 @@ class LabelWriter:
             raise ValueError(
                 f"{batch.place(row)}: its label has a line break; write a .parquet output"
             )
+        if self._delimiter:
+            table = io.StringIO()
+            csv.writer(table, delimiter=self._delimiter, lineterminator="\n").writerows(zip(labels))
+            text = table.getvalue()
         self._file.write(text.encode())
 
     def finish(self) -> None:

@@ -3,7 +3,6 @@
 import contextlib
 import copy
 import os
-from collections import Counter
 from collections.abc import Generator, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
@@ -125,14 +124,7 @@ class Reader:
 
     def _documents(self, wanted: Wanted) -> Iterator[Batch]:
         check_options("a folder of documents", FORMATS["documents"], self.options, wanted)
-        counts = Counter(file.id for file in self._files if wanted.kept)
-        if shared := [id for id, count in counts.items() if count > 1]:
-            warn(
-                f"{sum(counts[id] for id in shared):,} documents share an id with another, such as "
-                f"{shared[0]}. An id is a path within its input, so give the folder that holds "
-                "them all"
-            )
-        for name, _, files in self.inputs:
+        for name, _, files, _ in self.inputs:
             yield from self._watched(name, read_documents(name, files, self.options))
 
     def _watched(self, name: str, batches: Iterator[Batch]) -> Iterator[Batch]:
@@ -185,5 +177,6 @@ def reader_of(
     inputs: PathLike | Iterable[PathLike | Place],
     options: ReadOptions,
     storage_options: StorageOptions = None,
+    outputs: Place | None = None,
 ) -> Reader:
-    return Reader(list_inputs(inputs, options.format, storage_options), options)
+    return Reader(list_inputs(inputs, options.format, storage_options, outputs), options)

@@ -15,8 +15,8 @@ from .._base.foreign_types import csr_array
 from .._base.threads import check_n_jobs
 from .._maps.linear_map import engine_of
 from .._maps.projection import Projection
+from .._maps.saved_objects import Archived
 from .._matrix.seed import MAX_TEXT_BYTES, version_and_checksum
-from .._places.saved_objects import Archived
 from .embedding import Embedding
 from .frequencies import Frequencies, added
 from .ledger import Ledger, Share

@@ -6,7 +6,7 @@ import os
 import weakref
 from collections.abc import Generator, Iterable
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -16,16 +16,18 @@ from .._base.foreign_types import Client, Cluster
 from .._base.option_types import Integer
 from .._base.pipeline import Pipeline
 from .._base.threads import check_n_jobs, thread_count
-from .._embedders.kinds import AnyProjection
+from .._embedders.kinds import AnyProjection, embedder_of
 from .._formats.listing.inputs import list_inputs
 from .._formats.options import ReadingOptions, ReadOptions, shows_options
 from .._formats.reader import Reader, reader_of
 from .._formats.source import Wanted
 from .._formats.spelling import python_values
 from .._formats.streams.temporary_copies import deleting_leftovers
-from .._places.locating import located
+from .._maps.projection import Projection
+from .._places import located
 from .._places.place import PathLike, StorageOptions
-from .shards.corpus import Corpus, Sharing
+from .saved_seeds import analyzer_in
+from .shards.corpus import Sharing, shards_of
 from .to_file import Target, embed_whole_run
 
 _MOST_ROWS = 4096
@@ -40,6 +42,7 @@ def embed_files(
     *,
     dtype: DTypeLike = np.float32,
     labels: PathLike | None = None,
+    force: bool = False,
     n_jobs: Integer | None = None,
     progress: bool = False,
     storage_options: StorageOptions = None,
@@ -57,12 +60,14 @@ def embed_files(
     inputs : path or iterable of paths
         Files, folders or patterns, as paths or URLs. "-" is standard input.
     output : path or URL
-        A name that ends in .parquet gets Parquet, and any other name gets the .npy format.
+        A name that ends in .parquet or .npy. One with no extension gets the .npy format.
     dtype : float16, float32 or float64
         The type of the stored vectors.
     labels : path or URL, optional
         A file that receives the svmlight labels, the kept column or the documents' paths. It gets
         a line for each row, or a float64 array if its name ends in .npy.
+    force : bool
+        Replace files that are no earlier outputs, and another seed beside the output.
     n_jobs : int, optional
         The number of threads. None and -1 mean all usable cores, and -2 all but one.
     progress : bool
@@ -90,8 +95,10 @@ def embed_files(
     """
     reader = reader_of(inputs, ReadOptions(**options), storage_options)
     target = Target.of(output, labels, dtype, storage_options)
-    embedder = reader.options.adopt(projection)
-    return embed_whole_run(embedder, reader, target, n_jobs, check_flag("progress", progress))
+    progress, force = check_flag("progress", progress), check_flag("force", force)
+    return embed_whole_run(
+        reader.options.adopt(projection), reader, target, n_jobs, progress, force
+    )
 
 
 @shows_options
@@ -100,6 +107,7 @@ def embed_to_folder(
     inputs: PathLike | Iterable[PathLike],
     folder: PathLike,
     *,
+    other_outputs: Literal["keep", "delete"] | None = None,
     rank: Integer = 0,
     world_size: Integer = 1,
     scheduler: "str | Client | Cluster | None" = None,
@@ -121,6 +129,8 @@ def embed_to_folder(
         Files, folders or patterns, as paths or URLs.
     folder : path or URL
         The folder that receives the outputs.
+    other_outputs : {"keep", "delete"}, optional
+        What to do with outputs in the folder that no input explains. By default they are refused.
     rank, world_size : int
         Do only one of `world_size` fixed shares of the shards. `rank` counts from 0.
     scheduler : str, Dask cluster or distributed.Client, optional
@@ -144,8 +154,8 @@ def embed_to_folder(
     Raises
     ------
     ValueError
-        At once, if another seed or other options made the folder. Or at the end, if any shards
-        failed: the message lists each with its cause, and the other shards are done.
+        At once, if another seed or other options made the folder, or it has other outputs. Or at
+        the end, if any shards failed: the message lists each with its cause.
 
     Examples
     --------
@@ -165,10 +175,14 @@ def embed_to_folder(
     dtype, progress = check_float_dtype(dtype), check_flag("progress", progress)
     if isinstance(inputs, set | frozenset):  # each has an output of its own, so any order serves
         inputs = sorted(inputs, key=str)
-    corpus = Corpus(list_inputs(inputs, reading.format, storage_options), reading.format, place)
+    shards = shards_of(list_inputs(inputs, reading.format, storage_options, place), reading.format)
     embedder = reading.adopt(projection)
+    if isinstance(projection, Projection) and (analyzer := analyzer_in(place, reading)):
+        embedder = embedder_of(projection, reading.content, analyzer=analyzer)
     sharing = Sharing(plain(rank), plain(world_size), check_n_jobs(n_jobs), scheduler, progress)
-    return embed_corpus(embedder, corpus, reading, place, dtype, sharing).n_rows
+    return embed_corpus(
+        embedder, shards, reading, place, dtype, sharing, plain(other_outputs)
+    ).n_rows
 
 
 @dataclass(frozen=True)

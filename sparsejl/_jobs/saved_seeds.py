@@ -5,14 +5,16 @@ from typing import Any
 from .._derandomize.stored import LINE_MAGIC
 from .._embedders.embedder import Embedder
 from .._embedders.kinds import CLASSES, AnyProjection, embedder_of, kind_of_line
+from .._embedders.text import TextRows
 from .._formats.formats import FORMATS
 from .._formats.listing.folders import SEED_NAME
+from .._formats.options import ReadOptions
 from .._formats.streams.signatures import binary_format
+from .._maps.saved_objects import archive_owner
 from .._maps.sketch import Sketch
 from .._matrix import seed
-from .._places.locating import located
+from .._places import located
 from .._places.place import PathLike, Place
-from .._places.saved_objects import archive_owner
 from .._text.text_projection import TextProjection
 
 _HEAD_BYTES = 256  # enough to tell which class a seed line belongs to
@@ -48,6 +50,21 @@ def load(name: PathLike | Place) -> Embedder:
     if saved.startswith(LINE_MAGIC):
         raise ValueError(f"{path} only names a derandomized matrix: give the file saved from it")
     return embedder_of(_from_line(saved.encode(), path))
+
+
+def saved_if_any(path: Place) -> Embedder | None:
+    try:
+        return load(path) if path.is_file() else None
+    except ConnectionError:
+        raise
+    except (ValueError, OSError):
+        return None
+
+
+def analyzer_in(folder: Place, reading: ReadOptions) -> str | None:
+    """Returns how a folder of outputs cuts texts, which holds for a run that does not say."""
+    stored = saved_if_any(folder / SEED_NAME) if reading.content is TextRows else None
+    return getattr(stored.options, "analyzer", None) if stored else None
 
 
 def is_saved_file(path: Place) -> bool:

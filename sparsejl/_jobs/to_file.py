@@ -1,7 +1,6 @@
 """Streaming files through a projection, into one .npy or Parquet file."""
 
 import contextlib
-import os
 import tempfile
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -20,21 +19,20 @@ from .._base.progress import Progress
 from .._base.threads import check_n_jobs, thread_count
 from .._embedders.batch import Batch
 from .._embedders.embedder import Embedder
-from .._formats.formats import BY_SUFFIX, PACKED_SUFFIXES
+from .._formats.formats import BY_SUFFIX
 from .._formats.labels import LabelWriter
 from .._formats.numpy_files.writing import NpyWriter
 from .._formats.reader import Reader
 from .._formats.source import Wanted
 from .._formats.streams.temporary_copies import deleting_leftovers
+from .._places import located
 from .._places.destinations import check_destinations, check_disk_space
-from .._places.locating import located
 from .._places.place import PathLike, Place, StorageOptions
 from .._places.whole_files import sync
+from .replacing import SeedBeside, refuse_foreign
 
 _OUTPUT_BYTES_AT_A_TIME = 4 * limits.MIB
 _BLOCKS_WAITING = 8  # enough for the projection to go on while a row group is written
-_FOREIGN_SUFFIXES = "h5 hdf5 h5ad zarr mat pkl pickle pt safetensors xlsx fvecs bin"
-_NOT_NPY = {*BY_SUFFIX, *PACKED_SUFFIXES, *_FOREIGN_SUFFIXES.split()} - {"npy", "parquet"}
 
 
 class _Writer(Protocol):
@@ -72,20 +70,36 @@ class Target(NamedTuple):
         return [self.output] if self.labels is None else [self.output, self.labels]
 
 
+def check_target(target: Target, reader: Reader, k: int, force: bool) -> None:
+    """Refuses, before any work, an output that would be misnamed, or would lose something."""
+    output, labels = target.output, target.labels
+    check_destinations(target.places, reader.identified)
+    if output.suffix[:1].isalpha() and BY_SUFFIX.get(output.suffix) not in ("npy", "parquet"):
+        raise ValueError(f"{output} would not be what its name says: name it .npy or .parquet")
+    if reader.options.keep and BY_SUFFIX.get(output.suffix) != "parquet" and labels is None:
+        raise ValueError(
+            "a .npy has no room for what `keep` names: name a file for it with `labels`, or write "
+            "a .parquet"
+        )
+    if not force:
+        refuse_foreign(output, labels, k)
+
+
 def embed_whole_run(
     embedder: Embedder,
     reader: Reader,
     target: Target,
     n_jobs: Integer | None,
     progress: bool,
-    before_outputs_appear: Callable[[], None] = lambda: None,
+    force: bool,
+    saves_seed: bool = False,
 ) -> int:
     """Checks the arguments and the destinations, and then runs `embed` with a progress bar."""
-    n_jobs = check_n_jobs(n_jobs)
-    check_destinations(target.places, reader.identified)
+    threads = thread_count(check_n_jobs(n_jobs))
+    check_target(target, reader, embedder.n_components, force)
+    (seed := SeedBeside(target.output, embedder, saves_seed, force)).is_needed()
     with Progress("embed", reader.total_bytes, "MB", progress) as bar:
-        threads = thread_count(n_jobs)
-        return embed(embedder, reader, target, threads, bar.advance, before_outputs_appear)
+        return embed(embedder, reader, target, threads, bar.advance, seed.while_outputs_appear)
 
 
 @deleting_leftovers()
@@ -95,30 +109,23 @@ def embed(
     target: Target,
     n_helpers: int,
     advance: Callable[[float], None],
-    before_outputs_appear: Callable[[], None] = lambda: None,
+    appearing: Callable[[], contextlib.AbstractContextManager] = contextlib.nullcontext,
 ) -> int:
     """Projects all that the reader gives into the target, and returns the number of rows.
 
     `n_helpers` threads share the work, and with 0 the calling thread does it all. `advance` is
-    called with each further number of input bytes that are done. `before_outputs_appear` is called
-    once the outputs are complete, but before they get their names.
+    called with each further number of input bytes that are done. The outputs, once complete, get
+    their names within the context `appearing()`.
     """
     output, labels, dtype, metadata, conform = target
     name, k, n_rows, n_featureless = str(output), embedder.n_components, 0, 0
-    suffix = os.path.splitext(name)[1][1:].lower()
-    is_table = suffix == "parquet"
-    if suffix in _NOT_NPY:
-        warn(f"{name} gets NumPy's .npy format, whatever its name says: read it with np.load")
-    if reader.options.keep and not is_table and labels is None:
-        warn(
-            "a .npy has no room for the kept column: name a file with `labels`, or write a .parquet"
-        )
+    is_table = BY_SUFFIX.get(output.suffix) == "parquet"
     wanted = Wanted(
         kept=is_table or labels is not None,
         labels=labels is not None,
         expect_rows=lambda count: check_disk_space(output, count * k * dtype.itemsize),
     )
-    with contextlib.ExitStack() as stack:
+    with contextlib.ExitStack() as last, contextlib.ExitStack() as stack:
         files = [stack.enter_context(place.write_whole()) for place in target.places]
         # Each writer stands under the name by which a full disk is reported.
         writers: dict[str, _Writer] = {str(labels): LabelWriter(files[1], labels)} if labels else {}
@@ -152,7 +159,7 @@ def embed(
             for file, place in zip(files, target.places, strict=True):
                 with naming_a_full_disk(place):
                     sync(file)
-        before_outputs_appear()
+        last.enter_context(appearing())
     return n_rows
 
 

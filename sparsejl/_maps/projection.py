@@ -8,8 +8,8 @@ from .._engines.gaussian import GaussianEngine
 from .._engines.sparse import SparseEngine
 from .._matrix import seed as _seed
 from .._matrix.constructions import Coefficients, Parameters, check_parameters, hashed_columns
-from .._places.saved_objects import Saved
 from .linear_map import LinearMap
+from .saved_objects import Saved
 
 
 class Projection(LinearMap, Saved):

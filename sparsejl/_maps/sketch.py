@@ -12,9 +12,9 @@ from .._arrays.number_types import readable, widened
 from .._base.arguments import check_int
 from .._base.limits import N_FEATURE_IDS
 from .._native.helpers import Lock
-from .._places.saved_objects import Archived
 from .linear_map import engine_of
 from .projection import Projection
+from .saved_objects import Archived
 
 _INTEGERS = frozenset({int, np.int32, np.int64, np.uint32, np.uint64})
 _NUMBERS = _INTEGERS | {float, np.float32, np.float64}

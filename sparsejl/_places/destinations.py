@@ -1,5 +1,6 @@
 """Checking, before any work, that outputs can be written and that nothing will be lost."""
 
+import contextlib
 import shutil
 import tempfile
 from collections.abc import Iterable, Sequence
@@ -47,3 +48,12 @@ def check_disk_space(place: Place, n_bytes: int) -> None:
             f"{place} would need {size_in_words(n_bytes)}, and {which} has "
             f"{size_in_words(disk.free)} free"
         )
+
+
+def create(place: Place, content: bytes) -> bool:
+    """Writes a file unless its name is taken, and returns whether it did."""
+    with contextlib.suppress(FileExistsError):
+        with place.write_whole(replace=False) as file:
+            file.write(content)
+        return True
+    return False

@@ -1,41 +1,22 @@
 """The places on this machine: a path, and standard input."""
 
 import contextlib
-import hashlib
 import os
 import stat
 import sys
 import unicodedata
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import BinaryIO, Self
 
-from .place import Changed, Listing, OpenFile, Place, Stamp
+from .place import Listing, OpenFile, Place, Stamp, changed
 from .whole_files import renamed
-
-_N_SAMPLES, _SAMPLE_BYTES = 32, 2**13  # outputs store the result, so these must not change
-
-
-def local_at(location: str) -> "LocalPath | None":
-    return None if "://" in location else LocalPath(location)
-
-
-def caseless(name: str) -> str:
-    """Folds a local path's case on Windows and macOS, whose disks usually ignore case."""
-    if sys.platform == "win32":  # which compares letter by letter, and so tells ß from ss
-        return "".join(upper if len(upper := letter.upper()) == 1 else letter for letter in name)
-    return unicodedata.normalize("NFD", name).casefold() if sys.platform == "darwin" else name
 
 
 class LocalPath(Place):
     """A path, spelled as the user gave it."""
 
-    __slots__ = ("_name",)
-
     def __init__(self, name: str) -> None:
         self._name = name
-
-    def __reduce__(self) -> tuple[type, tuple[str]]:
-        return type(self), (self._name,)
 
     def __str__(self) -> str:
         return self._name
@@ -44,15 +25,15 @@ class LocalPath(Place):
     def path(self) -> str:
         return os.path.splitdrive(self._name)[1].replace(os.sep, "/")
 
-    def with_path(self, path: str) -> "LocalPath":
-        return LocalPath(os.path.splitdrive(self._name)[0] + path.replace("/", os.sep))
+    def with_path(self, path: str) -> Self:
+        return type(self)(os.path.splitdrive(self._name)[0] + path.replace("/", os.sep))
 
-    def __truediv__(self, relative: str) -> "LocalPath":
-        return LocalPath(os.path.join(self._name, relative.replace("/", os.sep)))
+    def __truediv__(self, relative: str) -> Self:
+        return type(self)(os.path.join(self._name, relative.replace("/", os.sep)))
 
     @property
-    def parent(self) -> Place:
-        return LocalPath(os.path.dirname(os.path.abspath(self._name)))
+    def parent(self) -> Self:
+        return type(self)(os.path.dirname(os.path.abspath(self._name)))
 
     def absolute(self) -> Place:
         if os.pardir in self._name:  # abspath gets ".." wrong after a link
@@ -68,32 +49,29 @@ class LocalPath(Place):
 
     @property
     def identity(self) -> object:
-        with contextlib.suppress(OSError, ValueError, AttributeError):
-            if (status := self._status()).st_ino:  # some network drives number every file 0
-                return status.st_dev, status.st_ino
-        return caseless(os.path.realpath(self._name))
-
-    def _status(self) -> os.stat_result:
-        return os.stat(self._name)
+        stamp = self.stamp_if_any()
+        return (stamp and stamp.inode) or self.caseless(os.path.realpath(self._name))
 
     def caseless(self, name: str) -> str:
-        return caseless(name)
-
-    def for_matching(self, name: str) -> str:
-        return os.path.normcase(name)
+        """The disks of Windows and macOS usually ignore case."""
+        if sys.platform == "win32":  # which compares letter by letter, and so tells ß from ss
+            return "".join(
+                upper if len(upper := letter.upper()) == 1 else letter for letter in name
+            )
+        return unicodedata.normalize("NFD", name).casefold() if sys.platform == "darwin" else name
 
     def stamp(self) -> Stamp:
-        status = self._status()
+        status = os.stat(self._name)
         size = status.st_size if stat.S_ISREG(status.st_mode) else None
         is_folder = stat.S_ISDIR(status.st_mode)
-        is_pipe, mark = size is None and not is_folder, f"{status.st_ino}:{status.st_ctime_ns}"
-        return Stamp(size, str(status.st_mtime_ns), is_folder, is_pipe, mark=mark)
+        inode = (status.st_dev, status.st_ino) if status.st_ino else None  # some drives give all 0
+        version, is_pipe = str(status.st_mtime_ns), size is None and not is_folder
+        return Stamp(size, version, is_folder, is_pipe, status.st_ctime_ns, inode)
 
-    def _stamp_if_any(self) -> Stamp | None:
-        try:
+    def stamp_if_any(self) -> Stamp | None:
+        with contextlib.suppress(OSError, ValueError):
             return self.stamp()
-        except (OSError, ValueError):
-            return None
+        return None
 
     def exists(self) -> bool:
         return os.path.lexists(self._name)
@@ -103,41 +81,28 @@ class LocalPath(Place):
             return {entry.name + "/" * entry.is_dir(): None for entry in scan}
 
     @contextlib.contextmanager
-    def open(self, stamp: Stamp | None = None) -> Iterator[OpenFile]:
-        # The mark shows a rewrite even if the file was given its size and time again.
-        file = LocalPath(str(self.absolute())) if stamp else self
-        mark = stamp and (file._stamp_if_any() or stamp).mark
+    def open(self, stamp: Stamp | None = None, checks: bool = True) -> Iterator[OpenFile]:
+        # The time of status change shows a rewrite even if the size and the time were restored.
+        file = self.absolute() if checks and stamp and not stamp.is_pipe else None
+        opened = file and file.stamp_if_any()
 
         def check() -> None:
-            if stamp and not stamp.is_pipe and file._stamp_if_any() != stamp._replace(mark=mark):
-                raise Changed(self._name) from None
+            if (
+                file
+                and stamp
+                and not (opened and file.stamp_if_any() == opened and opened[:2] == stamp[:2])
+            ):
+                raise changed(self) from None
 
         with open(self._name, "rb") as stream:
             try:
-                path = self._name if stream.seekable() else None
-                yield OpenFile(stream, path, check_unchanged=check)
+                yield OpenFile(
+                    stream, self._name if stream.seekable() else None, check_unchanged=check
+                )
             except Exception:
                 check()  # a change is the likelier cause of any fault
                 raise
         check()
-
-    def fingerprint(self, stamp: Stamp) -> str:
-        """Hashes a small file whole, and a larger one in evenly spread samples."""
-        size, digest = stamp.size or 0, hashlib.sha256(b"%d" % (stamp.size or 0))
-        with open(self._name, "rb", buffering=0) as stream:
-            if size <= _N_SAMPLES * _SAMPLE_BYTES:
-                digest.update(stream.readall())
-            for number in range(_N_SAMPLES if size > _N_SAMPLES * _SAMPLE_BYTES else 0):
-                stream.seek(number * (size - _SAMPLE_BYTES) // (_N_SAMPLES - 1))
-                digest.update(stream.read(_SAMPLE_BYTES))
-        return f"sample:{digest.hexdigest()[:32]}"
-
-    def stored_version(self, version: str | None) -> str | None:
-        """Rounds a time in nanoseconds down to Windows' steps of 100."""
-        return f"{version[:-2]}00" if version and len(version) >= 17 else version
-
-    def at(self, location: str) -> Place | None:
-        return local_at(location)
 
     def write_whole(self, replace: bool = True) -> contextlib.AbstractContextManager[BinaryIO]:
         if replace:
@@ -168,20 +133,18 @@ class LocalPath(Place):
 class StandardInput(LocalPath):
     """The input that users call "-". It counts as a pipe even if a file is behind it."""
 
-    __slots__ = ()
-
     @property
     def name(self) -> str:
         return "standard input"
 
-    def _status(self) -> os.stat_result:
-        return os.fstat(sys.stdin.fileno())
-
     def stamp(self) -> Stamp:
+        with contextlib.suppress(OSError, ValueError, AttributeError):
+            status = os.fstat(sys.stdin.fileno())
+            return Stamp(None, is_pipe=True, inode=(status.st_dev, status.st_ino))
         return Stamp(None, is_pipe=True)
 
     @contextlib.contextmanager
-    def open(self, stamp: Stamp | None = None) -> Iterator[OpenFile]:
+    def open(self, stamp: Stamp | None = None, checks: bool = True) -> Iterator[OpenFile]:
         if sys.stdin is None or sys.stdin.closed:
             raise ValueError("standard input is closed")
         yield OpenFile(sys.stdin.buffer)

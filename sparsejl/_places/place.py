@@ -1,10 +1,10 @@
 """The one interface to a file or a folder, wherever it is."""
 
-import contextlib
 import errno
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager
 from typing import Any, BinaryIO, NamedTuple, Self
 
 PathLike = str | os.PathLike[str]
@@ -18,41 +18,33 @@ class Stamp(NamedTuple):
     version: str | None = None  # an ETag, or the time of the last change
     is_folder: bool = False
     is_pipe: bool = False  # or a device: anything that can be read only once
-    checksum: str | None = None  # of the whole content, where a store gives one
-    mark: str | None = None  # changes even if a file is swapped for one of equal size and time
-    is_encoded: bool = False  # stored gzipped, and served either so or unpacked
+    changed_at: int | None = None  # a disk's time of status change, which no program can set
+    inode: tuple[int, int] | None = None
+    is_encoded: bool = False  # stored gzipped, and unpacked on its way here
 
 
 Listing = dict[str, Stamp | None]  # files by relative path, with their stamps where those are known
 
 
 class OpenFile(NamedTuple):
-    """A file that is open for reading."""
-
     stream: BinaryIO
     path: str | None = None  # if the bytes are on a disk, where a library can open or map them
     # Announces the only (start, stop) ranges that will be read next, to save requests.
     hold: Callable[[Iterable[tuple[int, int]]], None] = lambda _: None
-    # Raises `Changed` if that is cheap to find out. Closing the file always checks.
+    # Raises if the file has changed, and that is cheap to find out. Closing it always checks.
     check_unchanged: Callable[[], None] = lambda: None
 
 
-class Changed(OSError):
-    """The file changed during a read, so its bytes might come from two versions."""
-
-    def __init__(self, name: str | None = None) -> None:
-        super().__init__(errno.EIO, "it changed while it was being read", name)
+def changed(name: object) -> OSError:
+    return OSError(errno.EIO, "it changed while it was being read", str(name))
 
 
 class Place(ABC):
     """The name of a file or a folder. It prints without credentials, and can be pickled."""
 
-    __slots__ = ()
-
-    @property
-    def requests_at_once(self) -> int:
-        """The threads that are worth starting for many small calls."""
-        return 0
+    requests_at_once = 0  # the threads that are worth starting for many small calls
+    has_folders = True  # which can be listed
+    query = ""
 
     @property
     def name(self) -> str:
@@ -71,11 +63,12 @@ class Place(ABC):
         return self.with_path(f"{self.path.rstrip('/')}/{relative}")
 
     @property
-    def parent(self) -> "Place":
+    def parent(self) -> Self:
         return self.with_path(self.path.rstrip("/").rpartition("/")[0])
 
-    def with_suffix(self, suffix: str) -> "Place":
-        return self.with_path(os.path.splitext(self.path)[0] + suffix)
+    @property
+    def suffix(self) -> str:
+        return os.path.splitext(self.path)[1][1:].lower()
 
     def absolute(self) -> "Place":
         """The same place, named so that it does not depend on the current folder."""
@@ -88,11 +81,7 @@ class Place(ABC):
     @property
     @abstractmethod
     def location(self) -> str:
-        """An absolute path or a URL, with no query and no / at its end. Outputs store it."""
-
-    @property
-    def query(self) -> str:
-        return ""
+        """An absolute path or a URL, with no credentials, no query and no / at its end."""
 
     @property
     def identity(self) -> object:
@@ -103,86 +92,40 @@ class Place(ABC):
         """Respells a name so that two names which would be one file here are equal."""
         return name
 
-    def for_matching(self, name: str) -> str:
-        """Respells a name, or a part of a pattern, as other programs here do to match them."""
-        return name
-
     @abstractmethod
     def stamp(self) -> Stamp:
         """Raises FileNotFoundError if nothing is there."""
 
-    def _stamp_if_any(self) -> Stamp | None:
+    def stamp_if_any(self) -> Stamp | None:
+        """Raises if a server cannot say, as do the next three."""
         try:
             return self.stamp()
         except FileNotFoundError:
             return None
 
     def exists(self) -> bool:
-        """Like `is_file` and `is_folder`, this raises if a server cannot say."""
-        return self._stamp_if_any() is not None
+        return self.stamp_if_any() is not None
 
     def is_file(self) -> bool:
-        return (stamp := self._stamp_if_any()) is not None and not (
-            stamp.is_folder or stamp.is_pipe
-        )
+        return bool((stamp := self.stamp_if_any()) and not (stamp.is_folder or stamp.is_pipe))
 
     def is_folder(self) -> bool:
-        return (stamp := self._stamp_if_any()) is not None and stamp.is_folder
+        return bool((stamp := self.stamp_if_any()) and stamp.is_folder)
 
     @abstractmethod
     def entries(self) -> Listing:
-        """Lists one folder. The names of the folders inside it end in /."""
-
-    def listing(self, enters: Callable[[str], bool], safe_depth: int = 0) -> Listing:
-        """Lists the files at any depth. `enters` is asked about each folder's relative path, and a
-        folder that it refuses is listed as "name/". A store without folders lists every file.
-
-        Below `safe_depth` folders, a link that leads back up is refused.
-        """
-        found: Listing = {}
-        waiting: list[tuple[str, Place, tuple[str, ...]]] = [("", self, ())]
-        while waiting:
-            prefix, folder, above = waiting.pop()
-            if (real := folder.resolved().location) in above and len(above) > safe_depth:
-                raise ValueError(f"{folder} is a link to a folder that holds it")
-            for name, stamp in folder.entries().items():
-                if name.endswith("/") and enters(prefix + name[:-1]):
-                    waiting.append((prefix + name, folder / name[:-1], (*above, real)))
-                else:
-                    found[prefix + name] = stamp
-        return found
+        """Lists a folder, with / after the names of folders. A store with none lists all below."""
 
     @abstractmethod
-    def open(self, stamp: Stamp | None = None) -> contextlib.AbstractContextManager[OpenFile]:
-        """Opens the file to read. Given the `stamp` from a listing, leaving the block raises if the
-        file has changed since."""
-
-    def peek(self, stamp: Stamp | None) -> contextlib.AbstractContextManager[OpenFile]:
-        """Opens a file that is never changed in place, with the fewest requests."""
-        return self.open()
-
-    def fingerprint(self, stamp: Stamp) -> str | None:
-        """A short sign of the content that a move or a copy keeps, if one is cheap to get."""
-        return stamp.checksum
-
-    def stored_version(self, version: str | None) -> str | None:
-        """Respells a stamp's version so that it is the same on every machine."""
-        return version
+    def open(
+        self, stamp: Stamp | None = None, checks: bool = True
+    ) -> AbstractContextManager[OpenFile]:
+        """With `checks`, leaving the block raises if the file no longer has this `stamp`."""
 
     @abstractmethod
-    def at(self, location: str) -> "Place | None":
-        """The place at a stored `location`, if that is local or is in the same store as this."""
-
-    def open_seekable(self) -> contextlib.AbstractContextManager[OpenFile]:
-        """Opens a saved object, which is not read from start to end."""
-        return self.open()
-
-    @abstractmethod
-    def write_whole(self, replace: bool = True) -> contextlib.AbstractContextManager[BinaryIO]:
-        """Opens a new file that appears here only if the block ends without an error.
-
-        With `replace=False`, leaving the block raises FileExistsError if the name is taken by then.
-        """
+    def write_whole(self, replace: bool = True) -> AbstractContextManager[BinaryIO]:
+        """Opens a new file that appears here only if the block ends without an error. With
+        `replace=False`, leaving the block raises FileExistsError if the name is taken by then."""
 
     @property
     def draft_folder(self) -> str | None:
@@ -190,16 +133,16 @@ class Place(ABC):
         return None
 
     def check_writable(self) -> None:  # noqa: B027
-        """Raises early if nothing can be written here or below. Nothing is written."""
+        """Raises early if nothing can be written here or below."""
 
     def check_replaceable(self) -> None:
         """Raises early if `write_whole` would fail, or would replace what it must not."""
         self.check_writable()
-        if self.is_folder():
+        if self.path.endswith("/") or self.is_folder():
             raise IsADirectoryError(f"cannot write {self}: it is a folder")
 
-    @abstractmethod
-    def make_folder(self) -> None: ...
+    def make_folder(self) -> None:
+        raise NotImplementedError
 
-    @abstractmethod
-    def remove(self) -> None: ...
+    def remove(self) -> None:
+        raise NotImplementedError

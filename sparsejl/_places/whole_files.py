@@ -1,95 +1,92 @@
-"""Writing files whole or not at all."""
+"""Writing local files whole or not at all."""
 
 import contextlib
 import errno
 import os
-import stat
+import re
 import tempfile
-from collections.abc import Callable, Iterator
+import zlib
+from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import BinaryIO
 
 from .._base.errors import naming_a_full_disk
-from .partial_names import partial_name
 
 _BYTES_BETWEEN_WRITEBACKS = 2**25
+_NEW_FILE = os.O_CREAT | os.O_EXCL | os.O_RDWR | getattr(os, "O_BINARY", 0)
+_OWN_FILES = "/proc/self/fd"
+PARTIAL_END = re.compile(r"[0-9a-f]{8}\.partial$")
+
+
+def partial_name(name: str) -> str:
+    """The hidden name that a file has until it is whole. Only its PARTIAL_END differs each time."""
+    return f".{name[:50]}.{zlib.crc32(os.fsencode(name)):08x}{os.urandom(4).hex()}.partial"
 
 
 @contextlib.contextmanager
 def renamed(path: str, replace: bool) -> Iterator[BinaryIO]:
-    """Writes a local file under no name or a hidden name, and gives it its real name at the end."""
+    """Writes a draft under no name or a hidden name, and gives it its real name at the end."""
     target = Path(os.path.realpath(path))  # write through a link, not over it
     partial = target.with_name(partial_name(target.name))
-    nameless = _open_nameless(target.parent)
-    try:
-        file = nameless or open(partial, "x+b")  # noqa: SIM115
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, path) from None
+    earlier = target.stat() if os.path.exists(target) else None
+    mode = earlier.st_mode & 0o600 if earlier else 0o666
+    nameless = _open_nameless(target.parent, mode)
+    with _naming(path):
+        file = nameless or open(os.open(partial, _NEW_FILE, mode), "w+b")  # noqa: SIM115
     try:
         with naming_a_full_disk(path), file:
             yield file
             sync(file)
-            if nameless:
+            draft = f"{_OWN_FILES}/{file.fileno()}" if nameless else partial
+            if earlier:
+                _give_access(draft, earlier)
+            if nameless:  # any dir_fd makes Python call linkat, which can follow that link
                 with contextlib.suppress(FileExistsError):
-                    _name(file, target)
-                    return
-                _name(file, partial)
-        if replace:
-            with contextlib.suppress(FileNotFoundError):
-                partial.chmod(stat.S_IMODE(target.stat().st_mode))
-            try:
-                os.replace(partial, target)
-            except OSError as error:
-                raise OSError(error.errno, error.strerror, path) from None
-        else:
-            _rename_if_free(partial, target)
+                    return os.link(draft, target, src_dir_fd=file.fileno())
+                os.link(draft, partial, src_dir_fd=file.fileno())
+        with _naming(path):
+            if not replace:  # a hard link takes a free name atomically. Without one, look first
+                with contextlib.suppress(OSError):
+                    return os.link(partial, target)
+                if os.path.lexists(target):
+                    raise OSError(errno.EEXIST, os.strerror(errno.EEXIST))
+            os.replace(partial, target)
     finally:
         partial.unlink(missing_ok=True)
 
 
-def _open_nameless(folder: Path) -> BinaryIO | None:
+@contextlib.contextmanager
+def _naming(path: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, path) from None
+
+
+def _give_access(draft: str | Path, earlier: os.stat_result) -> None:
+    """Copies a file's group and permissions. Another group gets no access."""
+    with contextlib.suppress(OSError, AttributeError):
+        os.chown(draft, -1, earlier.st_gid)
+    os.chmod(draft, earlier.st_mode & (0o777 if os.stat(draft).st_gid == earlier.st_gid else 0o707))
+
+
+def _open_nameless(folder: Path | str, mode: int) -> BinaryIO | None:
     """Opens a file that vanishes even if the process is killed, or returns None if it cannot."""
-    if hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd"):
+    if hasattr(os, "O_TMPFILE") and os.path.isdir(_OWN_FILES):
         with contextlib.suppress(OSError):
-            return open(os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666), "w+b")
+            return open(os.open(folder, os.O_TMPFILE | os.O_RDWR, mode), "w+b")
     return None
 
 
-def _name(nameless: BinaryIO, path: Path) -> None:
-    # Giving any dir_fd makes Python call linkat, which can follow this link.
-    os.link(f"/proc/self/fd/{nameless.fileno()}", path, src_dir_fd=nameless.fileno())
-
-
-def _rename_if_free(partial: Path, target: Path) -> None:
-    """Gives `partial` the name `target`, or raises FileExistsError if that name is taken.
-
-    A hard link does this atomically. Without hard links, the best that can be done is to look
-    first.
-    """
-    try:
-        os.link(partial, target)
-    except OSError:
-        if os.path.lexists(target):
-            raise OSError(errno.EEXIST, os.strerror(errno.EEXIST), os.fspath(target)) from None
-        os.replace(partial, target)
-
-
 @contextlib.contextmanager
-def uploaded(upload: Callable[[str], None]) -> Iterator[BinaryIO]:
-    """Writes a local temporary file, and gives its path to `upload` at the end.
-
-    A driver's own file would commit whatever it had been given, even after an error.
-    """
-    nameless = _open_nameless(Path(tempfile.gettempdir()))
-    file = nameless or cast(BinaryIO, tempfile.NamedTemporaryFile(delete=False))  # noqa: SIM115
-    try:
-        with naming_a_full_disk(tempfile.gettempdir()), file:
-            yield file
-            file.flush()
-            upload(f"/proc/self/fd/{file.fileno()}" if nameless else file.name)
-    finally:
-        if not nameless:
-            os.unlink(file.name)
+def nameless_file(folder: str) -> Iterator[tuple[BinaryIO, str]]:
+    """Gives a private temporary file, and a path by which a library can open it too."""
+    if (nameless := _open_nameless(folder, 0o600)) is not None:
+        with nameless:
+            yield nameless, f"{_OWN_FILES}/{nameless.fileno()}"
+        return
+    with tempfile.TemporaryDirectory(dir=folder) as own, open(f"{own}/draft", "w+b") as file:
+        yield file, file.name
 
 
 def sync(file: BinaryIO) -> None:

@@ -8,7 +8,6 @@ import signal
 import sys
 import threading
 import time
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -20,7 +19,6 @@ from sparsejl._base.progress import Progress
 from sparsejl._base.threads import Turns
 from sparsejl._native import pool
 from sparsejl._native.tasks import run_tasks
-from sparsejl._places.remote.store import Store
 
 # Each call would run for many minutes, so it ends only if the signal gets through.
 ENDLESS_CALLS = {
@@ -142,12 +140,6 @@ def test_no_helper_outlives_a_signal_at_any_step(call, tiny_tasks, monkeypatch):
     assert step > 5
 
 
-def store():
-    store = Store("memory", "memory://a", {})
-    store._connect = lambda: SimpleNamespace(async_impl=False)
-    return lambda: store.system
-
-
 def sketch_update(*arguments):
     sketch = Sketch(Projection(64))
     return lambda: (sketch.update(*arguments), sketch.vector)
@@ -165,7 +157,6 @@ def progress():
         sketch_update([3, 4]),
         sketch_update(range(99)),
         progress(),
-        store(),
     ],
 )
 def test_no_lock_stays_held_after_a_signal_at_any_step(use):

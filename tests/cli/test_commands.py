@@ -62,10 +62,6 @@ def test_embed_saves_its_seed_beside_the_output():
     assert Projection.load("out.seed") != first
 
 
-def test_a_stale_seed_beside_the_output_is_pointed_out(capsys):
-    Projection(8).save("out.seed")
-    assert main(["embed", "in.svm", "--seed-file", "a.seed", "-o", "out.npy"]) == 0
-    assert "out.seed is not the seed" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -78,8 +74,9 @@ def test_a_stale_seed_beside_the_output_is_pointed_out(capsys):
         ("plan", "-k or --eps"),
         ("new -k 8 -o none/b.seed", "none/b.seed: No such file"),
         ("embed in.svm -k 8 -o a.npy", "--force"),
-        ("embed in.svm -k 8 -o a.seed", "is a seed file"),
-        ("embed in.svm -k 8 -o b.seed", "would overwrite"),
+        ("embed in.svm -k 8 -o a.seed", "would not be what its name says"),
+        ("embed in.svm -k 8 -o b.npy --labels a.seed", "is a seed file"),
+        ("embed in.svm -k 8 -o b.npy --labels b.seed", "would overwrite"),
         ("embed in.svm -k 8 -o in.svm --force", "would overwrite the input"),
         ("embed in.svm --seed-file a.seed -o a.seed --force", "would overwrite the input"),
         ("embed in.svm --seed-file a.seed --seed 0 -o out.npy", "--seed cannot be used"),
@@ -150,7 +147,7 @@ def test_a_terminal_gets_a_progress_bar():
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux leaves no partial file on a kill")
 @pytest.mark.parametrize("stop, status", [("SIGINT", 130), ("SIGKILL", -9)])
 def test_a_stopped_run_keeps_the_earlier_output(stop, status):
-    Path("out.npy").write_text("earlier")
+    np.save("out.npy", np.ones((1, 8)))
     before = contents()
     with subprocess.Popen(
         [*COMMAND, "embed", "-", "-k", "8", "-o", "out.npy"],
@@ -168,7 +165,7 @@ def test_a_stopped_run_keeps_the_earlier_output(stop, status):
 
 def test_a_failed_write_keeps_the_earlier_output():
     pytest.importorskip("resource")
-    Path("out.npy").write_text("earlier")
+    np.save("out.npy", np.ones((1, 4096)))
     before = contents()
     code = """
         import resource, sys
@@ -210,9 +207,9 @@ def test_warnings_go_to_standard_error(capsys):
     "streams", ["<&-", ">&-", "2>&-", "<&- >&- 2>&-", ">/dev/full 2>/dev/full"]
 )
 def test_embed_needs_no_standard_stream(streams):
-    line = f"{shlex.join(COMMAND)} embed in.svm --seed-file a.seed -o out.csv {streams}"
+    line = f"{shlex.join(COMMAND)} embed in.svm --seed-file a.seed -o out.npy {streams}"
     assert subprocess.run(line, shell=True, capture_output=True).returncode == 0
-    assert_same_bits(np.load("out.csv"), Projection(8, seed=1).transform(X))
+    assert_same_bits(np.load("out.npy"), Projection(8, seed=1).transform(X))
 
 
 def test_reading_a_closed_standard_input(monkeypatch, capsys):

@@ -1,6 +1,5 @@
 """embed --output-dir: names, reruns, refusals and bad shards."""
 
-import json
 import os
 import shutil
 import sys
@@ -18,7 +17,7 @@ from corpus_files import (
     write,
     write_corpus,
 )
-from helpers import FROZEN, assert_same_bits, symlink_or_skip
+from helpers import assert_same_bits, symlink_or_skip
 
 from sparsejl import Projection, TextProjection, derandomize, embed_to_folder
 from sparsejl._places import local
@@ -30,12 +29,11 @@ P = Projection(16, seed=1)
 T = TextProjection(P)
 READ = "--text-column text --keep id"
 EMBED = f"embed in {READ} -k 16 --seed 1 --output-dir out"
-MOVES = ".sparsejl-moves"
 NUMBERS = "embed in -k 16 --seed 1 --output-dir out"
 
 
 def outputs(folder="out"):
-    return sorted(name for name in contents(folder) if not name.startswith(("_", MOVES)))
+    return sorted(name for name in contents(folder) if not name.startswith("_"))
 
 
 def test_one_output_for_each_input_and_one_data_set(command):
@@ -156,8 +154,7 @@ def test_bad_shards_are_listed_and_do_not_stop_the_rest(command):
     assert outputs() == ["a/2.parquet", "a/4.parquet", "b/1.parquet", "b/5.parquet"]
     for name in ("a/0.jsonl.gz", "b/3.jsonl.gz"):
         Path("in", name).write_bytes(good[name])
-    command(EMBED.replace(" in ", " in/b/3.jsonl.gz "))  # named as in a run on all shards
-    assert "1 shard embedded, 5 already done" in command(EMBED)
+    assert "2 shards embedded, 4 already done" in command(EMBED)
     assert "b/3.parquet" in outputs()
     assert_same_bits(vectors_in("out"), T.transform(texts))
     write("in/a/0.jsonl.gz", "{")
@@ -171,96 +168,13 @@ def test_a_misspelt_column_leaves_nothing_that_would_refuse_the_right_one(comman
     assert not os.path.exists("out")
 
 
-def test_outputs_whose_input_has_gone(command):
-    write_corpus("in", 3)
-    command(EMBED)
-    os.remove("in/a/2.jsonl.gz")
-    assert "1 output whose input has gone, or was not given this time: a/2.parquet" in command(
-        EMBED
-    )
-    assert "a/2.parquet" in outputs()
-
-
-def test_an_input_is_never_there_twice_nor_taken_for_another(command):
-    write("in/2025/part.jsonl", shard_bytes(0))
-    write("in/2026/part.jsonl", shard_bytes(1))
-    command(EMBED.replace(" in ", " in/2025 "))
-    assert "was made from" in command(EMBED.replace(" in ", " in/2026 "), 1)
-    assert "1 shard embedded, 1 already done" in command(EMBED)
-    assert_same_bits(vectors_in("out"), T.transform(texts_of(0) + texts_of(1)))
-
-
 def embed_from(folder):
     return EMBED.replace(" in ", f" {folder} ")
-
-
-def test_the_output_of_a_deleted_input_is_not_replaced_by_another(command):
-    for day in (1, 2):
-        write(f"day{day}/part.jsonl", shard_bytes(day, 4 + day))
-    command(embed_from("day1"))
-    before = contents("out")
-    shutil.rmtree("day1")
-    assert "was made from" in command(embed_from("day2"), 1)
-    assert contents("out") == before
-    os.rename("out/part.parquet", "out/day1.parquet")
-    assert "1 shard embedded" in command(embed_from("day2"))
-    assert_same_bits(vectors_in("out"), T.transform(texts_of(1, 5) + texts_of(2, 6)))
-
-
-def test_wider_and_narrower_inputs_give_each_row_once(command):
-    for number, name in enumerate(["a/x", "b/x", "x"]):
-        write(f"in/{name}.jsonl", shard_bytes(number))
-    command(embed_from("in/a"))
-    assert "2 shards embedded, 1 already done" in command(EMBED)
-    for folder in ("in", "in/a", "in/b", "moved", "moved/b", "moved/a", "moved"):
-        if not os.path.exists(folder):
-            os.rename("in", "moved")
-        assert "0 shards embedded" in command(embed_from(folder))
-    assert_same_bits(vectors_in("out"), T.transform(texts_of(0) + texts_of(1) + texts_of(2)))
-
-
-@pytest.mark.parametrize("later", ["in", "in/year=2026 in/year=2027"])
-def test_outputs_never_lie_above_the_partitions(command, later):
-    for year in (2025, 2026, 2027):
-        write(f"in/year={year}/{year}.jsonl", shard_bytes(year))
-    command(embed_from("in/year=2025"))
-    before = contents("out")
-    assert "are in other partitions" in command(embed_from(later), 1)
-    assert contents("out") == before
-
-
-def test_a_renamed_partition_is_no_move_if_it_is_kept(command):
-    write("year=2025/a.jsonl", shard_bytes(0))
-    command(embed_from("year=2025") + " --keep year")
-    os.rename("year=2025", "year=2026")
-    assert "was made from" in command(embed_from("year=2026") + " --keep year", 1)
 
 
 def test_a_kept_text_must_be_spelled_as_its_partition(command):
     write("in/lang=EN/a.jsonl", '{"id": 1, "lang": "en", "text": "a word"}\n')
     assert "holds 'en', and its folder says 'EN'" in command(f"{EMBED} --keep lang", 1)
-
-
-@pytest.mark.parametrize("folder", ["moved", "moved/a"])
-def test_a_shard_that_has_moved_and_changed_may_be_another(command, folder):
-    write_corpus("in")
-    command(EMBED)
-    before = contents("out")
-    os.rename("in", "moved")
-    write("moved/a/0.jsonl.gz", shard_bytes(0, 7))
-    assert "its output, a/0.parquet, was made from" in command(embed_from(folder), 1)
-    assert {name: file for name, file in contents("out").items() if MOVES not in name} == before
-    os.remove("out/a/0.parquet")
-    assert "1 shard embedded" in command(embed_from(folder))
-    assert len(vectors_in("out")) == 32
-
-
-def test_inputs_that_widen_again_and_again(command):
-    folders = ["in/a/b/c", "in/a/b", "in/a", "in"]
-    for number, folder in enumerate(folders):
-        write(f"{folder}/part.jsonl", shard_bytes(number))
-        assert f"1 shard embedded, {number} already done" in command(embed_from(folder))
-    assert_same_bits(vectors_in("out"), T.transform([t for n in range(4) for t in texts_of(n)]))
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows drops link/.. before it looks")
@@ -279,13 +193,6 @@ def test_keys_that_differ_only_in_case_are_matched_exactly(command):
     command("embed in -k 16 --seed 1 -o one.parquet")
     for result in ("out", "one.parquet"):
         assert_same_bits(vectors_in(result, None), P.transform([[1.5, 2.5]] * 2, dtype="f4"))
-
-
-def test_a_corpus_that_has_moved_is_still_done(command):
-    write_corpus("in")
-    command(EMBED)
-    os.rename("in", "moved")
-    assert "0 shards embedded, 6 already done" in command(EMBED.replace(" in ", " moved "))
 
 
 def test_names(command):
@@ -413,6 +320,7 @@ def test_the_progress_bar(tmp_path, capsys):
         (f"{EMBED} --rank 0 --world-size 2".replace("--seed 1", ""), "--seed-file or --seed"),
         (f"{EMBED} --rank 0 --world-size 2 --idf", "sparsejl merge"),
         (f"{EMBED} --labels labels.txt", "--labels goes with -o"),
+        (f"embed in {READ} -k 8 -o a.parquet --other-outputs keep", "needs --output-dir"),
         (f"{EMBED} --jobs 0", "cannot be 0"),
         (EMBED.replace(" in ", " - "), "standard input cannot be a shard"),
         (EMBED.replace("dir out", "dir file"), "it is a file"),
@@ -427,41 +335,6 @@ def test_refusals(command, line, cause):
     assert sorted(os.listdir()) == ["file", "in"]
 
 
-@pytest.mark.parametrize("step", [1, 100], ids=["exact times", "Windows' times"])
-def test_the_frozen_folder_is_resumed(command, monkeypatch, step):
-    shutil.copytree(FROZEN / "folder_v1", "out")
-    proof = json.loads(pq.read_metadata("out/0.parquet").metadata[b"sparsejl.input"])
-    write("in/0.jsonl", shard_bytes(0))
-    write("in/1.jsonl", shard_bytes(1))
-    os.utime("in/0.jsonl", ns=(0, int(proof["version"]) // step * step))
-    line = f"embed in {READ} --seed-file out --output-dir out"
-    # It has no fingerprints, so its inputs must be where they were.
-    assert "its output, 0.parquet, was made from" in command(line, 1)
-    os.remove("out/1.parquet")
-    here, there = Path("in").absolute().as_posix(), proof["location"].rpartition("/")[0]
-    location = local.LocalPath.location.fget
-    moved = property(lambda place: location(place).replace(here, there))
-    monkeypatch.setattr(local.LocalPath, "location", moved)
-    printed = command(line)
-    assert "1 shard embedded, 1 already done" in printed
-    expected = T.with_idf(texts_of(0)).transform(texts_of(0) + texts_of(1))
-    np.testing.assert_allclose(vectors_in("out"), expected, atol=1e-6)
-
-
-def test_the_frozen_folder_with_fingerprints_and_a_move_is_resumed(command):
-    shutil.copytree(FROZEN / "folder_v1_moved", "out")
-    (move,) = Path("out", MOVES).iterdir()
-    write("in/first.jsonl", shard_bytes(0))
-    unread = str(list(range(50_000)))  # so long that the file is sampled
-    write("in/second.jsonl", json_lines([{"id": 7, "text": "a word", "unread": unread}]))
-    first = pq.read_metadata("out/0.parquet").metadata[b"sparsejl.input"]
-    for name, proof in [("first", first), ("second", move.read_text())]:
-        os.utime(f"in/{name}.jsonl", ns=(0, int(json.loads(proof)["version"])))
-    assert "0 shards embedded, 2 already done" in command(EMBED)
-    assert outputs() == ["0.parquet", "1.parquet"]
-    assert json.loads(move.read_text())["location"].endswith("in/second.jsonl")
-
-
 @pytest.fixture
 def case_ignored(monkeypatch):
     if sys.platform != "win32":
@@ -473,17 +346,9 @@ def test_an_output_in_another_case_is_not_replaced(command, case_ignored):
     write("feb/data.jsonl", shard_bytes(1, 2))
     command(EMBED.replace(" in ", " jan "))
     before = contents("out")
-    assert "its output, Data.parquet, was made from" in command(EMBED.replace(" in ", " feb "), 1)
+    line = f"{embed_from('feb')} --other-outputs"
+    assert "under names that these need: Data.parquet" in command(f"{line} keep", 1)
     assert contents("out") == before
-
-
-def test_a_shard_renamed_to_another_case_keeps_its_output(command, case_ignored):
-    write("in/Data.jsonl", shard_bytes(0))
-    command(EMBED)
-    os.rename("in/Data.jsonl", "in/data.jsonl")
-    printed = command(EMBED)
-    assert "0 shards embedded, 1 already done" in printed and "warning" not in printed
-    assert outputs() == ["Data.parquet"]
 
 
 def test_two_new_outputs_that_differ_only_in_case_are_refused(command, case_ignored):
@@ -492,70 +357,13 @@ def test_two_new_outputs_that_differ_only_in_case_are_refused(command, case_igno
     assert "would have one output" in command(EMBED.replace(" in ", " in/a in/A "), 1)
 
 
-@pytest.mark.parametrize("other", ["link/y26", "IN/y26"])
-def test_another_path_to_a_changed_shard_doubles_no_rows(command, other):
-    write("in/y25/a.jsonl", shard_bytes(0))
-    write("in/y26/b.jsonl", shard_bytes(1))
-    if other.startswith("link"):
-        symlink_or_skip("link", "in")
-    elif not os.path.isdir(other):
-        pytest.skip("this disk does not ignore case")
-    command(EMBED)
-    write("in/y26/b.jsonl", shard_bytes(1, 2))
-    write("in/y26/c.jsonl", shard_bytes(3))
-    assert "2 shards embedded, 0 already" in command(EMBED.replace(" in ", f" {other} "))
-    printed = command(EMBED)
-    assert "0 shards embedded, 3 already done" in printed and "warning" not in printed
-    assert outputs() == ["c.parquet", "y25/a.parquet", "y26/b.parquet"]
-    assert pq.read_table("out/y26/b.parquet")["id"].to_pylist() == [
-        json.loads(line)["id"] for line in shard_bytes(1, 2).splitlines()
-    ]
-
-
 def test_shards_that_link_to_one_copy_each_get_an_output(command):
     write("copy", shard_bytes(0))
     for name in ("train", "test"):
         os.mkdir(name)
         symlink_or_skip(f"{name}/{name}.jsonl", os.path.abspath("copy"))
-        assert "1 shard embedded" in command(EMBED.replace(" in ", f" {name} "))
+        assert "1 shard embedded" in command(f"{embed_from(name)} --other-outputs keep")
     assert outputs() == ["test.parquet", "train.parquet"]
-
-
-@pytest.mark.parametrize("made_by", ["this release, with Windows' times", "release 0.2"])
-def test_a_shard_of_documents_is_resumed(command, monkeypatch, made_by):
-    line, exact = "embed docs --format documents -k 16 --seed 1 --output-dir out", 10**18 + 123
-    write("docs/a.txt", "some words")
-    os.utime("docs/a.txt", ns=(0, exact if "0.2" in made_by else exact - 23))
-    with monkeypatch.context() as patch:
-        if "0.2" in made_by:
-            patch.setattr(local.LocalPath, "stored_version", lambda _, version: version)
-        command(line)
-    os.utime("docs/a.txt", ns=(0, exact))
-    assert "0 shards embedded, 1 already done" in command(line)
-    os.utime("docs/a.txt", ns=(0, exact + 100))
-    assert "1 shard embedded, 0 already done" in command(line)
-
-
-@pytest.mark.parametrize("second, status", [("2026", 0), ("2026/jan", 1)])
-def test_a_link_that_now_leads_elsewhere_replaces_nothing(command, second, status):
-    write("2025/dec/p.jsonl", shard_bytes(0))
-    write("2026/jan/p.jsonl", shard_bytes(1, 2))
-    symlink_or_skip("in", "2025/dec")
-    command(EMBED)
-    before = contents("out")
-    os.remove("in")
-    symlink_or_skip("in", "2026/jan")
-    command(EMBED.replace(" in ", f" {second} "), status)
-    assert before.items() <= contents("out").items()
-    assert outputs() == ["jan/p.parquet", "p.parquet"][status:]
-
-
-def test_a_linked_folder_of_documents_is_one_shard(command):
-    write("docs/a.txt", "some words")
-    symlink_or_skip("link", "docs")
-    for name in ("docs", "link"):
-        command(f"embed {name} --format documents -k 16 --seed 1 --output-dir out")
-    assert outputs() == ["docs.parquet"]
 
 
 @pytest.mark.skipif(sys.platform == "darwin", reason="its disks take these for one name")
@@ -564,5 +372,5 @@ def test_names_that_only_look_alike_each_get_an_output(command, monkeypatch, nam
     monkeypatch.setattr(local, "sys", SimpleNamespace(platform="win32"))
     for number, name in enumerate(names):
         write(f"in/{name}.jsonl", shard_bytes(number))
-        command(EMBED.replace(" in ", f" in/{name}.jsonl "))
+    assert "2 shards embedded" in command(EMBED)
     assert "0 shards embedded, 2 already done" in command(EMBED)

@@ -1,5 +1,6 @@
 """Ranks, processes, a Dask cluster, kills, and adding up parts."""
 
+import contextlib
 import os
 import pickle
 import random
@@ -19,7 +20,7 @@ from helpers import CTRL_C, FROZEN, KILL, assert_same_bits
 from sparsejl import Projection, Sketch, TextProjection, embed_to_folder
 from sparsejl._jobs.shards import processes, running
 from sparsejl._places import whole_files
-from sparsejl._places.partial_names import partial_name
+from sparsejl._places.whole_files import partial_name
 
 pytest.importorskip("pyarrow")
 
@@ -75,10 +76,10 @@ def test_of_runs_that_race_with_other_seeds_only_one_writes(
     texts, winners, together = write_corpus(tmp_path / "in"), [], threading.Barrier(4)
     open_nameless = whole_files._open_nameless
 
-    def after_all_have_looked(folder):
+    def after_all_have_looked(*how):
         if not (tmp_path / "out" / "_sparsejl.seed").exists():
             together.wait(60)
-        return open_nameless(folder) if has_nameless_files else None
+        return open_nameless(*how) if has_nameless_files else None
 
     def run(seed):
         projection = TextProjection(Projection(16, seed=seed))
@@ -163,7 +164,7 @@ def test_ctrl_c_stops_every_lane(command):
 def in_processes(monkeypatch):
     """Holds back the only thread lane, and kills one child. Returns each shard's child process."""
     used, enough = [], threading.Event()
-    do, do_here = processes.Process.do, running._Lanes._do_here
+    do, attempt = processes.Process.do, running.attempt
 
     def noting(self, *arguments):
         used.append(self._child)
@@ -176,7 +177,7 @@ def in_processes(monkeypatch):
     monkeypatch.setattr(running, "_MOST_THREAD_LANES", 1)
     monkeypatch.setattr(running, "_WORTH_A_PROCESS", 1)
     monkeypatch.setattr(processes.Process, "do", noting)
-    monkeypatch.setattr(running._Lanes, "_do_here", lambda *a: enough.wait(60) and do_here(*a))
+    monkeypatch.setattr(running, "attempt", lambda work: enough.wait(60) and attempt(work))
     return used
 
 
@@ -190,7 +191,7 @@ def test_further_lanes_are_processes_and_one_may_die(command, in_processes):
 
 
 def test_a_process_ends_with_its_parents_pipe():
-    with processes.Process(processes.packed(print, [])) as process:
+    with contextlib.closing(processes.Process(processes.packed(print, []))) as process:
         assert process.is_ready()
         process._child.stdin.close()
         assert process._child.wait(60) == 0
@@ -199,13 +200,13 @@ def test_a_process_ends_with_its_parents_pipe():
 def test_a_large_shard_among_small_ones_gets_the_threads(command, monkeypatch):
     write_corpus("in", 3)
     write("in/large.jsonl", '{"id": 1, "text": "%s"}\n' % ("word " * 10**6))
-    helpers, do_here = {}, running._Lanes._do_here
+    helpers, do = {}, running._Lanes._do
 
-    def noting(self, shard, n_helpers):
+    def noting(self, shard, n_helpers, process):
         helpers[os.path.basename(shard.name)] = n_helpers
-        return do_here(self, shard, n_helpers)
+        return do(self, shard, n_helpers, process)
 
-    monkeypatch.setattr(running._Lanes, "_do_here", noting)
+    monkeypatch.setattr(running._Lanes, "_do", noting)
     command(f"{EMBED} out --jobs 4")
     assert helpers.pop("large.jsonl") == 4 and set(helpers.values()) == {0}
 

@@ -126,7 +126,7 @@ def test_kinds_of_matrix_market(embedded, text, values):
 def test_bad_files_are_named_and_keep_the_earlier_output(embedded, tmp_path, content, words):
     (tmp_path / "out").write_text("earlier")
     with pytest.raises(ValueError, match=words) as error:
-        embedded(content)
+        embedded(content, force=True)
     assert str(error.value).startswith(str(tmp_path / "in"))
     assert (tmp_path / "out").read_text() == "earlier"
     assert sorted(os.listdir(tmp_path)) == ["in", "out"]

@@ -13,5 +13,5 @@ def test_arrays_and_local_seeds_load_no_network_code(tmp_path):
     command = [sys.executable, "-c", code, tmp_path / "a.seed"]
     loaded = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
     assert "sparsejl._places.local" in loaded
-    network = ("sparsejl._places.remote", "fsspec", "aiohttp", "http", "socket", "ssl", "asyncio")
+    network = ("sparsejl._places.url", "fsspec", "requests", "http", "socket", "ssl", "asyncio")
     assert [name for name in loaded if name.startswith(network)] == []

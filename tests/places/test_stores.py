@@ -8,10 +8,8 @@ import signal
 import subprocess
 import sys
 import threading
-import time
-from email.utils import formatdate
+from types import SimpleNamespace
 
-import numpy as np
 import pytest
 from corpus_files import shard_bytes, texts_of, vectors_in, write
 from helpers import assert_same_bits
@@ -27,9 +25,8 @@ READ = {"text_column": "text", "keep": "id"}
 
 
 @pytest.fixture(autouse=True)
-def pauses(tmp_path, monkeypatch):
-    """Keeps every driver from real credentials and metadata servers, and records retries'
-    pauses."""
+def no_real_service(tmp_path, monkeypatch):
+    """Keeps every driver from real credentials and metadata servers."""
     monkeypatch.chdir(tmp_path)
     for name in [n for n in os.environ if n.startswith(("AZURE_", "GOOGLE_", "HF_"))]:
         monkeypatch.delenv(name)
@@ -45,9 +42,6 @@ def pauses(tmp_path, monkeypatch):
         "no_proxy": "127.0.0.1",
     }.items():
         monkeypatch.setenv(name, value)
-    seconds = []
-    monkeypatch.setattr("sparsejl._places.remote.retries._pause", seconds.append)
-    return seconds
 
 
 @pytest.fixture
@@ -108,30 +102,47 @@ def test_a_server_without_conditional_writes(store):
 
 
 @on("gs", "az")
-def test_credentials_for_objects_alone_and_a_corpus_that_moves(store):
+def test_credentials_for_objects_alone_and_a_shard_that_changes(store):
     server, url, options = store
     write("in.jsonl", shard_bytes(0))
     assert embed_files(T, "in.jsonl", f"{url}/one.parquet", **options) == 5
-    server.objects |= {f"in/{n}.jsonl": shard_bytes(n) for n in range(2)}
-    embed_to_folder(T, f"{url}/in", f"{url}/out", **options)
-    for n in range(2):
-        server.objects[f"in/2025/{n}.jsonl"] = server.objects.pop(f"in/{n}.jsonl")
-    before = dict(server.objects)
-    assert embed_to_folder(T, f"{url}/in", f"{url}/out", **options) == 10
-    assert {k: v for k, v in server.objects.items() if ".sparsejl-moves" not in k} == before
-    assert len(server.objects) == len(before) + 2
+    server.objects |= {"in/0.jsonl": shard_bytes(0), "in/empty.jsonl": b""}
+    server.md5 = "c3RhbGU="  # which a store need not check
+    assert embed_to_folder(T, f"{url}/in", f"{url}/out", **options) == 5
+    server.requests.clear()
+    assert embed_to_folder(T, f"{url}/in", f"{url}/out", **options) == 5
+    assert not [request for request in server.requests if request[0] in ("PUT", "POST")]
+    server.objects["in/0.jsonl"] = shard_bytes(0, 50)
+    assert embed_to_folder(T, f"{url}/in", f"{url}/out", **options) == 50
 
 
 @on("gs", "az")
-def test_a_refusal_is_not_retried(store, pauses):
+def test_a_refusal_is_an_error_that_names_the_file(store):
     server, url, options = store
     server.refuse = lambda request: (403, "AuthorizationFailure")
-    with pytest.raises(PermissionError, match="access was refused"):
+    with pytest.raises(OSError, match=f"{url}/a.jsonl") as caught:
         embed_files(T, f"{url}/a.jsonl", "out.parquet", **options)
-    assert pauses == []
+    assert not isinstance(caught.value, FileNotFoundError) and "dummy" not in str(caught.value)
 
 
-@on("gs")
+@on("s3", "gs", "az", "hf")
+@pytest.mark.parametrize("mishap", ["busy", "dropped"])
+def test_a_busy_server_or_a_dropped_connection_gives_the_right_bytes(store, mishap):
+    server, url, options = store
+    server.objects["a.jsonl"], left = shard_bytes(0, 500), [1]
+
+    def once(request):
+        if (request.headers["Range"] or request.headers["x-ms-range"]) and left and left.pop():
+            request.is_cut = mishap == "dropped"
+            return None if request.is_cut else (503, "SlowDown")
+
+    server.refuse = once
+    embed_files(T, f"{url}/a.jsonl", "out.parquet", **options)
+    assert not left
+    assert_same_bits(vectors_in("out.parquet"), T.transform(texts_of(0, 500)))
+
+
+@on("gs", "az")
 def test_an_object_with_a_content_encoding(store):
     server, url, options = store
     server.objects["a.jsonl"], server.gzipped = gzip.compress(shard_bytes(0, 500)), {"a.jsonl"}
@@ -191,20 +202,9 @@ class Site(Handler):
 
 @pytest.fixture
 def site():
-    pytest.importorskip("aiohttp")
+    pytest.importorskip("requests")
     with StoreServer(Site) as server:
         yield server
-
-
-def test_every_link_of_an_index_page(site):
-    links = "<A HREF='http_logs.jsonl'><a href=httpd/><a href='/d/a&amp;b.jsonl'><a href='../'>"
-    site.objects |= {"/d/": f"{links}<a href='?C=M'>".encode(), "/d/httpd/": b"<a href='x%20y'>"}
-    for number, name in enumerate(["a%26b.jsonl", "http_logs.jsonl", "httpd/x%20y"]):
-        site.objects[f"/d/{name}"] = shard_bytes(number)
-    embed_files(T, f"{site.url}/d/", "out.parquet", **READ)
-    assert_same_bits(
-        vectors_in("out.parquet"), T.transform(texts_of(0) + texts_of(1) + texts_of(2))
-    )
 
 
 def test_a_redirect_to_a_signed_url(site):
@@ -228,16 +228,13 @@ def test_an_etag_that_looks_like_a_time_is_not_rounded(site):
         assert len(site.requests) > 1
 
 
-@pytest.mark.parametrize("as_a_date", [False, True])
-def test_retry_after(site, pauses, as_a_date):
-    site.objects["/a.jsonl"] = shard_bytes(0)
-    wait = formatdate(time.time() + 100, usegmt=True) if as_a_date else "100"
-    site.refuse = lambda _: len(site.requests) == 1 and (429, "Busy", {"Retry-After": wait})
-    embed_files(T, f"{site.url}/a.jsonl", "out.parquet", **READ)
-    np.testing.assert_allclose(pauses, [100], atol=30)
-    site.refuse = lambda _: (503, "Busy", {"Retry-After": "86400"})
-    with pytest.raises(ConnectionError, match="asks to wait 86,400 seconds"):
-        embed_files(T, f"{site.url}/a.jsonl", "out.parquet", **READ)
+def test_retry_after(site, monkeypatch):
+    site.objects["/a.jsonl"], pauses = shard_bytes(0), []
+    monkeypatch.setattr("urllib3.util.retry.time", SimpleNamespace(sleep=pauses.append))
+    waits = iter(["100", "86400"])
+    site.refuse = lambda _: len(site.requests) < 3 and (429, "Busy", {"Retry-After": next(waits)})
+    assert embed_files(T, f"{site.url}/a.jsonl", "out.parquet", **READ) == 5
+    assert pauses == [100, 600]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends SIGINT")
@@ -319,3 +316,21 @@ def test_drivers_with_one_connection_serve_several_jobs(scheme, request):
         )
         assert n_rows == 720
     assert len(vectors_in("out")) == 720
+
+
+def test_a_name_that_a_driver_would_cut_is_refused(ftp):
+    url, options = ftp
+    write("in/page?id=1.jsonl", shard_bytes(0))
+    with pytest.raises(ValueError, match="would cut that name"):
+        embed_to_folder(T, "in", f"{url}/out", storage_options=options, **READ)
+
+
+@on("hf")
+def test_a_bucket_of_the_hub(store):
+    server, _, options = store
+    server.objects |= {f"data/{n}.jsonl": shard_bytes(n) for n in range(30)}
+    assert embed_to_folder(T, "hf://buckets/a/b/data", "out", n_jobs=1, **options) == 150
+    assert sum("/tree" in path for _, path in server.requests) < 10
+    server.objects["data/0.jsonl"] = shard_bytes(0).replace(b'"id": 0', b'"id": 9')
+    embed_to_folder(T, "hf://buckets/a/b/data", "out", **options)
+    assert_same_bits(vectors_in("out/0.parquet")[-1], T.transform(texts_of(0)[0]))

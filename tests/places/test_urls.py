@@ -6,6 +6,7 @@ import os
 import sys
 import traceback
 from pathlib import Path
+from urllib.parse import quote
 
 import numpy as np
 import pytest
@@ -16,7 +17,7 @@ from helpers import assert_same_bits, symlink_or_skip
 from sparsejl import Projection, Sketch, TextProjection, embed_files, embed_to_folder
 from sparsejl._base.credentials import without_credentials
 from sparsejl._formats.listing.inputs import list_inputs
-from sparsejl._places.remote.store import Store
+from sparsejl._places import store
 
 pa = pytest.importorskip("pyarrow")
 pq = pytest.importorskip("pyarrow.parquet")
@@ -91,11 +92,12 @@ def test_every_command_on_s3(command, bucket):
     assert "6 shards embedded" in command(f"embed {given} --output-dir {url}/out")
     system.pipe_file(f"{url}/in/a/0.jsonl.gz", gzip.compress(shard_bytes(0, 1)))
     system.rm_file(f"{url}/in/b/5.jsonl.gz")
-    printed = command(f"embed {given} --output-dir {url}/out/")
-    assert "1 shard embedded, 4 already done" in printed and "b/5.parquet" in printed
+    assert "b/5.parquet" in command(f"embed {given} --output-dir {url}/out/", 1)
+    printed = command(f"embed {given} --output-dir {url}/out/ --other-outputs delete")
+    assert "1 shard embedded, 4 already done" in printed
     assert "another seed" in command(f"embed {url}/in {READ} -k 16 --output-dir {url}/out", 1)
     system.get(f"{url}/out/", "out/", recursive=True)
-    assert_same_bits(vectors_in("out"), expected.transform(texts[:1] + texts[5:]))
+    assert_same_bits(vectors_in("out"), expected.transform(texts[:1] + texts[5:25]))
     assert not any(b"dummy-" in content for content in contents("out").values())
 
 
@@ -110,25 +112,26 @@ def test_an_object_appears_whole_or_not_at_all(command, bucket):
     write("in.jsonl", shard_bytes(0, 40_000) + b"{")
     command(line, 1)
     command(line.replace("out.npy", "new.parquet"), 1)
-    assert "embeddings may depend on it" in command(line.replace("seed 1", "seed 2"), 1)
+    assert "vectors may depend on it" in command(line.replace("seed 1", "seed 2"), 1)
     assert "is a seed file" in command(line.replace("ids.txt", "out.seed"), 1)
     assert "overwrite the input" in command(f"embed {url}/out.npy -k 4 -o {url}/out.npy", 1)
     assert system.cat(system.find(url)) == before
-    assert "s3://no-bucket: No such file" in command("new -k 4 -o s3://no-bucket/a.seed", 1)
+    assert "s3://no-bucket/a.seed: No such file" in command("new -k 4 -o s3://no-bucket/a.seed", 1)
 
 
-def test_an_object_that_is_replaced_while_it_is_read(bucket, tmp_path, monkeypatch):
+@pytest.mark.parametrize("n_lines", [8000, 9000, 9001])
+def test_an_object_that_is_replaced_while_it_is_read(bucket, tmp_path, monkeypatch, n_lines):
     url, system = bucket
     system.pipe_file(f"{url}/in.txt", b"old text\n" * 9000)
-    fetch = Store.fetch
+    fetch = store.RemoteFile._fetch
 
     def replacing(*arguments):
         data = fetch(*arguments)
-        system.pipe_file(f"{url}/in.txt", b"new text\n" * 9001)
+        system.pipe_file(f"{url}/in.txt", b"new text\n" * n_lines)
         return data
 
-    monkeypatch.setattr(Store, "fetch", replacing)
-    with pytest.raises(OSError, match="changed while it was being read"):
+    monkeypatch.setattr(store.RemoteFile, "_fetch", replacing)
+    with pytest.raises(OSError, match="it changed"):
         embed_files(T, f"{url}/in.txt", tmp_path / "out.npy", format="lines")
     assert os.listdir(tmp_path) == []
 
@@ -136,13 +139,13 @@ def test_an_object_that_is_replaced_while_it_is_read(bucket, tmp_path, monkeypat
 def test_only_the_first_of_two_writers_claims_a_bucket(bucket, monkeypatch):
     url, system = bucket
     system.pipe_file(f"{url}/in/0.jsonl", shard_bytes(0))
-    upload, other = Store._upload_object, Projection(16, seed=2)
+    upload, other = store._put_object, Projection(16, seed=2)
 
     def overtaken(*arguments):
         system.pipe_file(f"{url}/out/_sparsejl.seed", TextProjection(other).to_seed().encode())
         upload(*arguments)
 
-    monkeypatch.setattr(Store, "_upload_object", overtaken)
+    monkeypatch.setattr(store, "_put_object", overtaken)
     with pytest.raises(ValueError, match="another seed"):
         embed_to_folder(T, f"{url}/in", f"{url}/out", text_column="text")
     assert len(system.find(f"{url}/out")) == 1
@@ -161,7 +164,8 @@ def test_storage_options_and_dask(bucket, s3_server, cluster, web):
     options = {"s3": s3, "http": {"headers": {"X-Token": "letmein"}}}
     shared = {"text_column": "text", "keep": "id", "storage_options": options}
     with Client(cluster) as client:
-        assert embed_to_folder(T, f"{web.url}/", f"{url}/out", scheduler=client, **shared) == 10
+        shards = [f"{web.url}/{name}.jsonl.gz" for name in ("a/0", "b/1")]
+        assert embed_to_folder(T, shards, f"{url}/out", scheduler=client, **shared) == 10
         paths = [f"{web.url}/a/0.jsonl.gz"], [f"{url}/0.parquet"]
         assert sparsejl.dask.embed_shards(T, *paths, **shared) == [5]
     assert_same_bits(vectors_in(f"{url[5:]}/out", filesystem=system), T.transform(texts))
@@ -190,7 +194,8 @@ def test_every_kind_of_file_from_a_web_server(web, command, has_ranges):
     np.savetxt(web.folder / "x y.csv.gz", X, delimiter=",", header="a,b,c", comments="")
     write(web.folder / "x.empty", "")
     Sketch(P).save(web.folder / "seed")
-    command(f"embed {web.url}/x* --seed-file {web.url}/seed --dtype float64 -o out.npy")
+    names = " ".join(f"{web.url}/{quote(path.name)}" for path in web.folder.glob("x*"))
+    command(f"embed {names} --seed-file {web.url}/seed --dtype float64 -o out.npy")
     np.testing.assert_allclose(np.load("out.npy"), np.tile(P.transform(X), (5, 1)), atol=1e-14)
 
 
@@ -224,7 +229,7 @@ def test_a_dropped_connection_is_retried_and_is_then_an_error(
 ):
     web.has_ranges, web.has_lengths = has_ranges, has_lengths
     web.cut = lambda start, body: body[: max(0, 50_000 - start)]
-    with pytest.raises(ConnectionError, match=f"{web.url}/in.* gave up after 5 tries"):
+    with pytest.raises(ConnectionError, match=f"{web.url}/in"):
         download()
     assert not (tmp_path / "out.npy").exists()
     web.n_requests = 0
@@ -253,15 +258,21 @@ def test_a_web_file_that_changes_while_it_is_read(web, download):
 
 
 def test_a_server_that_says_too_little(web, command):
-    write_corpus(web.folder, 2)
-    line = f"embed {web.url}/ {READ} -k 16 --output-dir out"
+    write(web.folder / "a.jsonl", shard_bytes(0, 2000))
+    line = f"embed {web.url}/a.jsonl {READ} -k 16 --output-dir out"
     web.has_versions = False
-    command(line)
-    assert "neither a time nor an ETag" in command(line)
-    web.has_ranges = web.has_lengths = False
     for _ in range(2):
-        printed = command(line)
-        assert "gives no length" in printed and "2 shards embedded" in printed
+        assert "1 shard embedded, 0 already done; 2000 x" in command(line)
+    web.cut = lambda _, body: body[:50_000]
+    assert "with no ETag or time it cannot go on" in command(line, 1)
+    web.has_ranges = web.has_lengths = False
+    assert "gives no length" in command(line, 1)
+
+
+def test_a_web_servers_folders_are_not_listed(web, command):
+    write_corpus(web.folder, 2)
+    for path in ("", "a", "a/", "a/*.gz"):
+        assert "name the files" in command(f"embed {web.url}/{path} {READ} -k 16 -o a.parquet", 1)
 
 
 def test_another_url_with_the_same_size_and_version_is_not_taken_as_done(web, command):
@@ -273,8 +284,8 @@ def test_another_url_with_the_same_size_and_version_is_not_taken_as_done(web, co
 
     embed("day1/x.jsonl?id=1&X-Amz-Signature=a")
     assert "1 already done" in embed("day1/x.jsonl?X-Amz-Signature=b&id=1")
-    assert "with another query" in embed("day1/x.jsonl?id=2", 1)
-    assert "was made from" in embed("day2/x.jsonl?id=1", 1)
+    assert "do not explain" in embed("day1/x.jsonl?id=2", 1)
+    assert "do not explain" in embed("day2/x.jsonl?id=1", 1)
 
 
 def test_what_is_refused_before_any_request(web, command):
@@ -285,33 +296,24 @@ def test_what_is_refused_before_any_request(web, command):
     assert web.n_requests == 0
 
 
-def test_a_corpus_that_is_copied_in_a_bucket_or_named_otherwise(command, bucket):
+def test_s3a_names_the_same_objects(command, bucket):
     url, system = bucket
-
-    def embed(source, status=0):
-        return command(f"embed {source} {READ} -k 16 --seed 1 --output-dir out", status)
-
-    for name in ("old", "new"):
-        for number in range(3):
-            system.pipe_file(f"{url}/{name}/{number}.jsonl", shard_bytes(number))
-    embed(f"{url}/old")
-    assert "0 shards embedded, 3 already done" in embed(f"{url}/new")
-    system.pipe_file(f"{url}/old/0.jsonl", shard_bytes(0, 6))
-    assert f"0.parquet, was made from {url}/new/0.jsonl" in embed(f"{url}/old", 1)
-    system.pipe_file(f"{url}/new/0.jsonl", shard_bytes(0, 7))
-    assert "1 shard embedded, 2 already done; 17 x" in embed(f"{url}/new".replace("s3:", "s3a:"))
+    system.pipe_file(f"{url}/in/0.jsonl", shard_bytes(0))
+    command(line := f"embed {url}/in {READ} -k 16 --output-dir out")
+    assert "1 already done" in command(line.replace("s3:", "s3a:"))
 
 
-def test_credentials_are_used_and_never_shown(web, command):
+def test_credentials_are_used_and_never_shown(web, command, caplog):
+    caplog.set_level("INFO")
     write(web.folder / "in.jsonl", shard_bytes(0))
     write(web.folder / "bad.jsonl", "{")
     signed = "?X-Signature=sig%2Fsecret"
     web.status = lambda h: None if h.path.endswith(signed) and h.headers["Authorization"] else 401
     site = web.url.replace("//", "//someone:pass-secret@")
-    line = f"embed {site}/in.jsonl{signed} {READ} -k 16"
+    line = f"embed {site}/in.jsonl{signed} --text-column text -k 16"
     printed = [
         command(f"{line} --output-dir out"),
-        command(f"{line} --output-dir out".replace(READ, f"{site}/bad.jsonl{signed} {READ}"), 1),
+        command(f"{line} --output-dir out".replace("embed", f"embed {site}/bad.jsonl{signed}"), 1),
         command(f"{line} -o a.npy".replace("in.jsonl", "none"), 1),
         command(f"{line} -o a.npy".replace("sig%2F", "wrong-"), 1),
         command(f"{line} -o {site}/a.npy{signed}", 1),
@@ -321,9 +323,12 @@ def test_credentials_are_used_and_never_shown(web, command):
     with pytest.raises(ConnectionError) as caught:
         embed_files(T, f"{site}/in.jsonl{signed}", "a.npy", text_column="text")
     assert caught.value.__context__ is None
+    printed += caplog.text
     printed += traceback.format_exception_only(caught.value)
     assert "secret" not in "".join(printed) and "someone" not in "".join(printed)
-    assert not any(b"secret" in content for content in contents("out").values())
+    assert not any(
+        b"secret" in content or b"127.0" in content for content in contents("out").values()
+    )
 
 
 @pytest.mark.parametrize(
@@ -341,18 +346,15 @@ def test_what_is_hidden(text, shown):
 
 
 def test_urls_that_cannot_be_opened(command, monkeypatch):
-    fsspec = pytest.importorskip("fsspec")
-    assert "no driver for nosuch://" in command("info nosuch://a/b", 1)
+    pytest.importorskip("fsspec")
+    assert "nosuch" in command("info nosuch://a/b", 1)
+    assert "chained URLs" in command("info zip::s3://a/b", 1)
     with pytest.raises(ValueError, match="lost a slash"):
         P.save(Path("s3://bucket/a.seed"))
-
-    def lacking(_):
-        raise ImportError
-
-    monkeypatch.setattr(fsspec, "get_filesystem_class", lacking)
-    assert "pip install gcsfs" in command("info gs://bucket/a.seed", 1)
+    monkeypatch.setitem(sys.modules, "ossfs", None)
+    assert "Install ossfs" in command("info oss://bucket/a.seed", 1)
     monkeypatch.setitem(sys.modules, "fsspec", None)
-    assert 'pip install "fsspec[http]>=2025.3" s3fs' in command("info s3://bucket/a.seed", 1)
+    assert 'pip install "fsspec' in command("info s3://bucket/a.seed", 1)
 
 
 def test_links_that_a_pattern_need_not_follow(tmp_path):

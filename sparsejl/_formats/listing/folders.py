@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Callable
 from urllib.parse import unquote
 
 from ..._base.notices import warn
@@ -22,10 +23,25 @@ _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 def files_in(folder: Place, format: str | None) -> Listing:
     """Lists a folder's files at any depth, in sorted order, as `data_among` filters them."""
-    found = folder.listing(lambda path: is_entered(path, format))
-    if format != "documents" and any(path.startswith("_delta_log/") for path in found):
-        warn(f"{folder} is a Delta table, and its files are all read, even those since replaced")
-    return data_among(str(folder), found, format)
+    return data_among(str(folder), walk(folder, lambda path: is_entered(path, format)), format)
+
+
+def walk(top: Place, enters: Callable[[str], bool], safe_depth: int = 0) -> Listing:
+    """Lists the files at any depth. `enters` is asked about each folder's relative path, and a
+    folder that it refuses is listed as "name/". Below `safe_depth` folders, a link that leads back
+    up is refused."""
+    found: Listing = {}
+    waiting: list[tuple[str, Place, tuple[str, ...]]] = [("", top, ())]
+    while waiting:
+        prefix, folder, above = waiting.pop()
+        if (real := folder.resolved().location) in above and len(above) > safe_depth:
+            raise ValueError(f"{folder} is a link to a folder that holds it")
+        for name, stamp in folder.entries().items():
+            if name.endswith("/") and enters(prefix + name[:-1]):
+                waiting.append((prefix + name, folder / name[:-1], (*above, real)))
+            else:
+                found[prefix + name] = stamp
+    return found
 
 
 def data_among(name: str, found: Listing, format: str | None) -> Listing:

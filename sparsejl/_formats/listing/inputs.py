@@ -1,16 +1,18 @@
 """The files that each input stands for: itself, a folder's files, or a pattern's matches."""
 
 import errno
+import os
+from collections import Counter
 from collections.abc import Callable, Iterable
+from itertools import takewhile
 from typing import NamedTuple
 
 from ..._base.arguments import as_list
-from ..._base.notices import warn
 from ..._base.pipeline import Pipeline
+from ..._places import located
 from ..._places.local import StandardInput
-from ..._places.locating import located
 from ..._places.place import Listing, PathLike, Place, Stamp, StorageOptions
-from ..formats import PACKED_SUFFIXES
+from .doubles import refuse_delta_tables, refuse_doubles
 from .folders import data_among, files_in
 from .patterns import is_pattern, matches_in, split_pattern
 
@@ -27,14 +29,17 @@ class Input(NamedTuple):
     name: str
     base: Place  # the folder in which the files were looked for
     files: list[File]
+    pattern: str | None = None  # below `base`. It is "" for a folder, and None for a file
 
 
 def list_inputs(
     inputs: PathLike | Iterable[PathLike | Place],
     format: str | None,
     storage_options: StorageOptions = None,
+    outputs: Place | None = None,
 ) -> list[Input]:
-    """Finds the files of each input. A name that exists is never taken as a pattern."""
+    """Finds the files of each input. A name that exists is never taken as a pattern. Files in the
+    folder of `outputs` are left out."""
     places = [located(name, storage_options) for name in as_list("inputs", inputs)]
     places = [StandardInput("-") if str(place) == "-" else place for place in places]
     if not places:
@@ -43,21 +48,55 @@ def list_inputs(
         raise ValueError("standard input can be read only once")
     stamps = _stamps(places, is_pattern)
     found = [_input(*pair, format) for pair in zip(places, stamps, strict=True)]
-    _warn_of_packed_twins([str(file.place) for input in found for file in input.files])
+    if outputs is not None:
+        found = [input for input in (_outside(outputs, input) for input in found) if input.files]
+        if not found:
+            raise ValueError(f"the inputs hold nothing but the folder of outputs, {outputs}")
+    refuse_doubles(found, format)
+    if format == "documents":
+        return _with_good_ids(found)
+    refuse_delta_tables(found)
     return found
 
 
-def _warn_of_packed_twins(names: list[str]) -> None:
-    """Unpacking a file often leaves it beside its copy."""
-    suffixes, distinct = tuple(f".{suffix}" for suffix in PACKED_SUFFIXES), dict.fromkeys(names)
-    twins, first = [], dict[str, str]()
-    for packed in (name for name in distinct if name.lower().endswith(suffixes)):
-        plain = packed.rpartition(".")[0]
-        if (other := plain if plain in distinct else first.setdefault(plain, packed)) != packed:
-            twins.append(f"{other} and {packed}")
-    if twins:
-        more = f", as are {len(twins) - 1:,} more such pairs" * (len(twins) > 1)
-        warn(f"{twins[0]} are both read{more}. If one is a copy of the other, its rows come twice")
+def _outside(outputs: Place, input: Input) -> Input:
+    if str(outputs) in ("", "-"):
+        raise ValueError(f"the folder of outputs needs a name, got {str(outputs)!r}")
+    folder, base = (place.resolved().location + "/" for place in (outputs, input.base))
+    if base.startswith(folder):
+        raise ValueError(
+            f"{input.name} lies in {outputs}, which would then not read as one data set: give the "
+            "outputs a folder of their own"
+        )
+    if not folder.startswith(base):
+        return input
+    inside = folder.removeprefix(base)
+    return input._replace(files=[file for file in input.files if not file.id.startswith(inside)])
+
+
+def _with_good_ids(inputs: list[Input]) -> list[Input]:
+    """If two documents share an id, or one says where it lies, all are named below one folder."""
+    ids = [file.id for input in inputs for file in input.files]
+    if len({*ids}) == len(ids) and not any(os.path.isabs(id) or "://" in id for id in ids):
+        return inputs
+    root = common_folder(input.base.location for input in inputs)
+    renamed = [
+        input._replace(files=[f._replace(id=within(root, f.place.location)) for f in input.files])
+        for input in inputs
+    ]
+    for id, count in Counter(file.id for input in renamed for file in input.files).items():
+        if count > 1:
+            raise ValueError(f"{count} documents would have the id {id}: give each input once")
+    return renamed
+
+
+def common_folder(locations: Iterable[str]) -> str:
+    levels = zip(*(location.split("/") for location in {*locations}), strict=False)
+    return "/".join(level[0] for level in takewhile(lambda at: len({*at}) == 1, levels))
+
+
+def within(root: str, location: str) -> str:
+    return "/".join(filter(None, location.removeprefix(root).replace("://", "/", 1).split("/")))
 
 
 def _stamps(places: list[Place], may_be_absent: Callable[[Place], bool]) -> list[Stamp | None]:
@@ -80,14 +119,14 @@ def _input(place: Place, stamp: Stamp | None, format: str | None) -> Input:
         base, parts = split_pattern(place)
         if not (listing := data_among(name, matches_in(base, parts, format), format)):
             raise OSError(errno.ENOENT, "no file has this name, or matches it as a pattern", name)
-        return Input(name, base, _files(base, listing, len(parts)))
+        return Input(name, base, _files(base, listing, len(parts)), "/".join(parts))
     if not stamp.is_folder:
         return Input(name, place.parent, [File(place, name, stamp)])
     if not (listing := files_in(place, format)):
         raise ValueError(
             f"the folder {name} holds no files, but for any hidden ones, markers and notes"
         )
-    return Input(name, place, _files(place, listing, 0))
+    return Input(name, place, _files(place, listing, 0), "")
 
 
 def _files(base: Place, listing: Listing, n_parts: int) -> list[File]:

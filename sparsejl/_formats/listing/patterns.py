@@ -1,11 +1,13 @@
 """The files that match a pattern such as corpus/**/*.jsonl."""
 
+import os
 import re
 from fnmatch import fnmatchcase
 from itertools import takewhile
 
+from ..._places.local import LocalPath
 from ..._places.place import Listing, Place
-from .folders import is_entered
+from .folders import is_entered, walk
 
 _WILDCARD = re.compile(r"[*?]|\[.+\]")
 _ANY_FOLDERS = "**"
@@ -28,7 +30,7 @@ def split_pattern(pattern: Place) -> tuple[Place, list[str]]:
         not _WILDCARD.search(parts[n_plain]) or folder(n_plain + 1).is_folder()
     ):
         n_plain += 1
-    rest = [pattern.for_matching(part) for part in parts[n_plain:] if part not in ("", ".")]
+    rest = [_matched(pattern, part) for part in parts[n_plain:] if part not in ("", ".")]
     # A pattern that ends in a slash matches only folders.
     return folder(n_plain), rest if parts[-1] else [*rest, "*"]
 
@@ -40,7 +42,7 @@ def matches_in(base: Place, parts: list[str], format: str | None) -> Listing:
         return _through_a_parent(base, parts, format)
 
     def names_in(path: str) -> list[str]:
-        return list(map(base.for_matching, path.split("/")))
+        return [_matched(base, name) for name in path.split("/")]
 
     fixed = list(takewhile(_ANY_FOLDERS.__ne__, parts))  # which no link can lead round in a circle
 
@@ -50,7 +52,7 @@ def matches_in(base: Place, parts: list[str], format: str | None) -> Listing:
         return is_read and all(map(_fits, names, fixed))
 
     try:
-        found = base.listing(enters, len(fixed)).items()
+        found = walk(base, enters, len(fixed)).items()
     except (FileNotFoundError, NotADirectoryError):
         if base.is_folder():
             raise
@@ -64,7 +66,7 @@ def _through_a_parent(base: Place, parts: list[str], format: str | None) -> List
     return {
         folder + path: stamp
         for folder in folders
-        if _fits(base.for_matching(folder[:-1]), parts[0])
+        if _fits(_matched(base, folder[:-1]), parts[0])
         for path, stamp in matches_in(base / folder[:-1], parts[1:], format).items()
     }
 
@@ -76,6 +78,11 @@ def _lies_in_a_match(names: list[str], parts: list[str]) -> bool:
     if parts[0] == _ANY_FOLDERS:
         return any(_lies_in_a_match(names[n:], parts[1:]) for n in range(len(names)))
     return _fits(names[0], parts[0]) and _lies_in_a_match(names[1:], parts[1:])
+
+
+def _matched(place: Place, name: str) -> str:
+    """On Windows, local patterns ignore case."""
+    return os.path.normcase(name) if isinstance(place, LocalPath) else name
 
 
 def _fits(name: str, part: str) -> bool:

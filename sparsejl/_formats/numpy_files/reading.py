@@ -12,7 +12,7 @@ from ..._base.errors import is_system_failure
 from ..._base.machine import check_memory, size_in_words
 from ..._base.notices import warn
 from ..._embedders.batch import Batch
-from ..._places.saved_objects import DAMAGE
+from ..._maps.saved_objects import DAMAGE
 from ..source import Matrix, Source
 
 

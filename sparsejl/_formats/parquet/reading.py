@@ -257,7 +257,7 @@ def footer_of(place: Place, stamp: Stamp | None = None) -> pq.FileMetaData:
     """Reads a file's metadata. Giving a remote file's `stamp` saves two requests."""
     with (
         naming_damage(str(place), "Parquet"),
-        place.peek(stamp) as file,
+        place.open(stamp, checks=False) as file,
         _arrow_file(file) as native,
     ):
         return pq.ParquetFile(native).metadata

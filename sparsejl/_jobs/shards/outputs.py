@@ -2,24 +2,24 @@
 
 import contextlib
 import hashlib
+import json
 import os
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 from ..._base.notices import warn
 from ..._base.pipeline import Pipeline
 from ..._embedders.embedder import Embedder
 from ..._formats.formats import BY_SUFFIX
-from ..._formats.listing.folders import RECORD_NAME, SEED_NAME
+from ..._formats.listing.folders import RECORD_NAME, SEED_NAME, walk
 from ..._formats.parquet.reading import footer_of
-from ..._places.partial_names import partial_prefix, prefix_if_partial
-from ..._places.place import Listing, Place
-from ..._places.saved_objects import saved_bytes
-from .corpus import Shard
-from .record import INPUT_KEY, RECORD_KEY, Proof, Record
+from ..._maps.saved_objects import saved_bytes
+from ..._places.destinations import create
+from ..._places.place import Place
+from ..._places.whole_files import PARTIAL_END, partial_name
+from .record import INPUT_KEY, RECORD_KEY, Record
 
-_MOVES = ".sparsejl-moves"  # a folder that readers of the data set skip
-_MOST_LISTED = 20
+_MOVES = ".sparsejl-moves"  # where folders of version 1 say that an input has moved
 
 
 class Outputs:
@@ -33,75 +33,57 @@ class Outputs:
         folder.check_writable()
         if folder.is_file():
             raise NotADirectoryError(f"cannot write into {folder}: it is a file")
-        self._listing = _listing(folder)
-        self.names = sorted(filter(_is_output, self._listing))
+        self.look_again()
         self._known_records: set[bytes] = set()
-        self._moves: dict[str, str] = {}  # for each output, the file that would record a move
         # Another rank may be writing the seed, the record and outputs, in that order. Reading them
         # in the reverse order ensures that whatever is found has its predecessors too.
         self.record: Record | None = None
         self._has_record = self._read_record()
         self._has_seed = self._check_seed()
-        for name in [] if self._has_record else self.names[:1]:
-            self._proof(name)
+        if self.names and not self._has_record:
+            self._read(self.names[0])
 
-    def proofs(self) -> Iterator[tuple[str, Proof | None]]:
-        """Yields each output with its proof, or with None if it is damaged."""
+    def look_again(self) -> None:
+        try:
+            self._listing = walk(self.folder, lambda path: path == _MOVES or _is_visible(path))
+        except FileNotFoundError as error:
+            if error.filename != str(self.folder):
+                raise
+            self._listing = {}
+        self.names = sorted(filter(_is_output, self._listing))
+
+    def read(self, is_wanted: Callable[[str], bool]) -> Iterator[tuple[str, dict[str, Any], int]]:
+        """Yields each output's name, the fields of its proof, and its number of rows. A damaged
+        one is left out if its name is wanted, since it will then be made again."""
         with Pipeline(self.folder.requests_at_once) as pipeline:
-            proofs = pipeline.map(self._proof, self.names, lambda _: 0)
-            yield from zip(self.names, proofs, strict=True)
+            results = pipeline.map(self._read, self.names, lambda _: 0)
+            for name, found in zip(self.names, results, strict=True):
+                if found is not None:
+                    yield name, found[0], found[1]
+                elif is_wanted(name):
+                    warn(f"the output {name} is damaged, so it is made again")
+                elif (self.folder / name).exists():  # another rank may have deleted it
+                    raise _foreign(self.folder / name)
 
-    def _proof(self, name: str) -> Proof | None:
+    def _read(self, name: str) -> tuple[dict[str, Any], int] | None:
         place = self.folder / name
         try:
-            footer = footer_of(place, self._listing[name])
+            metadata = (footer := footer_of(place, self._listing[name])).metadata or {}
         except (ValueError, FileNotFoundError):
-            if self.record is not None:
-                return None
-            footer = None
-        metadata = (footer and footer.metadata) or {}
+            if self.record is None:
+                raise _foreign(place) from None
+            return None
         if RECORD_KEY not in metadata or INPUT_KEY not in metadata:
-            raise ValueError(
-                f"{place} is no output of a shard, and would be read or replaced as one: move it, "
-                "or give the outputs a folder of their own"
-            )
+            raise _foreign(place)
         self._check_record(metadata[RECORD_KEY], place)
         text = metadata[INPUT_KEY]
-        self._moves[name] = move = f"{_MOVES}/{hashlib.sha256(text).hexdigest()[:32]}.json"
-        if move in self._listing:
-            place = self.folder / move
-            with contextlib.suppress(FileNotFoundError), place.open() as file:
+        if (move := f"{_MOVES}/{hashlib.sha256(text).hexdigest()[:32]}.json") in self._listing:
+            with (place := self.folder / move).open() as file:
                 text = file.stream.read()
-        return Proof.from_json(text, footer.num_rows, place)
-
-    def record_moves(self, shards: list[Shard]) -> None:
-        """Saves a new proof for the output of each of these shards, which have moved unchanged.
-
-        It gets a small file, named after the output's own proof, since a Parquet file cannot be
-        changed in place. The files of outputs that have since been deleted or replaced are removed.
-        """
-        saved = {path for path in self._listing if re.fullmatch(rf"{_MOVES}/\w+\.json", path)}
-        for path in saved.difference(self._moves.values()):
-            with contextlib.suppress(FileNotFoundError):
-                (self.folder / path).remove()
-        if shards:
-            (self.folder / _MOVES).make_folder()
-
-        def save(shard: Shard) -> None:
-            with (self.folder / self._moves[shard.output_name]).write_whole() as file:
-                file.write(Proof.json_for(shard).encode())
-
-        with Pipeline(self.folder.requests_at_once) as pipeline:
-            list(pipeline.map(save, shards, lambda _: 0))
-
-    def warn_of_strays(self, used: Iterable[str]) -> None:
-        if strays := sorted(set(self.names).difference(used)):
-            more = f" and {len(strays) - _MOST_LISTED:,} more" * (len(strays) > _MOST_LISTED)
-            warn(
-                f"{self.folder} has {len(strays):,} output{'s' * (len(strays) > 1)} whose input "
-                f"has gone, or was not given this time: {', '.join(strays[:_MOST_LISTED])}{more}. "
-                "Until deleted, such a file is part of the data set"
-            )
+        try:
+            return dict(json.loads(text)), footer.num_rows
+        except (ValueError, TypeError):
+            raise ValueError(f"{place} is damaged: delete it") from None
 
     def _read_record(self) -> bool:
         """Returns whether the folder has a record, and refuses a record that does not match."""
@@ -153,58 +135,49 @@ class Outputs:
         """
         if not (self._has_seed and self._has_record):
             self.folder.make_folder()
+        # A run that came first may have cleared this run's unfinished file away.
         if not self._has_seed:
-            self._create(SEED_NAME, saved_bytes(self._embedder.projection))
+            with contextlib.suppress(FileNotFoundError):
+                create(self.folder / SEED_NAME, saved_bytes(self._embedder.projection))
             self._has_seed = self._check_seed()
         if not self._has_record:
-            self._create(RECORD_NAME, f"{record.to_json()}\n".encode())
+            with contextlib.suppress(FileNotFoundError):
+                create(self.folder / RECORD_NAME, f"{record.to_json()}\n".encode())
             self._has_record = self._read_record()
         if self.record is None or not (self._has_seed and self._has_record):
             raise OSError(f"{self.folder}: what was just written there cannot be found")
         return self.record
-
-    def _create(self, name: str, content: bytes) -> None:
-        # A run that came first may also have cleared this run's unfinished file away.
-        with (
-            contextlib.suppress(FileExistsError, FileNotFoundError),
-            (self.folder / name).write_whole(replace=False) as file,
-        ):
-            file.write(content)
 
     def clear_partials(self, names: Iterable[str]) -> None:
         """Removes the unfinished files that killed runs left for these outputs.
 
         The unfinished files of other outputs stay, since another rank may be writing them.
         """
-        found = {path: prefix_if_partial(path.rpartition("/")[2]) for path in self._listing}
-        partials = {path: prefix for path, prefix in found.items() if prefix}
-        if not partials:
-            return
-        parts = (name.rpartition("/") for name in [SEED_NAME, RECORD_NAME, *names])
-        own = {(folder, partial_prefix(name)) for folder, _, name in parts}
-        for path, prefix in partials.items():
-            if (path.rpartition("/")[0], prefix) in own:
-                try:
-                    (self.folder / path).remove()
-                except FileNotFoundError:
-                    pass
-                except OSError as error:
-                    warn(f"an unfinished file could not be removed: {error}")
+        if partials := [path for path in self._listing if PARTIAL_END.search(path)]:
+            parts = (name.rpartition("/") for name in [SEED_NAME, RECORD_NAME, *names])
+            own = {
+                PARTIAL_END.sub("", folder + slash + partial_name(n)) for folder, slash, n in parts
+            }
+            with contextlib.suppress(OSError):  # readers skip such a file anyway
+                self.remove(path for path in partials if PARTIAL_END.sub("", path) in own)
 
-    def list_again(self) -> None:
-        self._listing = _listing(self.folder)
+    def remove(self, names: Iterable[str]) -> None:
+        for name in names:
+            with contextlib.suppress(FileNotFoundError):
+                (self.folder / name).remove()
 
 
-def _listing(folder: Place) -> Listing:
-    try:
-        return folder.listing(lambda path: path == _MOVES or path.split("/")[-1][0] not in "._")
-    except FileNotFoundError as error:
-        if error.filename != str(folder):
-            raise
-        return {}
+def _foreign(place: Place) -> ValueError:
+    return ValueError(
+        f"{place} is no output of a shard, and would be read or replaced as one: move it, or give "
+        "the outputs a folder of their own"
+    )
+
+
+def _is_visible(path: str) -> bool:
+    return not (path[0] in "._" or "/." in path or "/_" in path)
 
 
 def _is_output(path: str) -> bool:
     """Whether a program that reads the folder as a data set would read this file."""
-    is_hidden = any(part[:1] in "._" for part in path.split("/"))
-    return BY_SUFFIX.get(os.path.splitext(path)[1][1:].lower()) == "parquet" and not is_hidden
+    return BY_SUFFIX.get(os.path.splitext(path)[1][1:].lower()) == "parquet" and _is_visible(path)

@@ -16,7 +16,7 @@ from functools import partial
 from queue import SimpleQueue
 from typing import Any, BinaryIO
 
-from ..._native.helpers import Lock
+from ..._base.pipeline import interruptibly
 from .corpus import Shard
 from .report import Outcome, attempt
 
@@ -36,70 +36,50 @@ def packed(work: Work, shards: Iterable[Shard]) -> bytes | None:
 
 
 class Process:
-    """A child process, used by one thread. Any thread may kill it by leaving the `with` block."""
+    """A child process, used by one thread."""
 
     def __init__(self, state: bytes) -> None:
-        self._state, self._lock, self._is_closed = state, Lock(), False
-        self._child: subprocess.Popen[bytes] | None = None
-
-    def __enter__(self) -> "Process":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._is_closed = True
-        self._end()
+        self._state = state
+        self._child: Any = None
 
     def is_ready(self) -> bool:
         """Starts the child if need be. False means that other threads must do the work."""
-        if self._child is not None:
-            return True
         try:
-            self._lock.call(self._start)
-            return self._ask(self._state)
+            if self._child is None:
+                self._child = subprocess.Popen(
+                    [sys.executable, "-c", _START, *map(str, sys.path)],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
+                    # Ctrl-C is for the parent, on POSIX and on Windows.
+                    start_new_session=True,
+                    creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+                )
+                interruptibly(partial(_ask, self._child, self._state))
+            return True
         except _BROKEN:
-            self._end()
             return False
-
-    def _start(self) -> None:
-        if not self._is_closed:
-            self._child = subprocess.Popen(
-                [sys.executable, "-c", _START, *map(str, sys.path)],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
-                # Ctrl-C is for the parent, on POSIX and on Windows.
-                start_new_session=True,
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-            )
-
-    def _take_child(self) -> "subprocess.Popen[bytes] | None":
-        child, self._child = self._child, None
-        return child
 
     def do(self, shard: Shard, n_helpers: int) -> Outcome:
         try:
-            return self._ask(pickle.dumps((shard, n_helpers)))
+            return interruptibly(partial(_ask, self._child, pickle.dumps((shard, n_helpers))))
         except _BROKEN:
-            return Outcome(failure=f"its process died, with status {self._end()}")
+            return Outcome(failure=f"its process died, with status {self.close()}")
 
-    def _ask(self, question: bytes) -> Any:
-        if (child := self._child) is None:
-            raise EOFError
-        assert child.stdin is not None and child.stdout is not None
-        child.stdin.write(question)
-        child.stdin.flush()
-        return pickle.load(child.stdout)
-
-    def _end(self) -> int | None:
+    def close(self) -> int | None:
         """Kills the child, if there is one, and returns its exit status."""
-        if (child := self._lock.call(self._take_child)) is None:
+        if (child := self._child) is None:
             return None
-        child.kill()
-        status = child.wait()
-        for pipe in filter(None, (child.stdin, child.stdout)):
-            with contextlib.suppress(OSError):
-                pipe.close()
-        return status
+        self._child = None
+        with contextlib.suppress(OSError), child:
+            child.kill()
+        return child.wait()
+
+
+def _ask(child: Any, question: bytes) -> Any:
+    child.stdin.write(question)
+    child.stdin.flush()
+    return pickle.load(child.stdout)
 
 
 def serve() -> None:

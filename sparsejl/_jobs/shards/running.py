@@ -6,31 +6,29 @@ for part of each shard, so further lanes each get a process.
 
 import contextlib
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable
 from functools import partial
-from queue import Empty, SimpleQueue
 
 from ..._base.limits import MIB
+from ..._base.pipeline import Pipeline
 from ..._base.progress import Progress
 from ..._base.threads import check_n_jobs, thread_count
-from ..._native.helpers import Flag, Helpers, Lock
+from ..._native.helpers import Lock
 from ..._native.runtime import poll
 from .corpus import Shard, Sharing
 from .processes import Process, Work, packed
 from .report import Outcome, attempt
 
+Take = Callable[[Shard, Outcome], None]
 _MOST_THREAD_LANES = 4
 # Work is counted in bytes of input.
 _COST_OF_A_SHARD = 2**17
 _WORTH_A_PROCESS = 16 * MIB
 _WORTH_A_HELPER = MIB
-_SECONDS_BETWEEN_POLLS = 0.1
 
 
-def outcomes_of(
-    work: Work, shards: list[Shard], sharing: Sharing, label: str
-) -> Generator[tuple[Shard, Outcome], None, None]:
-    """Yields each shard with its outcome, in any order. Closing the generator stops the work."""
+def run_shards(work: Work, shards: list[Shard], sharing: Sharing, label: str, take: Take) -> None:
+    """Calls `take` with each shard and its outcome, one at a time and in any order."""
     _, _, n_jobs, scheduler, progress = sharing
     check_n_jobs(n_jobs)
     if not shards:
@@ -40,85 +38,47 @@ def outcomes_of(
     total = sum(shard.size for shard in shards)
     with Progress(label, total, "MB", progress, len(shards)) as bar:
         if scheduler is None:
-            yield from _Lanes(work, shards, thread_count(n_jobs), bar).outcomes()
-            return
+            return _Lanes(work, shards, thread_count(n_jobs), bar, take).run()
         from .cluster import outcomes_on_cluster
 
         with contextlib.closing(outcomes_on_cluster(work, shards, scheduler)) as outcomes:
             for shard, outcome in outcomes:
                 bar.advance(shard.size, 1)
-                yield shard, outcome
+                take(shard, outcome)
 
 
 class _Lanes:
     """Does the shards on this machine. Each lane takes the largest shard that is still waiting."""
 
-    def __init__(self, work: Work, shards: list[Shard], n_jobs: int, bar: Progress) -> None:
-        self._work, self._n_jobs, self._bar = work, n_jobs, bar
-        self._waiting, self._n_shards = deque(shards), len(shards)
+    def __init__(self, work: Work, shards: list[Shard], n_jobs: int, bar: Progress, take: Take):
+        self._work, self._n_jobs, self._bar, self._take = work, n_jobs, bar, take
+        self._waiting, self._lock = deque(shards), Lock()
         self._unfinished_cost = sum(map(_cost, shards))
-        self._lock = Lock()
-        # A lane queues an outcome only after its last one was taken, since IDF counts are large.
-        self._ended: SimpleQueue[tuple[Shard, Outcome, Flag] | BaseException] = SimpleQueue()
 
-    def outcomes(self) -> Iterator[tuple[Shard, Outcome]]:
-        n_lanes, cancelled = min(self._n_jobs, self._n_shards), Flag()
+    def run(self) -> None:
+        n_lanes = min(self._n_jobs, len(self._waiting))
         n_processes = min(n_lanes - _MOST_THREAD_LANES, self._unfinished_cost // _WORTH_A_PROCESS)
         state = packed(self._work, self._waiting) if n_processes > 0 else None
-        with Helpers() as helpers, contextlib.ExitStack() as processes:
-            for _ in range(min(n_lanes, _MOST_THREAD_LANES)):
-                helpers.start(partial(self._lane, self._do_here), cancelled)
-            if not helpers.n_started:
-                yield from ((shard, self._do_here(shard, 0)) for shard in self._waiting)
-                return
-            for _ in range(n_processes if state else 0):
-                process = processes.enter_context(Process(state or b""))
-                lane = partial(self._lane, partial(self._do_in, process), process.is_ready)
-                helpers.start(lane, cancelled)
-            for _ in range(self._n_shards):
-                shard, outcome, taken = self._next_ended()
-                taken.set()
-                yield shard, outcome
+        states = [None] * min(n_lanes, _MOST_THREAD_LANES) + [state] * (n_processes if state else 0)
+        with Pipeline(len(states)) as pipeline:
+            for _ in pipeline.map(self._lane, states, lambda _: 0):
+                if not self._unfinished_cost:  # a process that is still starting is not needed
+                    break
 
-    def _next_ended(self) -> tuple[Shard, Outcome, Flag]:
-        while True:
-            try:
-                ended = self._ended.get(timeout=_SECONDS_BETWEEN_POLLS)
-            except Empty:
-                poll()
-                continue
-            if isinstance(ended, BaseException):
-                raise ended
-            return ended
-
-    def _lane(
-        self, do: Callable[[Shard, int], Outcome], is_ready: Callable[[], bool] = lambda: True
-    ) -> None:
-        try:
-            taken = None
-            while self._waiting and is_ready():
+    def _lane(self, state: bytes | None) -> None:
+        with contextlib.closing(Process(state)) if state else contextlib.nullcontext() as process:
+            while self._waiting and (process is None or process.is_ready()):
                 poll()
                 try:
                     shard = self._waiting.popleft()
                 except IndexError:  # another lane took the last
                     return
-                outcome = do(shard, self._helpers_for(shard))
-                self._lock.call(self._count_as_finished, shard)
-                if taken is not None:
-                    taken.wait()
-                self._ended.put((shard, outcome, taken := Flag()))
-        except BaseException as error:
-            self._ended.put(error)
+                # A shard gets helper threads to match its part of the work that is left.
+                n_threads = -(-self._n_jobs * _cost(shard) // self._unfinished_cost)
+                n_helpers = n_threads if n_threads > 1 and shard.size >= _WORTH_A_HELPER else 0
+                self._lock.call(self._finish, shard, self._do(shard, n_helpers, process))
 
-    def _count_as_finished(self, shard: Shard) -> None:
-        self._unfinished_cost -= _cost(shard)
-
-    def _helpers_for(self, shard: Shard) -> int:
-        """Returns a number of helper threads that matches the shard's part of the work left."""
-        n_threads = -(-self._n_jobs * _cost(shard) // self._unfinished_cost)
-        return n_threads if n_threads > 1 and shard.size >= _WORTH_A_HELPER else 0
-
-    def _do_here(self, shard: Shard, n_helpers: int) -> Outcome:
+    def _do(self, shard: Shard, n_helpers: int, process: Process | None) -> Outcome:
         n_left = float(shard.size)
 
         def advance(n_bytes: float) -> None:
@@ -126,14 +86,14 @@ class _Lanes:
             n_left -= n_bytes
             self._bar.advance(n_bytes)
 
-        outcome = attempt(partial(self._work, shard, n_helpers, advance))
+        work = partial(self._work, shard, n_helpers, advance)
+        outcome = process.do(shard, n_helpers) if process else attempt(work)
         self._bar.advance(n_left, 1)
         return outcome
 
-    def _do_in(self, process: Process, shard: Shard, n_helpers: int) -> Outcome:
-        outcome = process.do(shard, n_helpers)
-        self._bar.advance(shard.size, 1)
-        return outcome
+    def _finish(self, shard: Shard, outcome: Outcome) -> None:
+        self._take(shard, outcome)
+        self._unfinished_cost -= _cost(shard)
 
 
 def _cost(shard: Shard) -> int:

@@ -43,14 +43,14 @@ class Schema(NamedTuple):
 def settle_schema(
     shards: list[Shard], names: Mapping[str, str], options: ReadOptions, report: Report
 ) -> Schema | None:
-    """Infers the schema from the first shards. `names` maps their locations to their outputs.
+    """Infers the schema from the first shards. `names` maps their paths to their outputs.
 
     Returns None if no shard gives a row, and `report` then has the causes.
     """
     files = [file for shard in shards for file in shard.input.files]
     sample, failures = _Sample(options, Siblings(files, options)), {}
     for shard in shards:
-        outcome = attempt(partial(sample.add, shard, names[shard.location]))
+        outcome = attempt(partial(sample.add, shard, names[shard.path]))
         if outcome.failure is not None and sample.schema is None:
             failures[shard.location] = (shard, outcome)
         elif outcome.result:  # only the first shard with rows warns of how its columns were read

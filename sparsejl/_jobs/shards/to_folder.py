@@ -1,14 +1,13 @@
-"""Embedding each shard into a Parquet file of its own, and on a rerun only what is left."""
+"""Making a folder mirror its inputs, with a Parquet file for each shard."""
 
-import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.notices import warn
+from ..._base.arguments import check_choice
 from ..._base.threads import check_n_jobs
 from ..._embedders.embedder import Embedder
 from ..._formats.agreement import Agreement
@@ -18,13 +17,15 @@ from ..._formats.reader import Reader
 from ..._formats.tables.settled import conformed
 from ..._places.place import Place
 from ..to_file import Target, embed
-from .corpus import Corpus, Shard, Sharing
-from .matching import Matches
+from .corpus import Shard, Sharing, share_of
+from .mirror import Mirror
 from .outputs import Outputs
-from .record import INPUT_KEY, RECORD_KEY, Proof, Record
+from .record import INPUT_KEY, RECORD_KEY, Record
 from .report import Outcome, Report
-from .running import outcomes_of
+from .running import run_shards
 from .schema import settle_schema
+
+_EMPTIED = "it now has 0 bytes, as after a failed download. If that is meant, delete its output"
 
 
 class Tally(NamedTuple):
@@ -37,74 +38,63 @@ class Tally(NamedTuple):
 
 def embed_corpus(
     embedder: Embedder,
-    corpus: Corpus,
+    shards: list[Shard],
     options: ReadOptions,
     folder: Place,
     dtype: np.dtype,
     sharing: Sharing,
+    other_outputs: str | None,
 ) -> Tally:
-    """Embeds those of a rank's shards that have no up-to-date output in the folder."""
-    share, report = corpus.share(sharing), Report()
+    """Embeds those of a rank's shards that have no current output in the folder."""
+    share, report, agreement = share_of(shards, sharing), Report(), Agreement()
     check_n_jobs(sharing.n_jobs)
+    if other_outputs is not None:
+        check_choice("other_outputs", other_outputs, ("keep", "delete"))
     settings = {**options.that_matter(), "dtype": dtype.name}
-    outputs = Outputs(folder, embedder, settings)
-    record = outputs.record
-    # A run on some of the shards must give them the names that a run on all would.
-    root = record.root if record and corpus.lies_in(record.root) else corpus.root
-    matches = Matches(corpus, root, outputs, options.column_names())
-    names, proofs = matches.names, matches.proofs
-    outputs.warn_of_strays(names.values())
-    share = [shard._replace(output_name=names[shard.location]) for shard in share]
-    left, done = _sort_out(share, matches, report)
-    if record is None:
-        schema = settle_schema(corpus.shards, names, options, report)
-        if schema is None:
-            report.finish(len(corpus.shards), "None gave a row, so nothing was written")
+    mirror = Mirror(shards, outputs := Outputs(folder, embedder, settings))
+    mirror.check_others(other_outputs)
+    if (record := outputs.record) is None:
+        if (schema := settle_schema(shards, mirror.names, options, report)) is None:
+            report.finish(len(shards), "None gave a row, so nothing was written")
             raise ValueError("no input has a row, so nothing was written")
-        record = Record(embedder.seed_line, settings, root, schema)
+        record = Record(embedder.seed_line, settings, schema)
     record = outputs.claim(record)
+    n_rows = {shard.path: mirror.n_rows[shard.path] for shard in share if mirror.is_current(shard)}
+    n_before = len(n_rows)
 
-    own = [shard.output_name for shard in share]
-    outputs.clear_partials(own)
-    outputs.record_moves([shard for shard in done if shard.location in matches.moved])
-    work = _Embedding(embedder, options, dtype, folder.absolute(), record, record.to_json())
-    n_rows = sum(cast(Proof, proofs[shard.output_name]).n_rows for shard in done)
-    n_embedded, agreement = 0, Agreement()
-    with contextlib.closing(outcomes_of(work, left, sharing, "embed")) as run:
-        for shard, outcome in run:
-            if outcome.failure is None:
-                n_embedded, n_rows = n_embedded + 1, n_rows + outcome.result[0]
-                agreement.merge(outcome.result[1])
-            elif shard.output_name in proofs:
-                stale = f"{outcome.failure}. Its earlier output is still there, and out of date"
-                outcome = outcome._replace(failure=stale)
-            report.add(shard.name, outcome)
-    if left and (sharing.scheduler is not None or report.failures):  # a worker may have been killed
-        outputs.list_again()
-        outputs.clear_partials(own)
-    agreement.report(options, n_embedded)
-    report.finish(len(share), "The others are done, and the same command again tries only these")
-    return Tally(n_embedded, len(done), n_rows)
+    def take(shard: Shard, outcome: Outcome) -> None:
+        if outcome.failure is None:
+            n_rows[shard.path], agreed = outcome.result
+            agreement.merge(agreed)
+        elif shard.path in mirror.n_rows:
+            stale = f"{outcome.failure}. Its earlier output is still there, and out of date"
+            outcome = outcome._replace(failure=stale)
+        report.add(shard.name, outcome)
 
-
-def _sort_out(share: list[Shard], matches: Matches, report: Report) -> tuple[list[Shard], ...]:
-    """Returns the shards that are left to do, and those that are done. The rest are reported."""
-    left, done = [], []
-    for shard in share:
-        if objection := matches.objection(shard):
-            report.add(shard.name, Outcome(failure=objection))
-        elif matches.is_done(shard):
-            done.append(shard)
+    # An output that is in the way stays until the shard that made it has its new one.
+    waiting = {path for path, name in mirror.in_the_way().items() if mirror.others[name]}
+    turns: tuple[list[Shard], list[Shard]] = [], []
+    for shard in (shard for shard in share if shard.path not in n_rows):
+        if shard.input.files[0].stamp.size == shard.size == 0 < mirror.n_rows.get(shard.path, 0):
+            take(shard, Outcome(failure=_EMPTIED))
         else:
-            left.append(shard)
-            if matches.proofs.get(shard.output_name, "absent") is None:
-                warn(f"the output {shard.output_name} is damaged, so it is made again")
-    if unstamped := [shard.location for shard in done if shard.stamp.version is None]:
-        warn(
-            f"{len(unstamped):,} inputs, such as {unstamped[0]}, have neither a time nor an ETag. "
-            "They were taken as unchanged, since their sizes are"
-        )
-    return left, done
+            name, proof = mirror.names[shard.path], mirror.proofs[shard.path].to_json()
+            turns[shard.path in waiting].append(shard._replace(output=(name, proof)))
+    work = _Embedding(embedder, options, dtype, folder.absolute(), record, record.to_json())
+    run_shards(work, turns[0], sharing, "embed", take)
+    run_shards(work, [] if report.failures else turns[1], sharing, "embed", take)
+    outputs.look_again()
+    outputs.clear_partials(mirror.names[shard.path] for shard in share)
+    agreement.report(options, len(n_rows) - n_before)
+    report.finish(len(share), "The same command again does only what is left")
+    if mirror.others and other_outputs == "delete":
+        mirror = Mirror(shards, outputs)
+        if len(mirror.made) == len(shards):  # of several ranks, the last to end finds this
+            outputs.remove(mirror.others)
+            outputs.look_again()
+    if sharing.world_size == 1:
+        mirror.confirm(outputs.names, other_outputs == "keep")
+    return Tally(len(n_rows) - n_before, n_before, sum(n_rows.values()))
 
 
 @dataclass(frozen=True)
@@ -121,14 +111,14 @@ class _Embedding:
     def __call__(
         self, shard: Shard, n_helpers: int, advance: Callable[[float], None]
     ) -> tuple[int, Agreement]:
-        folder, name = self.folder, shard.output_name
+        folder, (name, proof) = self.folder, shard.output
         # On a store this would cost a request for each shard, and all workers see one store.
         if not folder.requests_at_once and not (folder / RECORD_NAME).exists():
             raise OSError(f"{folder} has gone, or is on a disk that this worker does not share")
         if "/" in name:
             (folder / name).parent.make_folder()
         agreement = self.record.schema.agreement()
-        metadata = {RECORD_KEY: self.record_json, INPUT_KEY: Proof.json_for(shard)}
+        metadata = {RECORD_KEY: self.record_json, INPUT_KEY: proof}
         target = Target(
             folder / name, None, self.dtype, metadata, partial(conformed, agreement, name)
         )

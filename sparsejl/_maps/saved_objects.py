@@ -1,17 +1,19 @@
 """Pickle-free files: a line of text, or a .npz whose "format" and "version" say what it holds."""
 
+import contextlib
 import io
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, BinaryIO, ClassVar, Self
 
 import numpy as np
 
 from .._base.errors import came_from_a_signal, is_system_failure
-from .locating import located
-from .place import PathLike, Place
+from .._matrix.seed import MAX_TEXT_BYTES
+from .._places import located
+from .._places.place import PathLike, Place
 
 # What NumPy's and zipfile's readers raise on a damaged file.
 DAMAGE = (
@@ -37,10 +39,21 @@ _OWNERS = {
 }
 
 
+@contextlib.contextmanager
+def _opened(place: Place) -> Iterator[BinaryIO]:
+    """An archive is not read from start to end, so one from a pipe is first read into memory."""
+    with place.open() as file:
+        if (stream := file.stream).seekable():
+            yield stream
+        else:
+            head = stream.read(MAX_TEXT_BYTES + 1)
+            yield io.BytesIO(head + stream.read() if head.startswith(b"PK") else head)
+
+
 def archive_owner(place: Place) -> str | None:
     """The class that saved this file, if it is one of these archives."""
     try:
-        with place.open_seekable() as file, zipfile.ZipFile(file.stream) as archive:
+        with _opened(place) as file, zipfile.ZipFile(file) as archive:
             with archive.open("format.npy") as member:
                 head = io.BytesIO(member.read(1024))
             return _OWNERS.get(str(np.load(head, allow_pickle=False)))
@@ -103,9 +116,9 @@ class Saved:
         64
         """
         result, place = cls.__new__(cls), located(path)
-        with place.open_seekable() as file:
+        with _opened(place) as file:
             try:
-                result._read(file.stream)
+                result._read(file)
             except ValueError as error:
                 owner = archive_owner(place) if place.is_file() else None
                 is_other = owner not in (None, cls.__name__)

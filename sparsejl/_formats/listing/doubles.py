@@ -1,0 +1,69 @@
+"""Refusing inputs from which a row would be read twice, or after it was deleted."""
+
+import re
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from ..._base.pipeline import Pipeline
+from ..._places.place import Place
+from ..formats import BY_SUFFIX, PACKED_SUFFIXES
+
+if TYPE_CHECKING:
+    from .inputs import File, Input
+
+_COPY = rf"(\.({'|'.join(PACKED_SUFFIXES)}|bak|backup|old|orig|save|tmp|part)|~)*"
+_OF_A_DOCUMENT = re.compile(rf"(?is)(.+?){_COPY}")
+_OF_DATA = re.compile(rf"(?is)(.+?){_COPY}(\.({'|'.join(BY_SUFFIX)}))?{_COPY}")
+
+
+def refuse_doubles(inputs: list["Input"], format: str | None) -> None:
+    """Refuses one file under two names, or names that differ only as a copy's or a conversion's
+    does, unless the user gave both names."""
+    if all(input.pattern is None for input in inputs):
+        return
+    stem_of = (_OF_A_DOCUMENT if format == "documents" else _OF_DATA).fullmatch
+    seen: dict[object, tuple[File, bool]] = {}
+    for input in inputs:
+        is_named, base = input.pattern is None, input.base.location
+        for file in (file for file in input.files if file.stamp.size != 0):
+            path = file.place.location if is_named else f"{base}/{file.id}"
+            folder, _, name = path.rpartition("/")
+            stem = found[1] if (found := stem_of(name)) else name
+            for key in filter(None, [(folder, stem, file.place.query), file.stamp.inode]):
+                first, was_named = seen.setdefault(key, (file, is_named))
+                if first is not file and not (is_named and was_named):
+                    raise ValueError(
+                        f"{first.place} and {file.place} may be the same data, whose rows would "
+                        "come twice. Move one away, or give a pattern that leaves it out. To read "
+                        "both, name each as an input"
+                    )
+
+
+def refuse_delta_tables(inputs: list["Input"]) -> None:
+    """A Delta table keeps the Parquet files of rows that have been replaced or deleted."""
+    places = [
+        file.place for input in inputs for file in input.files if file.id.endswith(".parquet")
+    ]
+    folders: dict[str, Place] = {}
+    for place in (place for place in places if place.has_folders):
+        for folder in (*_above(place, folders), *_above(place.resolved(), folders)):
+            folders[folder.location] = folder
+    with Pipeline(max((place.requests_at_once for place in places), default=0)) as pipeline:
+        for table in filter(None, pipeline.map(_if_a_table, folders.values(), lambda _: 0)):
+            raise ValueError(
+                f"{table} is a Delta table, whose files also hold replaced and deleted rows: "
+                "export its current rows to another folder"
+            )
+
+
+def _above(place: Place, known: dict[str, Place]) -> Iterator[Place]:
+    """Yields the folders above a place, up to the first that is known."""
+    while (folder := place.parent).location not in known and folder.location != place.location:
+        yield (place := folder)
+
+
+def _if_a_table(folder: Place) -> Place | None:
+    try:
+        return folder if (folder / "_delta_log").is_folder() else None
+    except OSError:  # the credentials may not reach so far up
+        return None
