@@ -30,7 +30,7 @@ on_windows = pytest.mark.skipif(sys.platform != "win32", reason="only Windows do
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.save("in.npy", X)
-    np.save("out.npy", [1.0])
+    np.save("out.npy", np.ones((1, 8)))
 
 
 def test_every_kernel_set_that_the_cpu_runs_is_offered():
@@ -100,7 +100,7 @@ def test_a_pattern_ignores_case_only_on_windows(pattern):
 
 
 @pytest.mark.parametrize("platform", ["darwin", sys.platform])
-@pytest.mark.parametrize("line", ["-o New.npy --labels new.npy", "-o new.SEED"])
+@pytest.mark.parametrize("line", ["-o New.npy --labels new.npy", "-o new.npy --labels new.SEED"])
 def test_outputs_whose_names_differ_only_in_case(command, monkeypatch, platform, line):
     Path("in.svm").write_text("1 0:1\n")
     monkeypatch.setattr(local, "sys", SimpleNamespace(platform=platform))

@@ -25,8 +25,8 @@ def refuse_foreign(output: Place, labels: Place | None, k: int) -> None:
     if place := output if n_rows is None else is_foreign and labels:
         kind = "a seed file" if is_saved_file(place) else "no earlier output of this kind"
         raise ValueError(
-            f"{place} is {kind}, and writing there would lose it. Give another name, or to replace "
-            "it `force=True`"
+            f"{place} is {kind}, and writing there would lose it. Give another name, or replace it "
+            "with `force=True`"
         )
 
 

@@ -62,8 +62,6 @@ def test_embed_saves_its_seed_beside_the_output():
     assert Projection.load("out.seed") != first
 
 
-
-
 @pytest.mark.parametrize(
     "line, words",
     [

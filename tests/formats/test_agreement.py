@@ -23,7 +23,7 @@ def inputs(tmp_path, monkeypatch):
 
 def on_dask(names, **options):
     dask = pytest.importorskip("sparsejl.dask")
-    return dask.embed_shards(P, names, [f"{name}.out" for name in names], **options)
+    return dask.embed_shards(P, names, [f"{name}.out.npy" for name in names], **options)
 
 
 WAYS = {

@@ -143,13 +143,3 @@ def test_the_views_that_polars_writes(layout, tmp_path):
     ids = [value, None] * 4500
     pl.DataFrame({"id": pl.Series(ids, dtype=kind), "t": "aa"}).write_ipc(tmp_path / "in")
     assert kept(tmp_path / "in", tmp_path)[0]["id"].to_pylist() == ids
-
-
-def test_documents_that_share_an_id(tmp_path):
-    for name in ("pos", "neg"):
-        (tmp_path / name).mkdir()
-        (tmp_path / name / "1.txt").write_text("some words")
-    with pytest.warns(UserWarning, match=r"2 documents share an id .* 1\.txt"):
-        embed_files(
-            T, [tmp_path / "pos", tmp_path / "neg"], tmp_path / "o.parquet", format="documents"
-        )

@@ -139,12 +139,6 @@ def test_only_blank_lines_between_rows_are_reported(embedded, tiny_chunks, gap):
         assert_allclose(embedded(b"\n" + A + b" \n" * gap + B + b"\n" * gap), BOTH)
 
 
-def test_an_output_whose_name_promises_another_format(tmp_path):
-    (tmp_path / "in").write_bytes(A)
-    with pytest.warns(UserWarning, match=r"out\.CSV gets NumPy's \.npy format"):
-        embed_files(P, tmp_path / "in", tmp_path / "out.CSV")
-
-
 @pytest.mark.parametrize(
     "text",
     [

@@ -30,10 +30,12 @@ READING = {
 
 # Each function's options that are not about reading.
 OTHER_OPTIONS = {
-    "sparsejl:embed_files": "dtype labels n_jobs progress storage_options",
-    "sparsejl:embed_to_folder": "dtype n_jobs progress storage_options rank world_size scheduler",
+    "sparsejl:embed_files": "dtype force labels n_jobs progress storage_options",
+    "sparsejl:embed_to_folder": (
+        "dtype n_jobs other_outputs progress storage_options rank world_size scheduler"
+    ),
     "sparsejl:read_batches": "n_jobs storage_options",
-    "sparsejl.dask:embed_shards": "dtype labels n_jobs progress storage_options",
+    "sparsejl.dask:embed_shards": "dtype force labels n_jobs progress storage_options",
 }
 
 

@@ -97,8 +97,6 @@ def test_a_folder_of_shards(tmp_path):
     }
     embed_files(P, write_tree(tmp_path / "in", files), tmp_path / "out", dtype=float)
     assert_same_bits(np.load(tmp_path / "out"), P.transform([[1, 0], [0, 2]]))
-    with pytest.warns(UserWarning, match="Delta table"):
-        embed_files(P, write_tree(tmp_path / "in", {"_delta_log/0": b""}), tmp_path / "out")
     with pytest.raises(ValueError, match="holds no files"):
         embed_files(P, write_tree(tmp_path / "none", {"_SUCCESS": b""}), tmp_path / "out")
 

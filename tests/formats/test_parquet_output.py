@@ -68,7 +68,9 @@ def test_a_late_fault_leaves_the_earlier_output(tmp_path, tiny_chunks, tiny_task
     (tmp_path / "in.jsonl").write_text('{"text": "aa"}\n' * 500 + "{")
     (tmp_path / "out.parquet").write_text("earlier")
     with pytest.raises(ValueError, match="line 501"):
-        embed_files(T, tmp_path / "in.jsonl", tmp_path / "out.parquet", text_column="text")
+        embed_files(
+            T, tmp_path / "in.jsonl", tmp_path / "out.parquet", text_column="text", force=True
+        )
     assert (tmp_path / "out.parquet").read_text() == "earlier"
     assert len(list(tmp_path.iterdir())) == 2
 

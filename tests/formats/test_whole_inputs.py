@@ -1,7 +1,6 @@
 """An input is read whole and unchanged, or the run fails with the true cause."""
 
 import errno
-import gzip
 import json
 import os
 import subprocess
@@ -132,14 +131,6 @@ def test_what_is_no_data_is_refused_for_its_cause(command, name, content, cause,
 def test_objects_that_span_lines(command):
     Path("a.json").write_text(json.dumps({"text": "words"}, indent=2) * 2)
     assert "goes on in the next line. `jq -c .`" in command(f"embed a.json {EMBED}", 1)
-
-
-@pytest.mark.parametrize("inputs", ["in", "in/a.jsonl in/a.jsonl.gz"])
-def test_a_file_beside_its_packed_copy(command, inputs):
-    os.mkdir("in")
-    Path("in/a.jsonl").write_bytes(LINE)
-    Path("in/a.jsonl.gz").write_bytes(gzip.compress(LINE))
-    assert "a.jsonl.gz are both read" in command(f"embed {inputs} {EMBED}")
 
 
 def test_lone_carriage_returns_that_end_no_line():

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 _COPY = rf"(\.({'|'.join(PACKED_SUFFIXES)}|bak|backup|old|orig|save|tmp|part)|~)*"
 _OF_A_DOCUMENT = re.compile(rf"(?is)(.+?){_COPY}")
 _OF_DATA = re.compile(rf"(?is)(.+?){_COPY}(\.({'|'.join(BY_SUFFIX)}))?{_COPY}")
+_PARQUET = tuple(f".{suffix}" for suffix, format in BY_SUFFIX.items() if format == "parquet")
 
 
 def refuse_doubles(inputs: list["Input"], format: str | None) -> None:
@@ -41,9 +42,8 @@ def refuse_doubles(inputs: list["Input"], format: str | None) -> None:
 
 def refuse_delta_tables(inputs: list["Input"]) -> None:
     """A Delta table keeps the Parquet files of rows that have been replaced or deleted."""
-    places = [
-        file.place for input in inputs for file in input.files if file.id.endswith(".parquet")
-    ]
+    files = (file for input in inputs for file in input.files)
+    places = [file.place for file in files if file.id.lower().endswith(_PARQUET)]
     folders: dict[str, Place] = {}
     for place in (place for place in places if place.has_folders):
         for folder in (*_above(place, folders), *_above(place.resolved(), folders)):
