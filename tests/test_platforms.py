@@ -129,7 +129,7 @@ def write_zipped_arrow(last):
 @pytest.mark.parametrize("last, status", [(1, 0), (np.nan, 1)])
 def test_no_copy_of_an_input_is_left_by_another_process(last, status):
     write_zipped_arrow(last)
-    line = "-m sparsejl embed in.zip --keep a -k 8 -o out.parquet"
+    line = "-m sparsejl embed in.zip --keep a -k 8 -o new.parquet"
     environment = {**os.environ, "TMPDIR": os.path.abspath("temporary")}
     run = subprocess.run([sys.executable, *line.split()], capture_output=True, env=environment)
     assert (run.returncode, os.listdir("temporary")) == (status, [])

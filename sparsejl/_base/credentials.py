@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from urllib.parse import parse_qsl, unquote
+from urllib.parse import unquote
 
 # This matches the user and password before a URL's @. A pasted password may hold a slash. Azure's
 # schemes are left out, because there that part names a container.
@@ -13,8 +13,6 @@ _USER = re.compile(
 )
 _QUERY = re.compile(r"(https?://[^\s?#]*)[?#][^\s'\"]*", re.IGNORECASE)
 _SECRET_NAME = re.compile("key|secret|token|pass|auth|cookie|credential|connection_string", re.I)
-_SIGNING_NAME = re.compile("sig|expire|policy|^x-(amz|goog|oss)-|^googleaccessid$", re.I)
-_AZURE_SIGNING_NAME = re.compile("s[a-z]{1,4}")
 _SHORTEST_SECRET = 6  # hiding shorter strings would blank out common words
 
 
@@ -36,18 +34,6 @@ def without_credentials(text: str, secrets: Iterable[str] = ()) -> str:
     return text
 
 
-def unsigned_fields(query: str) -> list[tuple[str, str]]:
-    """The fields of a URL's query that stay the same when it is signed anew."""
-    fields = parse_qsl(query.removeprefix("?"), keep_blank_values=True)
-    is_azure = {"sig", "sv"} <= dict(fields).keys()
-    return sorted(
-        (name, value)
-        for name, value in fields
-        if not (_SECRET_NAME.search(name) or _SIGNING_NAME.search(name))
-        and not (is_azure and _AZURE_SIGNING_NAME.fullmatch(name))
-    )
-
-
 def secrets_of(url: str, options: Mapping[str, object]) -> set[str]:
     """Collects the secrets that a driver might quote from the URL, options or environment."""
     user = user_of(url).removesuffix("@")
@@ -60,5 +46,5 @@ def _secret_values(options: Mapping[str, object]) -> Iterator[str]:
     for name, value in options.items():
         if isinstance(value, Mapping):
             yield from _secret_values(value)
-        elif isinstance(value, str) and _SECRET_NAME.search(str(name)):
-            yield value
+        elif isinstance(value, str | bytes) and _SECRET_NAME.search(str(name)):
+            yield from os.fsdecode(value).split()  # a message may escape the spaces

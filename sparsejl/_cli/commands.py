@@ -19,8 +19,8 @@ from .._base.threads import check_n_jobs, thread_count
 from .._formats.listing.inputs import list_inputs
 from .._formats.options import OPTIONS, ReadOptions
 from .._formats.reader import Reader, reader_of
-from .._jobs.replacing import seed_for
 from .._jobs.saved_seeds import describe, is_saved_file
+from .._jobs.seed_beside import refuse_other_vectors, seed_for
 from .._jobs.to_file import Target, check_target, embed_whole_run
 from .._matrix import seed as _seed
 from .._matrix.constructions import Parameters
@@ -80,6 +80,8 @@ def new_seed(arguments: Namespace) -> None:
         else:
             embedder = new_seeds.with_idf(arguments, uncounted, reader)
     check_destinations([output], inputs, [output] * seed_files.holds(output, embedder))
+    if output.suffix == "seed" and not (arguments.force or output.exists()):
+        refuse_other_vectors(output, embedder, inputs)
     seed_files.save(output, embedder, arguments.force)
 
 

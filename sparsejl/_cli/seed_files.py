@@ -4,8 +4,8 @@ from argparse import Namespace
 
 from .._base.notices import warn
 from .._embedders.embedder import Embedder
-from .._jobs.replacing import check_free
 from .._jobs.saved_seeds import load, saved_if_any
+from .._jobs.seed_beside import check_free
 from .._maps.saved_objects import saved_bytes
 from .._places.destinations import create
 from .._places.place import Place

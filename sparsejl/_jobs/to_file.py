@@ -29,7 +29,8 @@ from .._places import located
 from .._places.destinations import check_destinations, check_disk_space
 from .._places.place import PathLike, Place, StorageOptions
 from .._places.whole_files import sync
-from .replacing import SeedBeside, refuse_foreign
+from .replacing import refuse_foreign
+from .seed_beside import appearing_with_seed
 
 _OUTPUT_BYTES_AT_A_TIME = 4 * limits.MIB
 _BLOCKS_WAITING = 8  # enough for the projection to go on while a row group is written
@@ -74,7 +75,8 @@ def check_target(target: Target, reader: Reader, k: int, force: bool) -> None:
     """Refuses, before any work, an output that would be misnamed, or would lose something."""
     output, labels = target.output, target.labels
     check_destinations(target.places, reader.identified)
-    if output.suffix[:1].isalpha() and BY_SUFFIX.get(output.suffix) not in ("npy", "parquet"):
+    is_named = any(map(str.isalpha, output.suffix))  # unlike run.1
+    if is_named and BY_SUFFIX.get(output.suffix) not in ("npy", "parquet"):
         raise ValueError(f"{output} would not be what its name says: name it .npy or .parquet")
     if reader.options.keep and BY_SUFFIX.get(output.suffix) != "parquet" and labels is None:
         raise ValueError(
@@ -97,9 +99,10 @@ def embed_whole_run(
     """Checks the arguments and the destinations, and then runs `embed` with a progress bar."""
     threads = thread_count(check_n_jobs(n_jobs))
     check_target(target, reader, embedder.n_components, force)
-    (seed := SeedBeside(target.output, embedder, saves_seed, force)).is_needed()
+    own = {*reader.identified, target.output.identity}
+    appearing = appearing_with_seed(target.output, embedder, saves_seed, force, own)
     with Progress("embed", reader.total_bytes, "MB", progress) as bar:
-        return embed(embedder, reader, target, threads, bar.advance, seed.while_outputs_appear)
+        return embed(embedder, reader, target, threads, bar.advance, appearing)
 
 
 @deleting_leftovers()

@@ -22,7 +22,7 @@ from .url import RemoteFile, Url
 _TRIES = {"total": 4, "backoff_factor": 0.5, "retry_after_max": 600}
 _SECONDS_OF_SILENCE = 60
 _BUSY = (408, 425, 429, 500, 502, 503, 504)
-_PARTIAL_CONTENT, _BAD_RANGE = 206, 416
+_OK, _PARTIAL_CONTENT, _BAD_RANGE = 200, 206, 416
 _RANGE = re.compile(r"bytes (\d+)-\d+/(\d+)")
 
 
@@ -63,6 +63,8 @@ class WebUrl(Url):
     @contextlib.contextmanager
     def open(self, stamp: Stamp | None = None, checks: bool = True) -> Iterator[OpenFile]:
         with contextlib.closing(_Download(self)) as download:
+            if checks and stamp and stamp[:2] != download.stamp[:2]:
+                raise changed(self)
             file = RemoteFile(
                 partial(self.ask, download.fetch), download.stamp.size, download.seeks
             )
@@ -101,9 +103,11 @@ class _Download:
         headers, is_partial = answer.headers, answer.status_code == _PARTIAL_CONTENT
         version = headers.get("ETag") or headers.get("Last-Modified")
         version = version and version.removeprefix("W/").strip('"')
-        if answer.status_code == _BAD_RANGE:  # there is not even one byte
+        if answer.status_code == _BAD_RANGE and headers.get("Content-Range", "/0").endswith("/0"):
             return Stamp(0, version)
         answer.raise_for_status()
+        if answer.status_code not in (_OK, _PARTIAL_CONTENT):
+            raise ValueError(f"its server answered {answer.status_code}, and gave no file")
         if (
             "text/html" in headers.get("Content-Type", "")
             and answer.url.partition("?")[0][-1] == "/"

@@ -14,14 +14,18 @@ ROW = "1 0:1 2:3\n"
 
 
 @pytest.mark.parametrize(
-    "copy", ["a.svm.gz", "a.svm.bak", "a.svm~", "a.libsvm", "a", "a.old.svm", "a.svm.gz.orig"]
+    "copy",
+    [
+        *["a.svm.gz", "a.svm.bak", "a.svm~", "a.libsvm", "a", "a.old.svm", "a.svm.gz.orig"],
+        *["a.svm.gzip", "a.snappy.svm", "a.svm.~1~", "a - Copy.svm", "a (1).svm"],
+    ],
 )
 def test_a_copy_in_a_folder_or_a_pattern_is_refused_until_both_are_named(command, copy):
     write("in/a.svm", ROW)
     write(f"in/{copy}", ROW)
-    for given in ("in", "in/a*", f"in/*.svm in/{copy}"):
+    for given in ("in", "in/a*", f"in/*.svm 'in/{copy}'"):
         assert "may be the same data" in command(EMBED.format(given), 1)
-    command(EMBED.format(f"in/a.svm in/{copy}"))
+    command(EMBED.format(f"in/a.svm 'in/{copy}'"))
     assert len(np.load("out.npy")) == 2
 
 

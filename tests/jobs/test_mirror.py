@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -258,3 +259,41 @@ def test_a_stored_header_of_zero_means_a_header(command):
     record.write_text(record.read_text().replace('"header": true', '"header": 0'))
     assert "1 already done" in command(line)
     assert "other options" in command(line.replace("--header", "--no-header"), 1)
+
+
+@pytest.mark.parametrize("kind", ["alias", "elsewhere", "nested"])
+def test_nothing_is_deleted_through_a_link_or_in_another_folder(command, kind):
+    write("in/2026/a.jsonl", shard_bytes(0))
+    command(embed("in"))
+    if kind == "alias":
+        symlink_or_skip("out/latest", "2026")
+    else:
+        shutil.copytree("out", "copy")
+        os.rename("copy", "out/inner") if kind == "nested" else symlink_or_skip("out/a", "../copy")
+    before = contents(".")
+    assert "Nothing is deleted" in command(embed("in", DELETE), 1)
+    assert contents(".") == before
+
+
+def test_a_copy_of_an_output_would_double_its_rows(command):
+    write("in/a.jsonl", shard_bytes(0))
+    command(embed("in"))
+    write("out/a.parquet.md5", "a checksum")
+    command(embed("in"))
+    shutil.copy("out/a.parquet", "out/a.parquet.bak")
+    assert "do not explain: a.parquet.bak" in command(embed("in"), 1)
+
+
+def test_ranks_do_not_trade_names(command):
+    write("in/a/x.jsonl", shard_bytes(0))
+    command(embed("in/a"))
+    write("in/x.jsonl", shard_bytes(1))
+    assert "no rank" in command(embed("in", f"{DELETE} --rank 1 --world-size 2"), 1)
+    assert_has_shards(0)
+
+
+def test_inputs_on_two_hosts_name_neither(command, web):
+    write("in/a.jsonl", shard_bytes(0))
+    write(web.folder / "share" / "a.jsonl", shard_bytes(1))
+    command(embed(f"in {web.url}/share/a.jsonl"))
+    assert [bool(re.fullmatch(r"[0-9a-f]{8}/a\.parquet", n)) for n in outputs()] == [True, True]

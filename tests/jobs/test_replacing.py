@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from corpus_files import contents, write
-from helpers import assert_same_bits
+from helpers import assert_same_bits, symlink_or_skip
 
 from sparsejl import Projection, embed_files
 from sparsejl._cli.main import main
 from sparsejl._jobs import to_file
-from sparsejl._places import whole_files
+from sparsejl._places import store, whole_files
 
 P, X = Projection(8, seed=1), np.eye(3, 9, dtype="f4")
 
@@ -53,7 +53,7 @@ def test_labels_are_replaced_only_with_their_vectors():
 
 
 @pytest.mark.parametrize(
-    "more", ["-o a.csv", "-o a.npy.gz", "-o a.avro", "-o a.npy --labels b.parquet"]
+    "more", ["-o a.csv", "-o a.npy.gz", "-o a.7z", "-o a.npy --labels b.parquet"]
 )
 def test_an_output_is_what_its_name_says(command, more):
     assert "would not be what its name says" in command(f"embed in.svm -k 8 {more}", 1)
@@ -124,3 +124,68 @@ def test_a_draft_is_no_more_readable_than_the_file_that_it_replaces(monkeypatch,
     with whole_files.renamed("out.npy", True) as draft:
         assert stat.S_IMODE(os.fstat(draft.fileno()).st_mode) == 0o600
     assert stat.S_IMODE(os.stat("out.npy").st_mode) == mode
+
+
+def test_what_only_looks_like_an_output_is_not_replaced(command):
+    pa, pq = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    np.save("counts.npy", np.ones((3, 8), int))
+    embed_files(P, "in.npy", "labelled.parquet")
+    table = pq.read_table("labelled.parquet").append_column("label", pa.array([1, 2, 3]))
+    pq.write_table(table, "labelled.parquet")
+    command("embed in.npy -k 8 --output-dir folder")
+    for name in ("counts.npy", "labelled.parquet", "folder/in.parquet"):
+        with pytest.raises(ValueError, match="is no earlier output"):
+            embed_files(P, "in.npy", name)
+
+
+def test_a_new_seed_does_not_go_beside_other_vectors(command):
+    pytest.importorskip("pyarrow")
+    embed_files(P, "in.npy", "a.parquet")
+    embed_files(P, "in.npy", "b.npy")
+    for line in (
+        "embed in.npy -k 8 -o a.npy",
+        "embed in.npy -k 8 -o b.parquet",
+        "new -k 8 -o b.seed",
+    ):
+        assert "another seed may have made" in command(line, 1)
+    command("embed in.npy -k 8 --seed 1 -o a.npy")
+    command("embed b.npy -k 8 -o b.parquet")
+
+
+def test_a_linked_output_has_a_seed_beside_each_name(command):
+    command("embed in.npy -k 8 --seed 1 -o real.npy")
+    symlink_or_skip("latest.npy", "real.npy")
+    assert "real.seed exists" in command("embed in.npy -k 8 --seed 2 -o latest.npy", 1)
+    command("embed in.npy -k 8 --seed 2 -o latest.npy --force")
+    assert Projection.load("real.seed") == Projection.load("latest.seed") == Projection(8, seed=2)
+
+
+@pytest.mark.parametrize("force", ["", "--force"])
+def test_a_kill_during_an_upload_leaves_no_wrong_seed(command, bucket, monkeypatch, force):
+    (url, system), put, seen = bucket, store._put_object, []
+    command(f"embed in.npy -k 8 -o {url}/out.npy")
+    if not force:
+        system.rm(f"{url}/out.seed")
+
+    def look_first(driver, local, path, replace):
+        if path.endswith(".npy"):
+            seen.append(system.cat_file(f"{url}/out.seed"))
+        put(driver, local, path, replace)
+
+    monkeypatch.setattr(store, "_put_object", look_first)
+    command(f"embed in.npy -k 8 --seed 1 -o {url}/out.npy {force}")
+    assert seen == [b""] and Projection.load(f"{url}/out.seed") == P
+
+
+def test_vectors_that_lose_a_race_in_a_store_are_removed(bucket, monkeypatch):
+    (url, system), put = bucket, store._put_object
+
+    def overtaken(*arguments):
+        system.pipe_file(f"{url}/out.seed", Projection(8, seed=2).to_seed().encode())
+        put(*arguments)
+
+    monkeypatch.setattr(store, "_put_object", overtaken)
+    with pytest.raises(ValueError, match="another run saved"):
+        embed_files(P, "in.npy", f"{url}/out.npy")
+    system.invalidate_cache()
+    assert [*map(os.path.basename, system.find(url))] == ["out.seed"]

@@ -334,3 +334,19 @@ def test_a_bucket_of_the_hub(store):
     server.objects["data/0.jsonl"] = shard_bytes(0).replace(b'"id": 0', b'"id": 9')
     embed_to_folder(T, "hf://buckets/a/b/data", "out", **options)
     assert_same_bits(vectors_in("out/0.parquet")[-1], T.transform(texts_of(0)[0]))
+
+
+def test_a_web_file_that_changes_after_it_was_listed(site):
+    def change(_):
+        site.objects["/a.jsonl"] = shard_bytes(len(site.requests) > 1)
+
+    site.refuse = change
+    with pytest.raises(OSError, match="changed while"):
+        embed_files(T, f"{site.url}/a.jsonl", "out.parquet", **READ)
+
+
+@pytest.mark.parametrize("answer", [(202,), (416, "Refused", {"Content-Range": "bytes */50"})])
+def test_an_odd_answer_is_no_empty_file(site, answer):
+    site.refuse = lambda _: answer
+    with pytest.raises(ConnectionError, match=str(answer[0])):
+        embed_files(T, f"{site.url}/a.jsonl", "out.parquet", **READ)

@@ -284,7 +284,8 @@ def test_another_url_with_the_same_size_and_version_is_not_taken_as_done(web, co
 
     embed("day1/x.jsonl?id=1&X-Amz-Signature=a")
     assert "1 already done" in embed("day1/x.jsonl?X-Amz-Signature=b&id=1")
-    assert "do not explain" in embed("day1/x.jsonl?id=2", 1)
+    for query in ("id=2", "id=1&author=b", "id=1&key=b", "id=1&design=b"):
+        assert "do not explain" in embed(f"day1/x.jsonl?{query}", 1)
     assert "do not explain" in embed("day2/x.jsonl?id=1", 1)
 
 
@@ -367,3 +368,11 @@ def test_links_that_a_pattern_need_not_follow(tmp_path):
         assert [file.id for file in list_inputs(f"{tmp_path}/{pattern}", None)[0].files] == [
             expected
         ]
+
+
+@pytest.mark.parametrize("token", ["Bearer top-secret\n", b"Bearer top-secret\n"])
+def test_a_refused_header_is_not_shown(web, token):
+    options = {"headers": {"Authorization": token}}
+    with pytest.raises(ConnectionError, match="header") as caught:
+        embed_files(P, f"{web.url}/a.svm", "a.npy", storage_options=options)
+    assert "top-secret" not in str(caught.value)

@@ -11,10 +11,19 @@ from ..formats import BY_SUFFIX, PACKED_SUFFIXES
 if TYPE_CHECKING:
     from .inputs import File, Input
 
-_COPY = rf"(\.({'|'.join(PACKED_SUFFIXES)}|bak|backup|old|orig|save|tmp|part)|~)*"
+_PACKED = "|".join([*PACKED_SUFFIXES, "gzip", "snappy"])
+_COPY = rf"(?:\.(?:{_PACKED}|bak\d*|backup|old|orig|save|tmp|part|~\d+~)|~| (?:- )?copy)*"
 _OF_A_DOCUMENT = re.compile(rf"(?is)(.+?){_COPY}")
-_OF_DATA = re.compile(rf"(?is)(.+?){_COPY}(\.({'|'.join(BY_SUFFIX)}))?{_COPY}")
-_PARQUET = tuple(f".{suffix}" for suffix, format in BY_SUFFIX.items() if format == "parquet")
+_OF_DATA = re.compile(rf"(?is)(.+?){_COPY}(?:\.({'|'.join(BY_SUFFIX)}))?{_COPY}")
+_PARQUET = re.compile(
+    rf"(?i)\.({'|'.join(s for s, format in BY_SUFFIX.items() if format == 'parquet')}){_COPY}$"
+)
+_DOWNLOADED_AGAIN = re.compile(r" \(\d+\)(?=\.\w+$|$)")  # a copy only if it has the same size
+
+
+def is_parquet_name(name: str) -> bool:
+    """Whether it is the name of a Parquet file, or of a copy of one."""
+    return bool(_PARQUET.search(name))
 
 
 def refuse_doubles(inputs: list["Input"], format: str | None) -> None:
@@ -30,7 +39,8 @@ def refuse_doubles(inputs: list["Input"], format: str | None) -> None:
             path = file.place.location if is_named else f"{base}/{file.id}"
             folder, _, name = path.rpartition("/")
             stem = found[1] if (found := stem_of(name)) else name
-            for key in filter(None, [(folder, stem, file.place.query), file.stamp.inode]):
+            again = folder, _DOWNLOADED_AGAIN.sub("", stem), file.place.query, file.stamp.size
+            for key in filter(None, [(folder, stem, file.place.query), again, file.stamp.inode]):
                 first, was_named = seen.setdefault(key, (file, is_named))
                 if first is not file and not (is_named and was_named):
                     raise ValueError(
@@ -43,7 +53,7 @@ def refuse_doubles(inputs: list["Input"], format: str | None) -> None:
 def refuse_delta_tables(inputs: list["Input"]) -> None:
     """A Delta table keeps the Parquet files of rows that have been replaced or deleted."""
     files = (file for input in inputs for file in input.files)
-    places = [file.place for file in files if file.id.lower().endswith(_PARQUET)]
+    places = [file.place for file in files if is_parquet_name(file.id)]
     folders: dict[str, Place] = {}
     for place in (place for place in places if place.has_folders):
         for folder in (*_above(place, folders), *_above(place.resolved(), folders)):

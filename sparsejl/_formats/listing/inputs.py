@@ -2,9 +2,9 @@
 
 import errno
 import os
+import zlib
 from collections import Counter
 from collections.abc import Callable, Iterable
-from itertools import takewhile
 from typing import NamedTuple
 
 from ..._base.arguments import as_list
@@ -79,9 +79,9 @@ def _with_good_ids(inputs: list[Input]) -> list[Input]:
     ids = [file.id for input in inputs for file in input.files]
     if len({*ids}) == len(ids) and not any(os.path.isabs(id) or "://" in id for id in ids):
         return inputs
-    root = common_folder(input.base.location for input in inputs)
+    below = path_below(input.base.location for input in inputs)
     renamed = [
-        input._replace(files=[f._replace(id=within(root, f.place.location)) for f in input.files])
+        input._replace(files=[f._replace(id=below(f.place.location)) for f in input.files])
         for input in inputs
     ]
     for id, count in Counter(file.id for input in renamed for file in input.files).items():
@@ -90,13 +90,20 @@ def _with_good_ids(inputs: list[Input]) -> list[Input]:
     return renamed
 
 
-def common_folder(locations: Iterable[str]) -> str:
-    levels = zip(*(location.split("/") for location in {*locations}), strict=False)
-    return "/".join(level[0] for level in takewhile(lambda at: len({*at}) == 1, levels))
+def path_below(folders: Iterable[str]) -> Callable[[str], str]:
+    """Returns a function that names a location below the deepest folder that holds all of these.
+    Several hosts or drives have one such folder each, for which a digest of the host stands."""
+    by_host: dict[str, list[list[str]]] = {}
+    for host, *names in (folder.replace("://", ":", 1).split("/") for folder in {*folders}):
+        by_host.setdefault(host, []).append(names)
+    depths = {host: len(os.path.commonprefix(lists)) for host, lists in by_host.items()}  # noqa: RUF071
 
+    def below(location: str) -> str:
+        host, *names = location.replace("://", ":", 1).split("/")
+        digest = [f"{zlib.crc32(os.fsencode(host)):08x}"] if len(depths) > 1 or not names else []
+        return "/".join([*digest, *filter(None, names[depths.get(host, 0) :])])
 
-def within(root: str, location: str) -> str:
-    return "/".join(filter(None, location.removeprefix(root).replace("://", "/", 1).split("/")))
+    return below
 
 
 def _stamps(places: list[Place], may_be_absent: Callable[[Place], bool]) -> list[Stamp | None]:

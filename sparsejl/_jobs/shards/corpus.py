@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 from ..._base.arguments import check_int
 from ..._base.foreign_types import Client, Cluster
 from ..._base.notices import warn
-from ..._formats.listing.inputs import Input, common_folder, within
+from ..._formats.listing.inputs import Input, path_below
 
 Scheduler: TypeAlias = "str | Client | Cluster | None"
 
@@ -53,13 +53,11 @@ def shards_of(inputs: list[Input], format: str | None) -> list[Shard]:
             name = input.name if are_documents else file.place.location
             found[file.place.location, file.place.query] = Input(name, input.base, [file])
     if are_documents:
-        root = common_folder(location.rpartition("/")[0] for location, _ in found)
+        below = path_below(location.rpartition("/")[0] for location, _ in found)
     else:
-        root = common_folder(input.base.location for input in inputs)
+        below = path_below(input.base.location for input in inputs)
     return [
-        Shard(
-            input, at, within(root, at), sum(f.stamp.size or 0 for f in input.files), are_documents
-        )
+        Shard(input, at, below(at), sum(f.stamp.size or 0 for f in input.files), are_documents)
         for (at, _), input in found.items()
     ]
 

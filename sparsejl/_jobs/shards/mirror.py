@@ -27,11 +27,12 @@ class Mirror:
     def __init__(self, shards: list[Shard], outputs: Outputs) -> None:
         self._folder, caseless = outputs.folder, outputs.folder.caseless
         self.names = _names(shards)
-        paths = {caseless(name): path for path, name in self.names.items()}
-        if len(paths) < len(shards):
-            raise ValueError(
-                "two inputs would have one output, since their paths differ too little"
-            )
+        wanting: dict[str, Shard] = {}
+        for shard in shards:
+            name = self.names[shard.path]
+            if (first := wanting.setdefault(caseless(name), shard)) is not shard:
+                raise ValueError(f"{first.name} and {shard.name} would have one output, {name}")
+        paths = {name: shard.path for name, shard in wanting.items()}
         located = list(zip(real_locations(shards), shards, strict=True))
         self.proofs = {shard.path: proof_for(shard, real) for real, shard in located}
         self._at = {shard.location: shard for shard in shards} | dict(located)

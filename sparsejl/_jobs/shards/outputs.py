@@ -3,14 +3,14 @@
 import contextlib
 import hashlib
 import json
-import os
 from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from typing import Any
 
 from ..._base.notices import warn
 from ..._base.pipeline import Pipeline
 from ..._embedders.embedder import Embedder
-from ..._formats.formats import BY_SUFFIX
+from ..._formats.listing.doubles import is_parquet_name
 from ..._formats.listing.folders import RECORD_NAME, SEED_NAME, walk
 from ..._formats.parquet.reading import footer_of
 from ..._maps.saved_objects import saved_bytes
@@ -120,9 +120,8 @@ class Outputs:
         return True
 
     def _refuse(self, subject: str, difference: str) -> None:
-        own = f" Its own is in {self.folder / SEED_NAME}." * (
-            difference == "another seed" and subject == str(self.folder)
-        )
+        seed = self.folder / SEED_NAME
+        own = f" Its own is in {seed}." * (difference == "another seed" and seed.exists())
         raise ValueError(
             f"{subject} was made with {difference}, and a folder never mixes two.{own} To start "
             "anew, delete the folder or name another"
@@ -145,7 +144,7 @@ class Outputs:
                 create(self.folder / RECORD_NAME, f"{record.to_json()}\n".encode())
             self._has_record = self._read_record()
         if self.record is None or not (self._has_seed and self._has_record):
-            raise OSError(f"{self.folder}: what was just written there cannot be found")
+            raise OSError(f"cannot write into {self.folder}: it has gone, or its bucket is missing")
         return self.record
 
     def clear_partials(self, names: Iterable[str]) -> None:
@@ -160,6 +159,17 @@ class Outputs:
             }
             with contextlib.suppress(OSError):  # readers skip such a file anyway
                 self.remove(path for path in partials if PARTIAL_END.sub("", path) in own)
+
+    def check_may_delete(self) -> None:
+        """Refuses where deleting might reach a current output, or another folder's."""
+        real = self.folder.resolved().location
+        inner = (path for path in self._listing if path.endswith(f"/{RECORD_NAME}"))
+        links = (n for n in self.names if (self.folder / n).resolved().location != f"{real}/{n}")
+        for name in chain(inner, links):
+            raise ValueError(
+                f"{self.folder / name} is reached by a link, or marks another folder of outputs. "
+                f"Nothing is deleted in {self.folder} while it is there"
+            )
 
     def remove(self, names: Iterable[str]) -> None:
         for name in names:
@@ -180,4 +190,4 @@ def _is_visible(path: str) -> bool:
 
 def _is_output(path: str) -> bool:
     """Whether a program that reads the folder as a data set would read this file."""
-    return BY_SUFFIX.get(os.path.splitext(path)[1][1:].lower()) == "parquet" and _is_visible(path)
+    return is_parquet_name(path) and _is_visible(path)

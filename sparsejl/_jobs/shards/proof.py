@@ -1,11 +1,19 @@
 """An output's proof of which input made it (docs/reference/format.md)."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
+from urllib.parse import parse_qsl
 
-from ..._base.credentials import unsigned_fields
 from .corpus import Shard, digest_of
+
+# The fields of a URL's query that change when it is signed anew. Any other may choose the file.
+_SIGNING = "sig(nature)?|expires|policy|key-pair-id|.+access(key)?id|x-(amz|goog|oss)-.*"
+_SIGNING_IN_VERSION_1 = (
+    ".*(key|secret|token|pass|auth|cookie|credential|connection_string|sig|expire|policy).*"
+    "|googleaccessid|x-(amz|goog|oss)-.*"
+)
 
 
 class Proof(NamedTuple):
@@ -39,9 +47,13 @@ def proof_for(shard: Shard, real_location: str) -> Proof:
     return Proof(where, digest_of(stamps) if all(file.stamp.version for file in files) else None)
 
 
-def _query(shard: Shard) -> str | None:
+def _query(shard: Shard, signing: str = _SIGNING) -> str | None:
     """A digest of the URL's query, as in download?id=1, leaving out any signature."""
-    fields = (query := shard.input.files[0].place.query) and unsigned_fields(query)
+    if not (query := shard.input.files[0].place.query):
+        return None
+    fields = parse_qsl(query[1:], keep_blank_values=True)
+    signing += "|s[a-z]{1,4}" * ({"sig", "sv"} <= dict(fields).keys())  # Azure's
+    fields = sorted(field for field in fields if not re.fullmatch(signing, field[0], re.I))
     return digest_of(fields) if fields else None
 
 
@@ -60,7 +72,9 @@ def upgraded(old: Mapping[str, Any], shard: Shard, present: Proof) -> Proof:
         is_current = spellings[1](str(old["version"])) == spellings[1](str(stamp.version))
         is_current &= old.get("mark", "").partition(":")[2] in ("", str(stamp.changed_at))
     is_current &= old["size"] == shard.size
-    # Version 1 does not say which pattern chose a folder's documents.
-    if old.get("query") != _query(shard) or (shard.input.pattern and not is_current):
+    query = _query(shard, _SIGNING_IN_VERSION_1)
+    # Version 1 does not say which pattern chose a folder's documents, nor hold all of a query.
+    is_in_doubt = shard.input.pattern or query != _query(shard)
+    if old.get("query") != query or (is_in_doubt and not is_current):
         return Proof(None, None)
     return present if is_current else present._replace(stamp_digest=None)

@@ -53,6 +53,12 @@ def embed_corpus(
     settings = {**options.that_matter(), "dtype": dtype.name}
     mirror = Mirror(shards, outputs := Outputs(folder, embedder, settings))
     mirror.check_others(other_outputs)
+    if mirror.others and other_outputs == "delete":
+        outputs.check_may_delete()
+    # An output that is in the way stays until the shard that made it has its new one.
+    waiting = {path for path, name in mirror.in_the_way().items() if mirror.others[name]}
+    if waiting and sharing.world_size > 1:
+        raise ValueError(f"outputs in {folder} must trade names, which takes a run with no rank")
     if (record := outputs.record) is None:
         if (schema := settle_schema(shards, mirror.names, options, report)) is None:
             report.finish(len(shards), "None gave a row, so nothing was written")
@@ -71,8 +77,6 @@ def embed_corpus(
             outcome = outcome._replace(failure=stale)
         report.add(shard.name, outcome)
 
-    # An output that is in the way stays until the shard that made it has its new one.
-    waiting = {path for path, name in mirror.in_the_way().items() if mirror.others[name]}
     turns: tuple[list[Shard], list[Shard]] = [], []
     for shard in (shard for shard in share if shard.path not in n_rows):
         if shard.input.files[0].stamp.size == shard.size == 0 < mirror.n_rows.get(shard.path, 0):

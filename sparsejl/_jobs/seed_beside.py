@@ -1,0 +1,124 @@
+"""The file out.seed, which may never hold another seed than that of out.npy and out.parquet."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Callable, Container, Iterator
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import dataclass
+
+from .._embedders.embedder import Embedder
+from .._maps.saved_objects import saved_bytes
+from .._places.destinations import create
+from .._places.place import Place
+from .._places.whole_files import sync
+from .replacing import earlier_vectors, has_content
+from .saved_seeds import is_saved_file, saved_if_any
+
+
+def appearing_with_seed(
+    output: Place, embedder: Embedder, saves: bool, force: bool, own: Container[object]
+) -> Callable[[], AbstractContextManager]:
+    """Checks the seed file now, and returns the context in which the output must get its name.
+    With `saves`, the file gets the seed. `own` has the identities of the run's own files."""
+    # An output that is a link has two names, and each may have a seed beside it.
+    seeds = {seed_for(output.resolved()).identity: (output.resolved(), False)}
+    seeds[seed_for(output).identity] = output, saves
+    files = [_SeedFile(name, embedder, is_saved, force) for name, is_saved in seeds.values()]
+    for file in files:
+        if file.is_needed() and not force:
+            refuse_other_vectors(seed_for(file.output), embedder, own)
+
+    @contextlib.contextmanager
+    def appearing() -> Iterator[None]:
+        with _one_run_at_a_time(output.draft_folder), ExitStack() as stack:
+            for file in files:
+                stack.enter_context(file.while_the_output_appears())
+            yield
+
+    return appearing
+
+
+def seed_for(output: Place, suffix: str = ".seed") -> Place:
+    return output.with_path(os.path.splitext(output.path)[0] + suffix)
+
+
+def check_free(place: Place, force: bool) -> None:
+    if place.exists() and not force:
+        raise ValueError(
+            f"{place} exists, and other vectors may depend on it: use that seed, give another "
+            "name, or replace it with `force=True`"
+        )
+
+
+def refuse_other_vectors(seed: Place, embedder: Embedder, own: Container[object]) -> None:
+    for place in (seed_for(seed, ".npy"), seed_for(seed, ".parquet")):
+        if has_content(place) and place.identity not in own:
+            earlier = earlier_vectors(place, embedder.n_components)
+            if earlier and earlier.seed_line != embedder.seed_line:
+                raise ValueError(
+                    f"{seed} would lie beside {place}, which another seed may have made: give "
+                    "another name, or `force=True`"
+                )
+
+
+@dataclass
+class _SeedFile:
+    output: Place
+    embedder: Embedder
+    saves: bool
+    force: bool
+
+    def _is_anothers(self) -> bool:
+        """An empty file is the claim of a run that is writing its vectors, or was killed then."""
+        stored, ours = saved_if_any(place := seed_for(self.output)), self.embedder
+        if stored is None:
+            return place.is_file() and (is_saved_file(place) or not has_content(place))
+        is_plain = stored.projection == ours.matrix and not (self.saves or ours.has_counts)
+        return not (stored == ours or is_plain)
+
+    def is_needed(self) -> bool:
+        """Whether the file must be written. Raises if that would lose one, unless forced."""
+        place = seed_for(self.output)
+        if is_needed := saved_if_any(place) != self.embedder if self.saves else self._is_anothers():
+            check_free(place, self.force)
+            place.check_replaceable()
+        return is_needed
+
+    @contextlib.contextmanager
+    def while_the_output_appears(self) -> Iterator[None]:
+        """Claims the name first, which settles a race. While earlier vectors are there, the claim
+        is empty, so that a kill leaves no seed, and not a wrong one."""
+        place, claim = seed_for(self.output), saved_bytes(self.embedder.projection)
+        with ExitStack() as last, ExitStack() as undoing:
+            if self.is_needed():
+                if self.output.exists():
+                    (draft := last.enter_context(place.write_whole())).write(claim)
+                    sync(draft)
+                    claim = b""
+                if self.force and place.exists():
+                    with place.open() as file:
+                        undoing.callback(create, place, file.stream.read())
+                    place.remove()
+                if create(place, claim):
+                    undoing.callback(place.remove)
+                elif saved_if_any(place) != self.embedder:
+                    check_free(place, False)
+            yield
+            undoing.pop_all()
+        if self._is_anothers():  # a store has no lock, and a run that saves no seed has no claim
+            self.output.remove()
+            raise ValueError(f"another run saved {place} meanwhile, so {self.output} was removed")
+
+
+@contextlib.contextmanager
+def _one_run_at_a_time(folder: str | None) -> Iterator[None]:
+    """Locks a local folder, where the system can."""
+    with ExitStack() as stack:
+        if folder is not None and sys.platform != "win32":
+            import fcntl
+
+            with contextlib.suppress(OSError):
+                stack.callback(os.close, descriptor := os.open(folder, os.O_RDONLY))
+                fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
