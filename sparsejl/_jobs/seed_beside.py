@@ -98,9 +98,9 @@ class _SeedFile:
                     claim = b""
                 if self.force and place.exists():
                     with place.open() as file:
-                        undoing.callback(create, place, file.stream.read())
-                    place.remove()
-                if create(place, claim):
+                        undoing.callback(_write, place, file.stream.read())
+                    _write(place, claim)
+                elif create(place, claim):
                     undoing.callback(place.remove)
                 elif saved_if_any(place) != self.embedder:
                     check_free(place, False)
@@ -109,6 +109,11 @@ class _SeedFile:
         if self._is_anothers():  # a store has no lock, and a run that saves no seed has no claim
             self.output.remove()
             raise ValueError(f"another run saved {place} meanwhile, so {self.output} was removed")
+
+
+def _write(place: Place, content: bytes) -> None:
+    with place.write_whole() as file:
+        file.write(content)
 
 
 @contextlib.contextmanager
