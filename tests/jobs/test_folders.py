@@ -354,7 +354,8 @@ def test_an_output_in_another_case_is_not_replaced(command, case_ignored):
 def test_two_new_outputs_that_differ_only_in_case_are_refused(command, case_ignored):
     write("in/a/0.jsonl", shard_bytes(0))
     write("in/A/0.jsonl", shard_bytes(1))
-    assert "would have one output" in command(EMBED.replace(" in ", " in/a in/A "), 1)
+    cause = "the same data" if os.path.samefile("in/a", "in/A") else "would have one output"
+    assert cause in command(EMBED.replace(" in ", " in/a in/A "), 1)
 
 
 def test_shards_that_link_to_one_copy_each_get_an_output(command):

@@ -99,6 +99,7 @@ def test_keeping_never_loses_or_doubles_a_row(command, later, cause):
 
 
 def test_a_run_with_no_rank_confirms_the_folder_at_its_end(command, monkeypatch):
+    monkeypatch.setattr(LocalPath, "caseless", lambda _, name: name.upper())
     write_corpus("in", 2)
     command(embed("in"))
     run_shards = to_folder.run_shards

@@ -96,12 +96,15 @@ class Mirror:
 
     def confirm(self, present: list[str], may_have_more: bool) -> None:
         """Raises unless a listing of the folder has the shards' outputs, and no others."""
-        found = {self._folder.caseless(name) for name in present}
-        wanted = {self._folder.caseless(name) for name in self.names.values()}
-        for name in sorted(wanted - found if may_have_more else wanted ^ found):
+        found = {self._folder.caseless(name): name for name in present}
+        wanted = {self._folder.caseless(name): name for name in self.names.values()}
+        for key in sorted({*wanted} - {*found} if may_have_more else {*wanted} ^ {*found}):
+            what = (
+                f"{wanted[key]} has gone from" if key in wanted else f"{found[key]} has appeared in"
+            )
             raise ValueError(
-                f"{name} has {'gone from' if name in wanted else 'appeared in'} {self._folder} "
-                "during this run, so the folder does not mirror its inputs: run the command again"
+                f"{what} {self._folder} during this run, so the folder does not mirror its inputs: "
+                "run the command again"
             )
 
     def _refuse(self, names: list[str], cause: str, remedy: str) -> None:
