@@ -4,6 +4,7 @@ A file is a series of row groups. Each stores every leaf, which is a column or a
 plain values, as a series of pages. A footer says where these lie.
 """
 
+import contextlib
 import functools
 import itertools
 from collections.abc import Callable, Iterator
@@ -15,6 +16,7 @@ from ..._arrays.arrow_columns import text_spans
 from ..._base import limits
 from ..._base.notices import warn
 from ..._embedders.batch import Batch
+from ..._places.local import LocalPath
 from ..._places.place import OpenFile, Place, Stamp
 from ..source import Source
 from ..tables.table import Part, Path
@@ -255,12 +257,14 @@ def _gathered(chunks: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
 
 def footer_of(place: Place, stamp: Stamp | None = None) -> pq.FileMetaData:
     """Reads a file's metadata. Giving a remote file's `stamp` saves two requests."""
-    with (
-        naming_damage(str(place), "Parquet"),
-        place.open(stamp, checks=False) as file,
-        _arrow_file(file) as native,
-    ):
-        return pq.ParquetFile(native).metadata
+    with naming_damage(str(place), "Parquet"), contextlib.ExitStack() as stack:
+        # A rerun reads every output's footer, so neither a second handle nor a ParquetFile is made.
+        if isinstance(place, LocalPath):
+            native = pa.OSFile(str(place))
+        else:
+            native = _arrow_file(stack.enter_context(place.open(stamp, checks=False)))
+        (reader := pq.ParquetReader()).open(stack.enter_context(native))
+        return reader.metadata
 
 
 def stored_seed(place: Place) -> str | None:

@@ -10,6 +10,7 @@ from ..._base.notices import warn
 from ..._formats.listing.inputs import Input, path_below
 
 Scheduler: TypeAlias = "str | Client | Cluster | None"
+_JSON = json.JSONEncoder(sort_keys=True)
 
 
 class Sharing(NamedTuple):
@@ -50,8 +51,10 @@ def shards_of(inputs: list[Input], format: str | None) -> list[Shard]:
             found[input.base.location, input.pattern] = input._replace(files=files)
             continue
         for file in files:
-            name = input.name if are_documents else file.place.location
-            found[file.place.location, file.place.query] = Input(name, input.base, [file])
+            at = file.place.location
+            found[at, file.place.query] = Input(
+                input.name if are_documents else at, input.base, [file]
+            )
     if are_documents:
         below = path_below(location.rpartition("/")[0] for location, _ in found)
     else:
@@ -75,4 +78,4 @@ def share_of(shards: list[Shard], sharing: Sharing) -> list[Shard]:
 
 
 def digest_of(facts: object) -> str:
-    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
+    return hashlib.sha256(_JSON.encode(facts).encode()).hexdigest()[:16]

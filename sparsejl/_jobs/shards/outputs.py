@@ -77,11 +77,12 @@ class Outputs:
             raise _foreign(place)
         self._check_record(metadata[RECORD_KEY], place)
         text = metadata[INPUT_KEY]
-        if (move := f"{_MOVES}/{hashlib.sha256(text).hexdigest()[:32]}.json") in self._listing:
+        move = b'"location"' in text and f"{_MOVES}/{hashlib.sha256(text).hexdigest()[:32]}.json"
+        if move and move in self._listing:
             with (place := self.folder / move).open() as file:
                 text = file.stream.read()
         try:
-            return dict(json.loads(text)), footer.num_rows
+            return dict(json.loads(text.decode())), footer.num_rows
         except (ValueError, TypeError):
             raise ValueError(f"{place} is damaged: delete it") from None
 
