@@ -57,6 +57,7 @@ def _other_scripts(corpora: Corpora) -> dict[str, list[str]]:
 
 
 def _ours(texts: object, library: ModuleType = sparsejl, **options: object) -> Call:
+    options = {"analyzer": "word", **options}  # which gives scikit-learn's tokens
     return lambda: library.TextProjection(library.Projection(K, seed=0), **options).transform(texts)
 
 
@@ -74,11 +75,13 @@ def speed(texts: list[str], other_scripts: dict[str, list[str]]) -> Iterator[lis
     hasher = sklearn_text.HashingVectorizer(dtype=np.float32)
     calls = {
         "words": _ours(texts),
-        "sklearn's words": _ours(texts, analyzer="word"),
+        "unicode": _ours(texts, analyzer="unicode"),
         "hashing": _hashing(texts),
         "two": lambda: Parallel(2)(delayed(hasher.transform)(half) for half in halves),
         "drop-in": lambda: HashingVectorizer(dtype=np.float32).transform(texts),
-        "idf": lambda: TextProjection(Projection(K, seed=0)).with_idf(texts).transform(texts),
+        "idf": lambda: (
+            TextProjection(Projection(K, seed=0), analyzer="word").with_idf(texts).transform(texts)
+        ),
         "tfidf": lambda: SparseRandomProjection(K, dense_output=True).fit_transform(
             sklearn_text.TfidfVectorizer(dtype=np.float32).fit_transform(texts)
         ),
@@ -91,7 +94,7 @@ def speed(texts: list[str], other_scripts: dict[str, list[str]]) -> Iterator[lis
     if "subwords" in t:
         beside = "`gigatoken` (GPT-2 subwords) and `Projection`"
         yield _row("The same", t["words"], beside, t["subwords"], 2)
-    yield _row("The same", t["words"], 'Our `analyzer="word"`', t["sklearn's words"], 0.95)
+    yield _row('`analyzer="unicode"`', t["unicode"], 'Our `"word"`', t["words"], 0.95)
     beside = "`TfidfVectorizer` and `SparseRandomProjection`, `fit_transform`"
     yield _row("`with_idf` and `transform`", t["idf"], beside, t["tfidf"], 25)
     yield _row("Our `HashingVectorizer.transform`", t["drop-in"], HASHING, t["hashing"], 30)
@@ -106,7 +109,8 @@ def speed(texts: list[str], other_scripts: dict[str, list[str]]) -> Iterator[lis
         mine, other = race(calls, 7, 12).values()
         yield _row(label, mine, HASHING, other, target)
 
-    kept, short = TextProjection(Projection(K, seed=0)), [" ".join(texts[0].split()[-20:])]
+    kept = TextProjection(Projection(K, seed=0), analyzer="word")
+    short = [" ".join(texts[0].split()[-20:])]
     calls = {"ours": lambda: kept.transform(short), "hashing": lambda: hasher.transform(short)}
     mine, other = race_calls(calls, 100).values()
     yield _row("One text of 20 words, projection kept", mine, HASHING, other, 10)

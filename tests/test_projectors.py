@@ -264,6 +264,7 @@ def test_the_role_of_each_kind_of_column(values, role):
 
 @pytest.mark.filterwarnings("ignore:Trying to unpickle")
 def test_a_frozen_fit_that_settled_no_roles_keeps_its_vectors():
+    pytest.importorskip("numpy._core")  # the pickle holds an array of NumPy 2
     projector, expected = pickle.loads((FROZEN / "projector_by_types.pickle").read_bytes())
     ids = pd.Categorical([1041, None, 7])
     frame = pd.DataFrame({"site": ["True", "7.0", None], "id": ids, "visits": [2, np.nan, 5]})

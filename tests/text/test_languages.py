@@ -173,13 +173,13 @@ def test_a_plain_seed_file_needs_an_analyzer_on_text(command):
     Path("in.txt").write_text("\n".join(TEXTS), "utf-8")
     P.save("plain.seed")
     given = "in.txt --format lines --seed-file plain.seed"
-    for line in (f"embed {given} -o a.npy", f"check {given}", f"new {given} --idf -o a.seed"):
+    for line in (f"embed {given} -o a.npy", f"check {given}", f"new {given} --idf -o b.seed"):
         assert "Give --analyzer word to continue vectors" in command(line, 1)
         command(f"{line} --analyzer word")
     words = TextProjection(P, analyzer="word")
     assert_same_bits(np.load("a.npy"), words.transform(TEXTS))
-    assert TextProjection.load("a.seed") == words.with_idf(TEXTS)
-    again = "embed in.txt --format lines --seed-file a.seed -o a.npy"
+    assert TextProjection.load("b.seed") == words.with_idf(TEXTS)
+    again = "embed in.txt --format lines --seed-file b.seed -o a.npy"
     assert "cannot be used with --seed-file" in command(f"{again} --analyzer unicode", 1)
     for same in ("", "--analyzer word"):
         command(f"{again} {same}")
