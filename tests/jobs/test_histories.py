@@ -75,9 +75,16 @@ class History:
         """Runs every rank, on all the corpus or on a part, and returns the rows given."""
         prefix = self.random.choice(["", "", "", "x/"] if "x/a.jsonl" in self.paths else [""])
         size, given = self.random.choice([1, 1, 2, 3]), Path(self.root, prefix)
-        for rank in self.random.sample(range(size), size):
-            options |= {"rank": rank, "world_size": size, "n_jobs": 1}
-            embed_to_folder(T, given, "out", text_column="text", keep="id", **options)
+        options |= {"text_column": "text", "keep": "id", "n_jobs": 1}
+        before = contents("out")
+        try:
+            for rank in self.random.sample(range(size), size):
+                embed_to_folder(T, given, "out", rank=rank, world_size=size, **options)
+        except ValueError as error:
+            if "takes a run with no rank" not in str(error):
+                raise
+            assert contents("out") == before
+            embed_to_folder(T, given, "out", **options)
         return sorted(json.loads(path.read_text())["id"] for path in given.rglob("*.jsonl"))
 
 
