@@ -309,3 +309,28 @@ def test_named_tuples_that_lost_a_name_are_refused():
         projector.transform(frame.itertuples())
     rows = frame.itertuples(index=False, name=None)
     assert_same_bits(projector.transform(rows), projector.transform(frame))
+
+
+@pytest.mark.parametrize("container", [list, iter, lambda rows: [*np.array(rows)]])
+def test_tuples_and_arrays_of_one_length_are_rows_in_fit(container):
+    trips = [("Oslo", "Rome"), ("Rome", "Oslo")]
+    expected = FeatureProjection(P).transform([{"x0": a, "x1": b} for a, b in trips])
+    assert_same_bits(FeatureProjector(16, random_state=3).fit_transform(container(trips)), expected)
+
+
+@pytest.mark.parametrize(
+    "tokens", [[["a", "b"], ["b", "c"]], [("a", "b"), ("c",)], [(("a", 2.0),), (("b", 0.5),)]]
+)
+def test_other_sequences_are_tokens_in_fit(tokens):
+    embedded = FeatureProjector(16, random_state=3).fit_transform(iter(tokens))
+    assert_same_bits(embedded, FeatureProjection(P).transform(tokens))
+
+
+def test_ids_that_an_earlier_step_made_into_floats_are_refused():
+    frame = pd.DataFrame({"id": pd.Categorical([1041, 7]), "price": [0.5, 2], "is_new": [0, 1]})
+    passing = make_column_transformer(("passthrough", ["price"]), remainder="passthrough")
+    with pytest.raises(TypeError, match=r"'x1' holds whole floats.*positions"):
+        make_pipeline(passing, FeatureProjector(16)).fit(frame)
+    pipeline = make_pipeline(passing, FeatureProjector(16, random_state=3))
+    expected = FeatureProjection(P).transform([{"x0": 0.5}, {"x0": 2, "x1": 1}])
+    assert_same_bits(pipeline.fit_transform(frame[["price", "is_new"]]), expected)

@@ -13,7 +13,7 @@ from .._base.option_types import Construction, Integer, Norm
 from .._features.feature_projection import FeatureProjection
 from .._features.frames import Frame, frame_of, is_stream, reader_of_stream
 from .._features.options import FeatureOptions, check_names
-from .._features.roles import settled_roles
+from .._features.roles import refuse_whole_floats, settled_roles
 from .._features.values import pairs_of
 from .components import as_configured
 from .projector import Projector, has_columns
@@ -95,12 +95,18 @@ class FeatureProjector(Projector):
         if is_stream(X) and frame_of(X) is None and not self._names_its_fields():
             X = reader_of_stream(X).read_all()
         self._note_columns(X)
+        if isinstance(X, Sequence) and _is_a_table(X):
+            X = _stacked(X, False)
         if isinstance(X, Iterator) and not self.use_idf:
             return X, {}  # which is left unread
         if not isinstance(frame := self._rows(X), Frame):
             return frame, {}
         self._labels = [*frame.labels]
-        return frame, {} if self._names_its_fields() else settled_roles(frame)
+        if self._names_its_fields():
+            return frame, {}
+        if isinstance(X, np.ndarray) and X.dtype.kind == "f":
+            refuse_whole_floats(frame)
+        return frame, settled_roles(frame)
 
     def _rows(self, X: Any) -> object:
         if isinstance(X, Mapping):
@@ -168,6 +174,14 @@ def _stacked(X: Any, expects_rows: bool) -> object:
             raise ValueError(f"row {number} of X is not a row of {width} values, as the first is")
     values = np.fromiter(itertools.chain.from_iterable(listed), object, len(listed) * width)
     return values.reshape(len(listed), width)
+
+
+def _is_a_table(rows: Sequence[Any]) -> bool:
+    """Whether they are tuples or arrays of one length, as a database gives. Lists hold tokens."""
+    return bool(rows) and all(
+        _is_a_row(row) and not isinstance(row, list) and 0 < len(row) == len(rows[0])
+        for row in rows
+    )
 
 
 def _is_a_row(row: object) -> bool:

@@ -1,5 +1,6 @@
 """The base of TextProjector and FeatureProjector."""
 
+import itertools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -122,8 +123,11 @@ class Projector(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         """Does `fit`, and then `transform`. What can be read only once is first read whole."""
         if is_stream(X) and frame_of(X) is None:
             X = reader_of_stream(X).read_all()
-        elif self.use_idf and isinstance(X, Iterator):
-            X = list(X)
+        elif isinstance(X, Iterator):
+            head = list(itertools.islice(X, 1))
+            X = itertools.chain(head, X)
+            may_be_a_table = any(isinstance(row, tuple | np.ndarray) for row in head)
+            X = list(X) if self.use_idf or may_be_a_table else X
         return self.fit(X).transform(X)
 
     @classmethod

@@ -70,6 +70,16 @@ def _kinds_of(value: object) -> tuple[int, ...]:
     return (_WHOLE if isinstance(value, float | np.floating) and value.is_integer() else _OTHER,)
 
 
+def refuse_whole_floats(frame: Frame) -> None:
+    """In an array of floats, ids have lost their type. Flags are sound as ids or as amounts."""
+    for name, values in frame.all_columns():
+        if (values == np.floor(values)).all() and not np.isin(values, (0, 1)).all():
+            raise TypeError(
+                f"the array's column {name!r} holds whole floats, which may be ids or counts. "
+                f"{CATEGORY_OR_NUMBER}, by their positions from 0"
+            )
+
+
 def settled_roles(frame: Frame) -> dict[str, list[str]]:
     """Returns the options `categorical` and `numeric` that name a frame's columns."""
     roles: dict[str, list[str]] = {}
