@@ -80,8 +80,8 @@ def new_seed(arguments: Namespace) -> None:
         else:
             embedder = new_seeds.with_idf(arguments, uncounted, reader)
     check_destinations([output], inputs, [output] * seed_files.holds(output, embedder))
-    if output.suffix == "seed" and not (arguments.force or output.exists()):
-        refuse_other_vectors(output, embedder, inputs)
+    if output.suffix == "seed" and not output.exists():
+        refuse_other_vectors(output, embedder, inputs, arguments.force)
     seed_files.save(output, embedder, arguments.force)
 
 

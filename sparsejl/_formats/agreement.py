@@ -92,7 +92,11 @@ class Agreement:
         self.note(KEPT, names := list(names), input)
         if names != (first := self.first(KEPT)):
             others = "the other shards" if self.is_settled else "earlier inputs"
-            raise ValueError(f"{input} has {names} to keep, and {others} {first}")
+            remedy = (
+                ". A partition's name, such as year=2026, takes the place of that column. If the "
+                "partitions have changed, embed the folder above them all into a new folder"
+            ) * self.is_settled
+            raise ValueError(f"{input} has {names} to keep, and {others} {first}{remedy}")
 
     def report(self, options: ReadOptions, n_inputs: int) -> None:
         """Warns of the differences that were not refused. Call this once all inputs are read."""

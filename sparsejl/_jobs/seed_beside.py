@@ -26,8 +26,8 @@ def appearing_with_seed(
     seeds[seed_for(output).identity] = output, saves
     files = [_SeedFile(name, embedder, is_saved, force) for name, is_saved in seeds.values()]
     for file in files:
-        if file.is_needed() and not force:
-            refuse_other_vectors(seed_for(file.output), embedder, own)
+        if file.is_needed():
+            refuse_other_vectors(seed_for(file.output), embedder, own, force)
 
     @contextlib.contextmanager
     def appearing() -> Iterator[None]:
@@ -51,14 +51,20 @@ def check_free(place: Place, force: bool) -> None:
         )
 
 
-def refuse_other_vectors(seed: Place, embedder: Embedder, own: Container[object]) -> None:
+def refuse_other_vectors(
+    seed: Place, embedder: Embedder, own: Container[object], force: bool
+) -> None:
+    """A .npy does not say what made it. So `force` can vouch for one, if it has no seed yet."""
+    replaced = saved_if_any(seed)
     for place in (seed_for(seed, ".npy"), seed_for(seed, ".parquet")):
         if has_content(place) and place.identity not in own:
-            earlier = earlier_vectors(place, embedder.n_components)
-            if earlier and earlier.seed_line != embedder.seed_line:
+            earlier = earlier_vectors(place, (replaced or embedder).n_components)
+            if not earlier or earlier.seed_line == embedder.seed_line:
+                continue
+            if (is_known := bool(replaced or earlier.seed_line)) or not force:
                 raise ValueError(
                     f"{seed} would lie beside {place}, which another seed may have made: give "
-                    "another name, or `force=True`"
+                    f"another name, or {'move that away' if is_known else '`force=True`'}"
                 )
 
 

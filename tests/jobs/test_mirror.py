@@ -298,3 +298,26 @@ def test_inputs_on_two_hosts_name_neither(command, web):
     write(web.folder / "share" / "a.jsonl", shard_bytes(1))
     command(embed(f"in {web.url}/share/a.jsonl"))
     assert [bool(re.fullmatch(r"[0-9a-f]{8}/a\.parquet", n)) for n in outputs()] == [True, True]
+
+
+@pytest.mark.parametrize("later", ["docs", "docs/2026"])
+def test_no_other_output_of_documents_is_kept(command, later):
+    write("docs/2025/a.txt", "red apples")
+    write("docs/2026/a.txt", "green pears")
+    command(DOCUMENTS.format("docs/2025"))
+    before = contents("out")
+    assert "repeat their documents or their ids" in command(f"{DOCUMENTS.format(later)} {KEEP}", 1)
+    assert contents("out") == before
+    command(DOCUMENTS.format("docs/2025 docs/2026"))
+    assert sorted(pq.read_table("out")["path"].to_pylist()) == ["2025/a.txt", "2026/a.txt"]
+
+
+def test_a_kept_column_that_becomes_a_partition_has_a_remedy(command):
+    for day in "ab":
+        write(f"in/day={day}/0.jsonl", json.dumps({"day": day, "text": "red apples"}))
+    line = "embed {} --text-column text --keep day -k 16 --seed 1 --output-dir {}".format
+    command(line("in/day=a/0.jsonl", "out"))
+    assert "into a new folder" in command(line("in", f"out {DELETE}"), 1)
+    assert outputs() == ["0.parquet"]
+    command(line("in", "new"))
+    assert pq.read_table("new")["day"].to_pylist() == ["a", "b"]

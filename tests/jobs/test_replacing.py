@@ -189,3 +189,17 @@ def test_vectors_that_lose_a_race_in_a_store_are_removed(bucket, monkeypatch):
         embed_files(P, "in.npy", f"{url}/out.npy")
     system.invalidate_cache()
     assert [*map(os.path.basename, system.find(url))] == ["out.seed"]
+
+
+@pytest.mark.parametrize("k", [8, 4])
+@pytest.mark.parametrize(("forced", "other"), [("npy", "parquet"), ("parquet", "npy")])
+def test_force_takes_no_seed_from_other_vectors(command, forced, other, k):
+    pytest.importorskip("pyarrow")
+    for suffix in (forced, other):
+        command(f"embed in.npy -k 8 --seed 1 -o out.{suffix}")
+    before, line = contents("."), f"embed in.npy -k {k} --seed 2 -o out.{forced} --force"
+    assert f"out.seed would lie beside out.{other}" in command(line, 1)
+    assert contents(".") == before
+    os.remove(f"out.{other}")
+    command(line)
+    assert Projection.load("out.seed") == Projection(k, seed=2)

@@ -26,7 +26,7 @@ class Mirror:
 
     def __init__(self, shards: list[Shard], outputs: Outputs) -> None:
         self._folder, caseless = outputs.folder, outputs.folder.caseless
-        self.names = _names(shards)
+        self.names, self._are_documents = _names(shards), shards[0].are_documents
         wanting: dict[str, Shard] = {}
         for shard in shards:
             name = self.names[shard.path]
@@ -83,9 +83,12 @@ class Mirror:
         """Refuses other outputs, unless they are to be deleted, or can be kept without harm."""
         if policy == "delete" or not self.others:
             return
-        if policy is None:
+        if policy is None and not self._are_documents:
             self._refuse([*self.others], "these inputs do not explain", "`other_outputs='keep'` or")
         keep = "the inputs of the earlier runs too, or"
+        if self._are_documents:  # an id is relative to its own run's inputs, and folders may nest
+            cause = "these inputs do not explain, and that may repeat their documents or their ids"
+            self._refuse([*self.others], cause, keep)
         if names := [*self.in_the_way().values()]:
             self._refuse(names, "came from other inputs, under names that these need", keep)
         if names := [name for name, source in self.others.items() if source]:
