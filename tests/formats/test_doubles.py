@@ -1,6 +1,7 @@
 """No row is read twice."""
 
 import os
+import shutil
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ ROW = "1 0:1 2:3\n"
     [
         *["a.svm.gz", "a.svm.bak", "a.svm~", "a.libsvm", "a", "a.old.svm", "a.svm.gz.orig"],
         *["a.svm.gzip", "a.snappy.svm", "a.svm.~1~", "a - Copy.svm", "a (1).svm"],
+        *["a(1).svm", "a.svm.1", "a (1).svm.bak"],
     ],
 )
 def test_a_copy_in_a_folder_or_a_pattern_is_refused_until_both_are_named(command, copy):
@@ -30,12 +32,21 @@ def test_a_copy_in_a_folder_or_a_pattern_is_refused_until_both_are_named(command
 
 
 def test_names_that_are_no_copies(command):
-    names = ["a.svm", "b/a.svm", "a.1.svm", "a.svm.1", "train.en", "train.de", "old", "a.part2"]
+    names = ["a.svm", "b/a.svm", "a.1.svm", "train.en", "train.de", "old", "a.part2"]
+    names += ["part.1", "part.2", "c.svm.10", "c.svm.11"]
     for name in names:
         write(f"in/{name}", ROW)
     write("in/a.csv", "")
+    write("in/a.svm.1", ROW * 2)  # a rotated log
     command(EMBED.format("in"))
-    assert len(np.load("out.npy")) == len(names)
+    assert len(np.load("out.npy")) == len(names) + 2
+
+
+@pytest.mark.parametrize("copy", ["Copy of a.svm.gz", "a.svm (2).gz", "a(2).svm.gz", "a.svm.gz.1"])
+def test_a_copy_of_a_packed_file(command, copy):
+    write("in/a.svm.gz", ROW)
+    shutil.copyfile("in/a.svm.gz", f"in/{copy}")
+    assert "may be the same data" in command(EMBED.format("in"), 1)
 
 
 @pytest.mark.parametrize("kind", ["symbolic", "hard", "folder", "overlap"])

@@ -13,12 +13,14 @@ if TYPE_CHECKING:
 
 _PACKED = "|".join([*PACKED_SUFFIXES, "gzip", "snappy"])
 _COPY = rf"(?:\.(?:{_PACKED}|bak\d*|backup|old|orig|save|tmp|part|~\d+~)|~| (?:- )?copy)*"
-_OF_A_DOCUMENT = re.compile(rf"(?is)(.+?){_COPY}")
-_OF_DATA = re.compile(rf"(?is)(.+?){_COPY}(?:\.({'|'.join(BY_SUFFIX)}))?{_COPY}")
+_STEM = rf"(?is)(?:copy of )*(.+?){_COPY}"
+_OF_A_DOCUMENT = re.compile(_STEM)
+_OF_DATA = re.compile(rf"{_STEM}(?:\.({'|'.join(BY_SUFFIX)}))?{_COPY}")
 _PARQUET = re.compile(
     rf"(?i)\.({'|'.join(s for s, format in BY_SUFFIX.items() if format == 'parquet')}){_COPY}$"
 )
-_DOWNLOADED_AGAIN = re.compile(r" \(\d+\)(?=\.\w+$|$)")  # a copy only if it has the same size
+# A second download is numbered, but so is a rotated log: only one of the same size is a copy.
+_NUMBER = re.compile(rf"(?i) ?\(\d+\)(?=\.|$)|(\.(?:{'|'.join(BY_SUFFIX)}|{_PACKED}))\.[1-9]$")
 
 
 def is_parquet_name(name: str) -> bool:
@@ -38,8 +40,11 @@ def refuse_doubles(inputs: list["Input"], format: str | None) -> None:
         for file in (file for file in input.files if file.stamp.size != 0):
             path = file.place.location if is_named else f"{base}/{file.id}"
             folder, _, name = path.rpartition("/")
-            stem = found[1] if (found := stem_of(name)) else name
-            again = folder, _DOWNLOADED_AGAIN.sub("", stem), file.place.query, file.stamp.size
+            stem, unnumbered = (
+                found[1] if (found := stem_of(each)) else each
+                for each in (name, _NUMBER.sub(r"\1", name))
+            )
+            again = folder, unnumbered, file.place.query, file.stamp.size
             for key in filter(None, [(folder, stem, file.place.query), again, file.stamp.inode]):
                 first, was_named = seen.setdefault(key, (file, is_named))
                 if first is not file and not (is_named and was_named):
