@@ -11,16 +11,18 @@ from ..formats import BY_SUFFIX, PACKED_SUFFIXES
 if TYPE_CHECKING:
     from .inputs import File, Input
 
+_SUFFIXES = "|".join(BY_SUFFIX)
 _PACKED = "|".join([*PACKED_SUFFIXES, "gzip", "snappy"])
 _COPY = rf"(?:\.(?:{_PACKED}|bak\d*|backup|old|orig|save|tmp|part|~\d+~)|~| (?:- )?copy)*"
 _STEM = rf"(?is)(?:copy of )*(.+?){_COPY}"
 _OF_A_DOCUMENT = re.compile(_STEM)
-_OF_DATA = re.compile(rf"{_STEM}(?:\.({'|'.join(BY_SUFFIX)}))?{_COPY}")
+_OF_DATA = re.compile(rf"{_STEM}(?:\.({_SUFFIXES}))?{_COPY}")
 _PARQUET = re.compile(
     rf"(?i)\.({'|'.join(s for s, format in BY_SUFFIX.items() if format == 'parquet')}){_COPY}$"
 )
 # A second download is numbered, but so is a rotated log: only one of the same size is a copy.
-_NUMBER = re.compile(rf"(?i) ?\(\d+\)(?=\.|$)|(\.(?:{'|'.join(BY_SUFFIX)}|{_PACKED}))\.[1-9]$")
+# After a suffix only one digit counts, since the many parts that `split` makes can match in size.
+_NUMBER = re.compile(rf"(?i) ?\(\d+\)(?=\.|$)|(\.(?:{_SUFFIXES}|{_PACKED}))\.[1-9]$")
 
 
 def is_parquet_name(name: str) -> bool:
@@ -33,17 +35,14 @@ def refuse_doubles(inputs: list["Input"], format: str | None) -> None:
     does, unless the user gave both names."""
     if all(input.pattern is None for input in inputs):
         return
-    stem_of = (_OF_A_DOCUMENT if format == "documents" else _OF_DATA).fullmatch
     seen: dict[object, tuple[File, bool]] = {}
     for input in inputs:
         is_named, base = input.pattern is None, input.base.location
         for file in (file for file in input.files if file.stamp.size != 0):
             path = file.place.location if is_named else f"{base}/{file.id}"
             folder, _, name = path.rpartition("/")
-            stem, unnumbered = (
-                found[1] if (found := stem_of(each)) else each
-                for each in (name, _NUMBER.sub(r"\1", name))
-            )
+            stem = _stem(name, format)
+            unnumbered = _stem(_NUMBER.sub(r"\1", name), format)
             again = folder, unnumbered, file.place.query, file.stamp.size
             for key in filter(None, [(folder, stem, file.place.query), again, file.stamp.inode]):
                 first, was_named = seen.setdefault(key, (file, is_named))
@@ -53,6 +52,11 @@ def refuse_doubles(inputs: list["Input"], format: str | None) -> None:
                         "come twice. Move one away, or give a pattern that leaves it out. To read "
                         "both, name each as an input"
                     )
+
+
+def _stem(name: str, format: str | None) -> str:
+    found = (_OF_A_DOCUMENT if format == "documents" else _OF_DATA).fullmatch(name)
+    return found[1] if found else name
 
 
 def refuse_delta_tables(inputs: list["Input"]) -> None:
