@@ -19,7 +19,7 @@ ROW = "1 0:1 2:3\n"
     [
         *["a.svm.gz", "a.svm.bak", "a.svm~", "a.libsvm", "a", "a.old.svm", "a.svm.gz.orig"],
         *["a.svm.gzip", "a.snappy.svm", "a.svm.~1~", "a - Copy.svm", "a (1).svm"],
-        *["a(1).svm", "a.svm.1", "a (1).svm.bak"],
+        *["a(1).svm", "a.svm.1", "a (1).svm.bak", "a (1) - Copy.svm", "a (1)~"],
     ],
 )
 def test_a_copy_in_a_folder_or_a_pattern_is_refused_until_both_are_named(command, copy):

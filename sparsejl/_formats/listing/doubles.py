@@ -22,7 +22,7 @@ _PARQUET = re.compile(
 )
 # A second download is numbered, but so is a rotated log: only one of the same size is a copy.
 # After a suffix only one digit counts, since the many parts that `split` makes can match in size.
-_NUMBER = re.compile(rf"(?i) ?\(\d+\)(?=\.|$)|(\.(?:{_SUFFIXES}|{_PACKED}))\.[1-9]$")
+_NUMBER = re.compile(rf"(?i) ?\(\d+\)(?={_COPY}(?:\.|$))|(\.(?:{_SUFFIXES}|{_PACKED}))\.[1-9]$")
 
 
 def is_parquet_name(name: str) -> bool:
