@@ -10,8 +10,9 @@ TIERS = {
     2: "_arrays _matrix arrays columns",
     3: "_engines apply",
     4: "_maps",
-    5: "_hashing _text _features _planning _derandomize _distortion text features derandomize",
-    6: "_embedders _formats _jobs parse",
+    5: "_hashing _text _features _planning _derandomize _distortion text features derandomize"
+    " hashing",
+    6: "_kinds _formats _jobs parse",
 }
 TIER = {name: tier for tier, names in TIERS.items() for name in names.split()}
 SOURCES = [

@@ -25,6 +25,8 @@ PARTS = (
     "near_duplicates",
     "jaccard",
     "search",
+    "bits",
+    "bytes_and_quality",
     "gradients",
     "least_squares",
     "limits",
@@ -33,6 +35,7 @@ PARTS = (
     "derandomized",
     "embed",
     "formats",
+    "tables",
     "shards",
     "spark",
     "plans",
@@ -56,9 +59,9 @@ def main() -> None:
         type=Path,
         help="SciPy .npz files of term counts, with labels in NAME.labels.npy, and a .jsonl.xz "
         "whose field `text` is raw text; without them, synthetic corpora are used. Two names are "
-        "special: xquad.jsonl.xz is for the part languages, and paragraphs.jsonl.xz, from "
-        "tools/make_paragraphs.py, is for near_duplicates. criteo.csv.xz and access.csv.xz are "
-        "for features and feature_models",
+        "special: xquad.jsonl.xz is for languages and bytes_and_quality, and paragraphs.jsonl.xz, "
+        "from tools/make_paragraphs.py, for near_duplicates. criteo.csv.xz and access.csv.xz are "
+        "for features, feature_models and tables",
     )
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--write-docs", action="store_true", help="put the results into docs/")

@@ -14,7 +14,7 @@ from sparsejl._base.machine import usable_cores
 from .corpora import Corpora
 from .report import Report, figures
 
-K, N_QUERIES, N_NEAREST, N_CANDIDATES, DUPLICATE = 1024, 2000, 10, 100, 0.8
+K, N_QUERIES, N_NEAREST, N_CANDIDATES, DUPLICATE = 4096, 2000, 10, 100, 0.8
 
 
 def run(corpora: Corpora, report: Report) -> None:
@@ -48,22 +48,19 @@ def _case(texts: list[str], options: dict) -> Iterator[list[str]]:
             ]
         )
 
-    def approximate(kind: str) -> np.ndarray:
-        Y = T.transform(texts)
-        index = faiss.index_factory(K, kind, faiss.METRIC_INNER_PRODUCT)
-        index.train(Y[N_QUERIES:])
+    def approximate() -> np.ndarray:
+        Y, index = T.transform(texts, dtype="bits"), faiss.IndexBinaryFlat(K)
         index.add(Y[N_QUERIES:])
         candidates = index.search(Y[:N_QUERIES], N_CANDIDATES)[1] + N_QUERIES
         return -np.sort(-_rescored(X, candidates))[:, :N_NEAREST]
 
     seconds, truth = _timed(exact)
     yield ["`sparse_dot_topn`, exact", figures(seconds), "1", "1"]
-    for label, kind in (("faiss, float32", "Flat"), ("faiss, 8-bit codes", "SQ8")):
-        seconds, scores = _timed(lambda kind=kind: approximate(kind))
-        # Scores, not rows, are compared, so that a tie counts as found.
-        nearest = (scores >= truth[:, -1:] - 1e-5).mean()
-        duplicates = (scores >= DUPLICATE).sum() / max(1, (truth >= DUPLICATE).sum())
-        yield [label, figures(seconds), f"{nearest:.2f}", f"{duplicates:.2f}"]
+    seconds, scores = _timed(approximate)
+    # Scores, not rows, are compared, so that a tie counts as found.
+    nearest = (scores >= truth[:, -1:] - 1e-5).mean()
+    duplicates = (scores >= DUPLICATE).sum() / max(1, (truth >= DUPLICATE).sum())
+    yield ["faiss, 4,096 bits", figures(seconds), f"{nearest:.2f}", f"{duplicates:.2f}"]
 
 
 def _rescored(X: sp.csr_matrix, candidates: np.ndarray) -> np.ndarray:

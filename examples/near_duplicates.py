@@ -307,7 +307,8 @@ def parse_arguments(argv: list[str] | None) -> argparse.Namespace:
     add("--id-column", help="default: the row's number is its id")
     add("--encoding", help="of a file with no BOM, such as cp1252; default: utf-8")
     add("--delimiter", help="between a table's cells; default: inferred")
-    add("--no-quotes", dest="quotes", action="store_false", help="a table's quotes are plain text")
+    add("--quotes", action=argparse.BooleanOptionalAction, help="whether they enclose cells")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether a table has one")
     either = parser.add_mutually_exclusive_group().add_argument
     either("--threshold", type=float, default=0.8, help="the least cosine of a pair; default: 0.8")
     either(
@@ -342,14 +343,13 @@ def parse_arguments(argv: list[str] | None) -> argparse.Namespace:
 def in_flags(message: str) -> str:
     """Respells the options that a message from sparsejl names, as this script's flags."""
     message = re.sub(r"\. [^.]*`(decode_errors|keep_types).*", "", message)
-    return re.sub(
-        r"`(encoding|delimiter|format)`", r"--\1", message.replace("`quotes=False`", "--no-quotes")
-    )
+    message = re.sub(r"`(quotes|header)=False`", r"--no-\1", message)
+    return re.sub(r"`(encoding|delimiter|format|quotes|header)(=True)?`", r"--\1", message)
 
 
 def main(argv: list[str] | None = None) -> None:
     arguments = parse_arguments(argv)
-    names = ("text_column", "id_column", "format", "encoding", "delimiter", "quotes")
+    names = ("text_column", "id_column", "format", "encoding", "delimiter", "quotes", "header")
     try:
         ids, texts = read_corpus(arguments.corpus, **{n: getattr(arguments, n) for n in names})
     except (OSError, ValueError, ImportError) as error:

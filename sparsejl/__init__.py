@@ -2,8 +2,8 @@
 
 `Projection` maps arrays, `TextProjection` texts, `FeatureProjection` tokens, dicts and categories,
 and `embed_files` and `embed_to_folder` files. `read_batches` only reads files. `plan` chooses
-sizes, and `distortion` measures the error. Throughout, k is the number of output dimensions, and s
-the number of entries in each column of the matrix.
+sizes, `distortion` measures the error, and `recall` the neighbours that a search finds. Throughout,
+k is the number of output dimensions, and s the number of entries in each column of the matrix.
 """
 
 import importlib as _importlib
@@ -35,6 +35,7 @@ _HOMES = {
     "hanson_wright_bound": "._planning.proven",
     "plan": "._planning.plan",
     "read_batches": "._jobs.calls",
+    "recall": "._recall",
 }
 
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
     from ._maps.sketch import Sketch
     from ._planning.plan import Plan, plan
     from ._planning.proven import hanson_wright_bound
+    from ._recall import recall
     from ._text.text_projection import TextProjection
 else:
 
@@ -76,4 +78,5 @@ __all__ = [
     "hanson_wright_bound",
     "plan",
     "read_batches",
+    "recall",
 ]

@@ -8,11 +8,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ._arrays.any_input import as_rows
-from ._arrays.norms import Matrix, Norms, halved_vectors, indexable, row_norms, whole
+from ._arrays.norms import (
+    Matrix,
+    Norms,
+    halved_vectors,
+    indexable,
+    row_norms,
+    whole,
+    whole_embeddings,
+)
 from ._base.arguments import check_int, check_real
 from ._base.errors import missing_extra
 from ._base.foreign_types import Axes
 from ._base.option_types import Integer
+from ._base.result_types import BITS
 from ._planning import gaussian
 
 _LEVELS = (0.5, 0.9, 0.99, 0.999)
@@ -183,7 +192,9 @@ def distortion(
         raise ValueError(f"X has {x_rows.n_rows} rows, but Y has {n}")
     if k == 0:
         raise ValueError("Y has no columns")
-    before, after = indexable(whole(x_rows)), indexable(whole(y_rows))
+    before, after = indexable(whole(x_rows)), indexable(whole_embeddings(Y, y_rows))
+    if after.dtype == BITS:
+        raise ValueError("Y is uint8, as bits are, and bits keep no lengths: use sparsejl.recall")
     # Sparse matrices make errors of exactly eps common, and Y's rounding must not decide
     # whether such an error counts as beyond eps.
     rounding = _HALF_ROUNDING if after.dtype == np.float16 else _SINGLE_ROUNDING

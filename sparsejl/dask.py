@@ -18,15 +18,17 @@ from numpy.typing import DTypeLike
 from ._base.errors import USE_FEATURES, missing_extra
 from ._base.foreign_types import Bag, DataFrame, Delayed, Series
 from ._base.option_types import Integer
-from ._embedders.hashing import HashingEmbedder
-from ._embedders.kinds import AnyProjection, embedder_of, hashing_embedder_of, unpickled
-from ._embedders.text import TextRows
+from ._engines.bits import bits_of
 from ._features.dotted_names import spellings
 from ._features.feature_projection import FeatureProjection
 from ._features.values import PRINTED_LIST
 from ._formats.agreement import Agreement
 from ._formats.listing.inputs import list_inputs
 from ._formats.options import ReadingOptions, shows_options
+from ._hashing.hashing_projection import HashingProjection, feed_of, internals_of, with_frequencies
+from ._kinds import AnyProjection, for_hashing, kind_of, seed_line_of, unpickled
+from ._maps.projection import Projection
+from ._text.text_projection import TextProjection
 
 try:
     import dask
@@ -37,20 +39,19 @@ except ImportError as error:
     raise missing_extra("sparsejl.dask", "dask") from error
 
 from ._arrays.number_types import result_dtype, sum_dtype
-from ._base.arguments import as_list, check_flag, check_float_dtype, check_sparse_output
+from ._base.arguments import as_list, check_flag
 from ._base.notices import collected
+from ._base.result_types import BITS, check_dtype, check_sparse_output, name_of, row_width
 from ._base.threads import check_n_jobs
-from ._embedders.embedder import Embedder
 from ._formats.options import ReadOptions
 from ._formats.reader import Reader
 from ._hashing.frequencies import Frequencies, added
+from ._hashing.vectorizer import Feed
 from ._jobs.shards.report import Outcome, Report
 from ._jobs.to_file import Target, embed_whole_run
-from ._maps.projection import Projection
 from ._places import located
 from ._places.destinations import check_destinations, identified
 from ._places.place import PathLike, StorageOptions
-from ._text.text_projection import TextProjection
 
 __all__ = ["embed_shards", "transform", "with_idf"]
 
@@ -79,7 +80,7 @@ def transform(
     array : Dask array, bag, series or frame
         An array of shape (n, d) or (d,), with NumPy or SciPy sparse blocks, whose row chunks may
         have unknown sizes. Or a bag or a series of texts. Or a frame, a bag or a series of records.
-    dtype : float16, float32 or float64, optional
+    dtype : float16, float32, float64 or "bits", optional
         By default, the type that `projection.transform` would give.
     dense_output : bool
         False gives CSR blocks, and needs a two-dimensional array, or records.
@@ -110,10 +111,10 @@ def transform(
     dense_output = check_flag("dense_output", dense_output)
     if isinstance(projection, Projection) and _is_a_series(array):
         parts = map(dask.delayed(_refuse_vectors, pure=True), _partitions(array))
-        return _transform_parts(hashing_embedder_of(projection), parts, dtype, dense_output)
-    if isinstance(embedder := embedder_of(projection), HashingEmbedder) or _is_a_series(array):
-        embedder = hashing_embedder_of(projection)
-        return _transform_parts(embedder, _parts_for(embedder, array), dtype, dense_output)
+        return _transform_parts(for_hashing(projection), parts, dtype, dense_output)
+    if kind_of(projection) is not Projection or _is_a_series(array):
+        projection = for_hashing(projection)
+        return _transform_parts(projection, _parts_for(projection, array), dtype, dense_output)
     if not isinstance(array, da.Array):
         advice = f". {USE_FEATURES}" * hasattr(array, "columns")
         raise TypeError(f"array must be a Dask array, got {type(array).__name__}{advice}")
@@ -128,13 +129,14 @@ def transform(
             "call compute_chunk_sizes()"
         )
     default = result_dtype(array.dtype, "array")
-    dtype = default if dtype is None else check_float_dtype(dtype)
+    dtype = default if dtype is None else check_dtype(dtype, projection.n_components)
     if not dense_output:
         check_sparse_output(dtype)
-    part_dtype = dtype if len(column_chunks) == 1 else sum_dtype(dtype)
+    summed = np.dtype(np.float64) if dtype == BITS else sum_dtype(dtype)  # bits take any scale
+    part_dtype = dtype if len(column_chunks) == 1 else summed
 
     state = pickle.dumps(projection)
-    name = f"sparsejl-{tokenize(embedder.seed_line, array.name, dtype, dense_output)}"
+    name = f"sparsejl-{tokenize(seed_line_of(projection), array.name, dtype, dense_output)}"
     graph: dict[tuple, object] = {(shared := (f"seed-{name}", 0)): state}
     for i in range(len(row_chunks)):
         first = 0
@@ -156,7 +158,8 @@ def transform(
     if not dense_output:
         meta = (sp.csr_matrix if isinstance(array._meta, sp.spmatrix) else sp.csr_array)(meta)
     layers = HighLevelGraph.from_collections(name, graph, dependencies=[array])
-    return da.Array(layers, name, (row_chunks, (projection.n_components,)), meta=meta)
+    width = row_width(dtype, projection.n_components)
+    return da.Array(layers, name, (row_chunks, (width,)), meta=meta)
 
 
 @overload
@@ -197,43 +200,47 @@ def with_idf(
     >>> sparsejl.dask.with_idf(T, bag) == T.with_idf(texts)
     True
     """
-    shared = _shared(embedder := hashing_embedder_of(projection))
+    shared = _shared(projection := for_hashing(projection))
     count_part = dask.delayed(_count_part)
-    counts = [count_part(shared, *part) for part in enumerate(_parts_for(embedder, texts))]
+    counts = [count_part(shared, *part) for part in enumerate(_parts_for(projection, texts))]
     while len(counts) > 1:
         starts = range(0, len(counts), _PARTS_IN_A_SUM)
         counts = [dask.delayed(added)(counts[start : start + _PARTS_IN_A_SUM]) for start in starts]
-    return embedder.with_counts(counts[0].compute()).projection
+    return with_frequencies(projection, counts[0].compute())
 
 
 def _transform_parts(
-    embedder: HashingEmbedder, parts: Iterable["Delayed"], dtype: DTypeLike | None, is_dense: bool
+    projection: HashingProjection,
+    parts: Iterable["Delayed"],
+    dtype: DTypeLike | None,
+    is_dense: bool,
 ) -> "da.Array":
-    dtype = check_float_dtype(embedder.default_dtype if dtype is None else dtype)
-    if not is_dense and embedder.content is TextRows:
+    dtype = check_dtype(np.float32 if dtype is None else dtype, projection.n_components)
+    if not is_dense and isinstance(projection, TextProjection):
         raise ValueError("texts give only dense output")
     if not is_dense:
         check_sparse_output(dtype)
-    options = {"dtype": dtype} | ({} if is_dense else {"dense_output": False})
-    shared, embed_part = _shared(embedder), dask.delayed(_embed_part, pure=True)
+    options = {"dtype": name_of(dtype)} | ({} if is_dense else {"dense_output": False})
+    shared, embed_part = _shared(projection), dask.delayed(_embed_part, pure=True)
     blocks = [embed_part(shared, options, *part) for part in enumerate(parts)]
-    shape, meta = (np.nan, embedder.n_components), np.empty((0, 0), dtype)
+    shape, meta = (np.nan, row_width(dtype, projection.n_components)), np.empty((0, 0), dtype)
     meta = meta if is_dense else sp.csr_array(meta)
     return da.concatenate([da.from_delayed(block, shape, meta=meta) for block in blocks])
 
 
-def _parts_for(embedder: HashingEmbedder, given: Any) -> list["Delayed"]:
+def _parts_for(projection: HashingProjection, given: Any) -> list["Delayed"]:
     """Returns the partitions, of which only records may come from a frame."""
     is_frame = hasattr(given, "npartitions") and hasattr(given, "select_dtypes")
-    if not (_is_a_series(given) or (is_frame and embedder.content is not TextRows)):
-        noun, advice = embedder.vectorizer.noun, f". {USE_FEATURES}" * is_frame
+    are_records, inside = isinstance(projection, FeatureProjection), internals_of(projection)
+    if not (_is_a_series(given) or (is_frame and are_records)):
+        noun, advice = inside.vectorizer.noun, f". {USE_FEATURES}" * is_frame
         raise TypeError(f"{noun}s must be a Dask bag or series, got {type(given).__name__}{advice}")
-    names = () if embedder.content is TextRows else embedder.vectorizer.options.names
+    names = inside.options.names if are_records else ()
     if is_frame and names:  # Dask then reads no other column
         wanted = {key for name in names for key, _ in spellings(name)}
         given = given[[label for label in given.columns if str(label) in wanted] or given.columns]
     prints = dask.config.get("dataframe.convert-string", None) is not False
-    if prints and hasattr(given, "dtypes") and embedder.content is not TextRows:
+    if prints and hasattr(given, "dtypes") and are_records:
         pattern = _PRINTED if names else _PRINTED_WHERE_TYPES_DECIDE
         refuse = dask.delayed(_refuse_printed_objects, pure=True)
         return [refuse(partition, pattern) for partition in _partitions(given)]
@@ -266,9 +273,9 @@ def _refuse_vectors(partition: Iterable[object]) -> Iterable[object]:
     return partition
 
 
-def _shared(embedder: Embedder) -> "Delayed":
-    """Makes the embedder a task's result, so that each worker receives its IDF counts once."""
-    return dask.delayed(pickle.loads, pure=True)(pickle.dumps(embedder))
+def _shared(projection: object) -> "Delayed":
+    """Makes the projection a task's result, so that each worker receives its IDF counts once."""
+    return dask.delayed(pickle.loads, pure=True)(pickle.dumps(projection))
 
 
 def _is_a_series(given: object) -> bool:
@@ -284,15 +291,16 @@ def _partitions(given: "Bag | Series | DataFrame") -> list["Delayed"]:
     return list(given.to_delayed())
 
 
-def _embed_part(
-    embedder: HashingEmbedder, options: dict[str, object], number: int, partition: object
-) -> _Block:
-    feed = embedder.feed_of_partition(partition, number)
-    return embedder.projection.transform(feed, n_jobs=1, **options)
+def _embed_part(projection: Any, options: dict[str, object], number: int, part: object) -> _Block:
+    return projection.transform(_feed(projection, number, part), n_jobs=1, **options)
 
 
-def _count_part(embedder: HashingEmbedder, number: int, partition: object) -> Frequencies:
-    return embedder.vectorizer.frequencies(embedder.feed_of_partition(partition, number), 1)
+def _count_part(projection: HashingProjection, number: int, part: object) -> Frequencies:
+    return internals_of(projection).vectorizer.frequencies(_feed(projection, number, part), 1)
+
+
+def _feed(projection: HashingProjection, number: int, partition: object) -> Feed:
+    return feed_of(projection, partition, lambda row: f"row {row} of partition {number}")
 
 
 @shows_options
@@ -325,7 +333,7 @@ def embed_shards(
         Replace files that are no earlier outputs, as in `sparsejl.embed_files`.
     storage_options : dict, optional
         Options for the fsspec driver that opens the URLs.
-    dtype : float16, float32 or float64
+    dtype : float16, float32, float64 or "bits"
         The type of the stored vectors.
     n_jobs : int or None
         The number of threads for each shard. None and -1 mean all of a worker's usable cores.
@@ -368,13 +376,18 @@ def embed_shards(
     how = n_jobs, progress, check_flag("force", force)
     embed_shard = dask.delayed(partial(_embed_shard, reading, how, len(sources) > 1))
     # The shards travel as pickles, so that Dask does not look inside them for its own collections.
-    shards = map(pickle.dumps, zip(sources, targets, strict=True))
-    results = dask.compute(*(embed_shard(shared, shard) for shard in shards))
+    shards = list(map(pickle.dumps, zip(sources, targets, strict=True)))
+    # Rows of numbers must have the same features in all shards, so the first rows settle them.
+    first = dask.delayed(partial(_first_agreement, reading))(
+        shards if reading.kind is Projection else []
+    )
+    results = dask.compute(*(embed_shard(shared, first, shard) for shard in shards))
     report, agreement = Report(), Agreement()
     for source, (_, agreed, warnings) in zip(sources, results, strict=True):
         report.add(str(source), Outcome(warnings=warnings))
         agreement.merge(agreed)
     report.give_warnings()
+    agreement.check_fields()
     agreement.report(reading, len(sources))
     return [n_rows for n_rows, _, _ in results]
 
@@ -394,7 +407,9 @@ def _project_block(
     block: _Block,
 ) -> _Block:
     try:
-        return unpickled(state).transform(block, None, dtype, dense_output, first, n_jobs=1)
+        return unpickled(state).transform(
+            block, None, name_of(dtype), dense_output, first, n_jobs=1
+        )
     except ValueError as error:
         raise ValueError(f"in block {place}: {error}") from None
 
@@ -402,23 +417,33 @@ def _project_block(
 def _add(dtype: np.dtype, *parts: _Block) -> _Block:
     """Adds up the projections of blocks that hold the same rows."""
     with np.errstate(over="ignore", invalid="ignore"):
-        total = sum(parts[1:], parts[0]).astype(dtype, copy=False)
+        total = sum(parts[1:], parts[0])
+        total = total if dtype == BITS else total.astype(dtype, copy=False)
     if not np.isfinite(total.data if sp.issparse(total) else total).all():
         raise ValueError(f"the array is finite, but its result overflows {total.dtype}")
-    return total
+    return bits_of(total) if dtype == BITS else total
+
+
+def _first_agreement(reading: ReadOptions, shards: list[bytes]) -> Agreement:
+    for source, _ in map(pickle.loads, shards):
+        reader = Reader(list_inputs([source], reading.format), reading, Agreement())
+        if reader.has_rows():
+            return reader.agreement.on_features()
+    return Agreement()
 
 
 def _embed_shard(
     reading: ReadOptions,
     how: tuple[int | None, bool, bool],
     is_one_of_many: bool,
-    embedder: Embedder,
+    projection: AnyProjection,
+    first: Agreement,
     shard: bytes,
 ) -> tuple[int, Agreement, tuple[str, ...]]:
     """Returns the number of rows, what the shard must agree on with others, and its warnings."""
-    (source, target), agreement = pickle.loads(shard), Agreement()
+    (source, target), agreement = pickle.loads(shard), first.on_features()
     with collected() as messages:
         inputs = list_inputs([source], reading.format)
         reader = Reader(inputs, reading, agreement if is_one_of_many else None)
-        n_rows = embed_whole_run(embedder, reader, target, *how)
+        n_rows = embed_whole_run(projection, reader, target, *how)
     return n_rows, agreement, tuple(messages)

@@ -1,6 +1,5 @@
 """A stand-in for `sklearn.random_projection`. docs/guides/sklearn.md lists the differences."""
 
-import sys
 import warnings
 from functools import cache
 from numbers import Integral
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias, overl
 import numpy as np
 import scipy.sparse as sp
 
+from ._base.deferred import imported
 from ._base.errors import missing_extra
 from ._base.option_types import Construction, Integer, SparseConstruction
 
@@ -26,7 +26,7 @@ except ImportError as error:
 
 from ._arrays.frames import refuse_categories
 from ._arrays.number_types import result_dtype
-from ._base.arguments import check_choice, check_int, plain
+from ._base.arguments import as_python, check_choice, check_int
 from ._base.foreign_types import DaskArray
 from ._base.machine import check_memory, usable_memory
 from ._base.threads import check_n_jobs
@@ -438,7 +438,7 @@ class SparseRandomProjection(_RandomProjection):
 
     def _sparsity(self, k: int) -> int | None:
         if isinstance(self.density, str):
-            return plain(self.sparsity)
+            return as_python(self.sparsity)
         if self.sparsity is not None:
             raise ValueError("give density or sparsity, not both")
         return max(1, round(self.density * float(k)))  # k may not fit the type of a NumPy integer
@@ -529,5 +529,5 @@ def _float_type(X: Any) -> np.dtype:
 
 
 def _is_dask(X: object) -> bool:
-    module = sys.modules.get("dask.array")
+    module = imported("dask.array")
     return module is not None and isinstance(X, module.Array)

@@ -9,14 +9,12 @@ import itertools
 import pickle
 from collections.abc import Iterator
 from functools import partial
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ._base.errors import missing_extra
-from ._embedders.kinds import CLASSES, AnyProjection, embedder_of, hashing_embedder_of, unpickled
-from ._embedders.text import TextRows
+from ._base.errors import USE_FEATURES, missing_extra
 
 try:
     import pyarrow as pa
@@ -31,16 +29,22 @@ except ImportError as error:
     raise missing_extra("sparsejl.spark", "spark") from error
 
 from ._arrays.arrow_columns import is_text
-from ._base.arguments import check_float_dtype
+from ._arrays.arrow_vectors import Vectors, holds_vectors
+from ._arrays.faults import BadCell
+from ._base.result_types import BITS, check_dtype, name_of, row_width
 from ._features.feature_projection import FeatureProjection
 from ._hashing.frequencies import Frequencies, Total
+from ._hashing.hashing_projection import HashingProjection, feed_of, internals_of, with_frequencies
+from ._hashing.vectorizer import Feed
+from ._kinds import CLASSES, AnyProjection, for_hashing, kind_of, unpickled
 from ._maps.projection import Projection
 from ._maps.saved_objects import saved_bytes
 from ._text.text_projection import TextProjection
+from ._text.texts import arrow_documents
 
 __all__ = ["Projector", "transform", "with_idf"]
 
-_ARRAY_TYPES = {"float32": "array<float>", "float64": "array<double>"}
+_COLUMN_TYPES = {"float32": "array<float>", "float64": "array<double>", "bits": "binary"}
 _TEXT_TYPES = ("string", "binary", "char", "varchar")
 _N_DOCUMENTS = -1  # a made-up feature id, whose count is the number of rows
 
@@ -57,13 +61,13 @@ def transform(
     column : Column or str
         Texts, arrays of numbers, or ML vectors, dense or sparse. A null text gives a zero row.
         Records are arrays of tokens, maps, or structs such as ``functions.struct("site", "os")``.
-    dtype : float32 or float64, optional
+    dtype : float32, float64 or "bits", optional
         By default float32 for a TextProjection or a FeatureProjection, and otherwise float64.
 
     Returns
     -------
     pyspark.sql.Column
-        Each row is an array of `projection.n_components` numbers.
+        Each row is an array of `projection.n_components` numbers, or for bits a binary value.
 
     Examples
     --------
@@ -75,8 +79,8 @@ def transform(
     >>> [len(row.vector) for row in vectors.collect()]
     [64, 64]
     """
-    default = np.dtype(embedder_of(projection).default_dtype)
-    asked = None if dtype is None else check_float_dtype(dtype)
+    default = np.dtype(np.float64 if kind_of(projection) is Projection else np.float32)
+    asked = None if dtype is None else check_dtype(dtype, projection.n_components)
     if asked == np.float16:
         raise ValueError("Spark has no float16: ask for float32")
     stored, state = default if asked is None else asked, pickle.dumps(projection)
@@ -84,7 +88,7 @@ def transform(
     def sparsejl(columns: Iterator[pa.Array]) -> Iterator[pa.Array]:
         return _embedded(state, asked, stored, columns)
 
-    return arrow_udf(sparsejl, _ARRAY_TYPES[stored.name])(column)
+    return arrow_udf(sparsejl, _COLUMN_TYPES[name_of(stored)])(column)
 
 
 @overload
@@ -130,12 +134,12 @@ def with_idf(
     >>> sparsejl.spark.with_idf(T, frame, "text") == T.with_idf(texts)
     True
     """
-    embedder, rows = hashing_embedder_of(projection), frame.select(column)
-    kinds = _TEXT_TYPES if embedder.content is TextRows else ("struct", "array", "map")
+    projection, rows = for_hashing(projection), frame.select(column)
+    kinds = _TEXT_TYPES if isinstance(projection, TextProjection) else ("struct", "array", "map")
     if len(rows.schema) != 1 or rows.schema[0].dataType.typeName() not in kinds:
-        noun = embedder.vectorizer.noun
+        noun = internals_of(projection).vectorizer.noun
         raise TypeError(f"column must be one column of {noun}s, got {rows.schema.simpleString()}")
-    count = partial(_counted, pickle.dumps(embedder.projection))
+    count = partial(_counted, pickle.dumps(projection))
     counts = rows.toDF("row").mapInArrow(count, "feature long, count long")
     sums = counts.groupBy("feature").agg(functions.sum("count").alias("count"))
     table = sums.toArrow().sort_by("feature")
@@ -143,7 +147,7 @@ def with_idf(
     is_feature = features != _N_DOCUMENTS
     n_documents = int(n_rows[~is_feature].sum())
     total = Frequencies(n_documents, features[is_feature].astype(np.uint32), n_rows[is_feature])
-    return embedder.with_counts(total).projection
+    return with_frequencies(projection, total)
 
 
 class Projector(
@@ -200,7 +204,8 @@ class Projector(
 
     def setProjection(self, value: AnyProjection) -> "Projector":
         """Sets the projection, and returns this Projector."""
-        content = base64.b64encode(saved_bytes(embedder_of(value).projection)).decode()
+        kind_of(value)  # which refuses any other object
+        content = base64.b64encode(saved_bytes(value)).decode()
         name = next(name for name, kind in CLASSES.items() if isinstance(value, kind))
         return self._set(savedProjection=f"{name}:{content}", analyzer="unicode")
 
@@ -244,27 +249,57 @@ def _embedded(
     if (first := next(columns, None)) is None:
         return
     projection = unpickled(state)
-    embedder = hashing_embedder_of(projection) if is_text(first.type) else embedder_of(projection)
-    k = embedder.n_components
+    projection = for_hashing(projection) if is_text(first.type) else projection
+    width = row_width(stored, projection.n_components)
 
     def checked(column: pa.Array) -> pa.Array:
-        if len(column) * k >= 2**31:
+        if len(column) * width >= 2**31:
             raise ValueError(
                 "a batch of vectors is too large for Arrow: lower "
                 "spark.sql.execution.arrow.maxRecordsPerBatch"
             )
         return column
 
-    for rows in embedder.embed_columns(map(checked, itertools.chain([first], columns)), asked):
-        starts = np.arange(0, rows.size + 1, k, dtype=np.int32)
-        yield pa.ListArray.from_arrays(starts, rows.astype(stored, copy=False).ravel())
+    for rows in _vectors(projection, map(checked, itertools.chain([first], columns)), asked):
+        starts = np.arange(0, rows.size + 1, width, dtype=np.int32)
+        if stored == BITS:
+            buffers = [None, pa.py_buffer(starts), pa.py_buffer(rows)]
+            yield pa.Array.from_buffers(pa.binary(), len(rows), buffers)
+        else:
+            yield pa.ListArray.from_arrays(starts, rows.astype(stored, copy=False).ravel())
+
+
+def _vectors(
+    projection: Any, columns: Iterator[pa.Array], dtype: np.dtype | None
+) -> Iterator[np.ndarray]:
+    vectors, hashes = Vectors(), isinstance(projection, HashingProjection)
+    for column in columns:
+        if not (hashes or holds_vectors(column.type)):
+            raise TypeError(
+                f"the column holds {column.type}, and not arrays of numbers or ML vectors. "
+                f"{USE_FEATURES}"
+            )
+        try:
+            rows = _feed(projection, column) if hashes else vectors.band(column)
+        except BadCell as fault:
+            raise ValueError(f"in a row of the column: {fault.args[2]}") from None
+        yield projection.transform(rows, dtype=None if dtype is None else name_of(dtype), n_jobs=1)
+
+
+def _feed(projection: HashingProjection, column: pa.Array) -> Feed:
+    if isinstance(projection, FeatureProjection):
+        return feed_of(projection, column, lambda _: "a row of the column")
+    texts = arrow_documents(column, nulls_are_empty=True)
+    return feed_of(projection, texts, lambda _: "a text in the column")
 
 
 def _counted(state: bytes, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     """Yields a partition's IDF counts."""
-    embedder, total = hashing_embedder_of(unpickled(state)), Total()
+    projection, total = for_hashing(unpickled(state)), Total()
     for batch in batches:
-        total.add(embedder.vectorizer.frequencies(embedder.feed_of_column(batch.column(0)), 1))
+        total.add(
+            internals_of(projection).vectorizer.frequencies(_feed(projection, batch.column(0)), 1)
+        )
     n_documents, features, counts = total.result()
     features = np.append(features.astype(np.int64), _N_DOCUMENTS)
     yield pa.record_batch({"feature": features, "count": np.append(counts, n_documents)})

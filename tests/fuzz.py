@@ -5,16 +5,13 @@ import tempfile
 from pathlib import Path
 
 import atheris
-from csv_cuts import assert_any_cut_agrees
 from helpers import FROZEN
-from json_lifting import assert_lifting_keeps_the_meaning
 from svmlight_reference import assert_parsers_agree
 from text_oracle import AWKWARD, AWKWARD_SCRIPTS, P, assert_same_counts, assert_same_unicode_counts
 
 from sparsejl import Projection, TextProjection
-from sparsejl._formats.csv.records import Dialect
 from sparsejl._matrix import seed as _seed
-from sparsejl._native.parse import json_shape
+from sparsejl._native.parse import line_ends
 from sparsejl._native.parse.utf8 import is_utf8
 
 
@@ -74,20 +71,14 @@ def unicode(data):
     assert_same_unicode_counts([filler + body.decode(errors="ignore")], **options)
 
 
-def cells(data):
-    choice, body = data[:2].ljust(2), data[2:]
-    flags = [bool(choice[0] >> bit & 1) for bit in range(4)]
-    assert_any_cut_agrees(body, Dialect([",", " ", "", "\\"][choice[0] >> 6], *flags), choice[1])
-    assert -1 <= json_shape.count_objects(body, len(body)) <= len(body)
-    assert is_utf8(body) == (body.decode(errors="ignore").encode() == body)
-    assert_lifting_keeps_the_meaning(body)
-    assert_lifting_keeps_the_meaning(b'["a text that is lifted out' + body + b'"]')
-    key = b'"' + body[:2] + b'"'
-    assert all(other.lower() == key.lower() for other in json_shape.keys_in_other_case(body, key))
+def scans(data):
+    assert is_utf8(data) == (data.decode(errors="ignore").encode() == data)
+    assert line_ends.count_lines(data) == len((data + b"a").splitlines()) - 1
+    assert len(line_ends.offsets_of(data, ord('"'))) == data.count(b'"')
 
 
 STARTS = {
-    cells: b'\x01\x09a,"b ""c"" d"\r\n"e \\" f", "g"\r{"h": [1]}\n',
+    scans: b'\x01\x09a,"b ""c"" d"\r\n"e \\" f", "g"\r{"h": [1]}\n',
     text: b"\0\0\0\x07ab cd " + AWKWARD.encode(),
     unicode: b"\0\0\x41" + AWKWARD_SCRIPTS.encode(),
     svmlight: b"# a\r\n+1,2 qid:3 7:0.25\t18446744073709551615:-1.2345678901234567890123e-3\n",

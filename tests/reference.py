@@ -75,3 +75,32 @@ def matrix(projection, features):
         for row, value in column(seed_text, int(j)):
             result[row, place] += value
     return result
+
+
+def diagonal(k):
+    signs = []
+    for number in range(k // 64):
+        word = (number + 1) * 0x9E3779B97F4A7C15 % 2**64
+        word = (word ^ word >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+        word = (word ^ word >> 27) * 0x94D049BB133111EB % 2**64
+        word ^= word >> 31
+        m = [word >> place & 1 for place in range(64)]
+        signs += [(-1) ** (m[place] + m[place - 1]) for place in range(64)]
+    return [-signs[0], *signs[1:]]
+
+
+def hadamard(values):
+    if len(values) == 1:
+        return values
+    low, high = hadamard(values[: len(values) // 2]), hadamard(values[len(values) // 2 :])
+    return [a + sign * b for sign in (1, -1) for a, b in zip(low, high, strict=True)]
+
+
+def rotated(y):
+    """H D H y, which is exact if y holds integers."""
+    return hadamard([d * value for d, value in zip(diagonal(len(y)), hadamard(y), strict=True)])
+
+
+def bits(y):
+    z = rotated(y)
+    return bytes(sum((z[i + b] > 0) << 7 - b for b in range(8)) for i in range(0, len(z), 8))

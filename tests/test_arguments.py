@@ -155,8 +155,8 @@ D = sparsejl.derandomize(X, n_components=16)
 N_JOBS = (2, integer)
 
 FILES = {
-    "a.csv": b"id,n,x,y,z\n1,2,3,4,5\n6,7,8,9,10\n",
-    "b.csv": b"id,n,x,y,z\n11,2,3,1,5\n16,7,1,9,10\n",
+    "a.csv": b"w,n,x,y,z\n1,2,3,4,5\n6,7,8,9,10\n",
+    "b.csv": b"w,n,x,y,z\n11,2,3,1,5\n16,7,1,9,10\n",
     "numbers.csv": b"1,2,3\n4,5,6\n",
     "text.csv": b'body;title\n"red wine;caf\xe9\x81 bill\n',
     "commas.csv": b"x;y\n1,5;2\n",
@@ -166,10 +166,11 @@ FILES = {
 }
 # An input, and options that each matter to it.
 READINGS = [
-    ("a.csv", {"keep": (["id", "n"], names), "drop": (["x", "y"], names)}),
-    ("a.csv", {"keep": ("id", string), "header": (True, flag), "format": ("csv", choice)}),
-    ("a.csv", {"keep": ("id", string), "keep_types": ({"id": "string"}, as_it_is)}),
-    ("a.csv", {"categorical": (["id", "n"], names), "numeric": (["x", "y"], names)}),
+    ("a.csv", {"keep": (["n", "w"], names), "drop": (["x", "y"], names)}),
+    ("a.csv", {"keep": ("w", string), "header": (True, flag), "format": ("csv", choice)}),
+    ("a.csv", {"keep": ("w", string), "keep_types": ({"w": "string"}, as_it_is)}),
+    ("a.csv", {"categorical": (["n", "w"], names), "numeric": (["x", "y"], names)}),
+    ("a.csv", {"columns": (["x", "y"], names)}),
     ("numbers.csv", {"header": (False, flag)}),
     ("commas.csv", {"delimiter": (";", string), "decimal": (",", choice)}),
     (
@@ -462,6 +463,15 @@ TABLE = [
         seed=(255, integer),
     ),
     row(
+        "sparsejl:recall",
+        X=ROWS,
+        Y=(P.transform(X)[:, :4].tolist(), array),
+        n_neighbors=(2, integer),
+        n_candidates=(3, integer),
+        n_queries=(7, integer),
+        seed=(255, integer),
+    ),
+    row(
         "sparsejl:hanson_wright_bound",
         t=(200.0, real),
         frobenius_norm=(7.0, real),
@@ -492,11 +502,13 @@ TABLE = [
         inputs=TWO_INPUTS,
         output=("out.npy", path),
         labels=("ids.txt", path),
-        keep=("id", as_it_is),
+        keep=("w", as_it_is),
         force=(True, loose_flag),
         **WRITING,
     ),
-    row("sparsejl:embed_files", inputs=("a.csv", path), **fixed(projection=P, output="out.npy")),
+    row(
+        "sparsejl:embed_files", inputs=("commas.csv", path), **fixed(projection=P, output="out.npy")
+    ),
     *file_rows("sparsejl:embed_files", str, output="out.parquet"),
     row(
         "sparsejl:embed_to_folder",
@@ -568,7 +580,7 @@ TABLE = [
         inputs=TWO_INPUTS,
         outputs=(["1.npy", "2.npy"], lambda values: [*paths(values), (REFUSED, set(values))]),
         labels=(["1.txt", "2.txt"], lambda values: [*paths(values), (REFUSED, set(values))]),
-        keep=("id", as_it_is),
+        keep=("w", as_it_is),
         force=(True, loose_flag),
         **WRITING,
     ),
@@ -714,7 +726,6 @@ def test_a_row_number_is_no_header(files):
             sparsejl.embed_files(P, "numbers.csv", "out.npy", header=row_number)
 
 
-@pytest.mark.filterwarnings("ignore:.*was embedded as a feature")
 def test_none_leaves_an_option_off(files):
     assert sparsejl.embed_to_folder(P, "commas.csv", "out") == 1
     off = dict.fromkeys(["keep", "drop", "progress", "transpose", "one_based"])
@@ -725,6 +736,6 @@ def test_none_leaves_an_option_off(files):
 @pytest.mark.filterwarnings("error")
 def test_a_set_of_inputs_serves_only_where_their_order_does_not_matter(files):
     with pytest.raises(TypeError, match=r"inputs is a set.*sorted list"):
-        sparsejl.embed_files(P, {"a.csv", "b.csv"}, "out.npy", drop="id")
+        sparsejl.embed_files(P, {"a.csv", "b.csv"}, "out.npy", drop="w")
     pytest.importorskip("pyarrow")
-    assert sparsejl.embed_to_folder(P, {"a.csv", "b.csv"}, "out", drop="id") == 4
+    assert sparsejl.embed_to_folder(P, {"a.csv", "b.csv"}, "out", drop="w") == 4

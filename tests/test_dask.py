@@ -151,8 +151,8 @@ def test_shards_whose_columns_differ(client, tmp_path):
     pytest.importorskip("pyarrow")
     inputs, outputs = ([tmp_path / f"{i}.{end}" for i in range(2)] for end in ("csv", "npy"))
     inputs[0].write_text("a,b\n1.5,2.5\n")
-    inputs[1].write_text("b,a\n2.5,1.5\n")
-    with pytest.warns(UserWarning, match=r"1\.csv has other columns"):
+    inputs[1].write_text("b,c\n2.5,1.5\n")
+    with pytest.raises(ValueError, match=r"1\.csv: its columns of numbers are not those"):
         sparsejl.dask.embed_shards(P, inputs, outputs)
 
 
@@ -212,6 +212,7 @@ def test_bags_and_series_of_texts(client):
 
 
 def test_a_series_from_parquet_keeps_its_partitions(client, tmp_path):
+    pytest.importorskip("pyarrow")
     dd, pd = pytest.importorskip("dask.dataframe"), pytest.importorskip("pandas")
     texts, T = [f"word{number} more" for number in range(6)], TextProjection(Projection(8, seed=0))
     for number, text in enumerate(texts):
@@ -228,6 +229,7 @@ def test_a_series_from_parquet_keeps_its_partitions(client, tmp_path):
 def test_a_series_of_vectors_does_not_pass_for_texts(row):
     import dask.bag as db
 
+    pytest.importorskip("pyarrow")
     pd, dd = pytest.importorskip("pandas"), pytest.importorskip("dask.dataframe")
     rows = [row(x) for x in np.random.default_rng(0).normal(size=(4, 50))]
     for given in (dd.from_pandas(pd.Series(rows), npartitions=2), db.from_sequence(rows, 2)):
@@ -257,6 +259,7 @@ def test_every_projection_that_spark_takes():
 
 
 def test_records():
+    pytest.importorskip("pyarrow")
     pytest.importorskip("pyarrow")
     pd, dd = pytest.importorskip("pandas"), pytest.importorskip("dask.dataframe")
     records = [{"c": n % 7, "tags": ["a", "b"][: n % 3], "x": n / 2, "y": "y"} for n in range(40)]

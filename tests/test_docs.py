@@ -54,7 +54,8 @@ def test_examples(page, tmp_path, monkeypatch, request):
     pytest.importorskip("sklearn")
     pytest.importorskip("matplotlib").use("agg")
     if page.name == "search.md":
-        pytest.importorskip("faiss")
+        for module in ("faiss", "duckdb", "pyarrow", "pandas"):
+            pytest.importorskip(module)
     if page.name == "pytorch.md":
         pytest.importorskip("torch")
     if page.name in ("files.md", "features.md"):

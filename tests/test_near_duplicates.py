@@ -165,7 +165,7 @@ def test_lines_and_options(tmp_path, capsys):
         ("a.jsonl", b"[1]\n", "item 1: each item must be an object"),
         ("a.jsonl", b'{"text": 5}\n', "row 1, column 'text': 5 is not text"),
         ("a.csv", b"id,text\n1,one\n2,two\n3,one,two\n", "row 3: its cells number 3, and not 2"),
-        ("a.csv", b'text\n"never closed\n', "row 1: a quote .* is never closed.*--no-quotes"),
+        ("a.csv", b'text\n"never closed\n', "line 2: a quote .* is never closed.*--no-quotes"),
         ("a.txt", b"caf\xe9\n", "line 1: .*not UTF-8"),
         ("a.dat", b"words\n", "no column is named 'text'"),
     ],
@@ -193,8 +193,6 @@ STRAY_QUOTES = b'id\ttext\n1\t"aa\n2\tbb\n3\tof 5"\n'
         ("a.csv", b"text\naa\n\nbb\n", {}, ["aa", "", "bb"]),
         ("a.txt", b"aa\rbb\rcc\r", {}, ["aa", "bb", "cc"]),
         ("a.txt", "жж\nяя".encode("utf-16-le"), {"encoding": "utf-16-le"}, ["жж", "яя"]),
-        ("a.txt", b"aa\rbb\rcc\n", {}, ["aa\rbb\rcc"]),
-        ("a.txt", "жж\nяя".encode("utf-16-le"), {}, ["жж", "яя"]),
         ("a.txt", "上海\r北京".encode("utf-16"), {}, ["上海", "北京"]),
         ("a.txt", b"a\0a\n", {"encoding": "utf-8"}, ["a\0a"]),
         ("a.jsonl", b'{"text": NaN}\n{"text": "aa"}', {}, ["", "aa"]),
@@ -231,9 +229,9 @@ def test_doubtful_files_are_refused(name, content, message, tmp_path):
 @pytest.mark.parametrize(
     "content", [STRAY_QUOTES, STRAY_QUOTES.replace(b"\n", b"\r"), b'text\n"aa\nbb\nof 5"\n']
 )
-def test_a_stray_quote_that_swallows_rows_is_reported(content, tmp_path):
+def test_a_stray_quote_that_swallows_rows_is_refused(content, tmp_path):
     (tmp_path / "a.tsv").write_bytes(content)
-    with pytest.warns(UserWarning, match="`quotes=False`"):
+    with pytest.raises(ValueError, match="`quotes=False`"):
         example.read_corpus(tmp_path / "a.tsv")
 
 

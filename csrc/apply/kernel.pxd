@@ -29,5 +29,5 @@ cpdef Py_ssize_t segment_length(Columns columns, bint may_repeat) noexcept
 cdef void add_part(const char *part, Py_ssize_t n, Py_ssize_t itemsize,
                    double *totals) noexcept nogil
 cdef void take_totals(double *totals, Py_ssize_t n, Py_ssize_t itemsize, char *part) noexcept nogil
-cdef bint store_row(const char *part, Py_ssize_t k, Py_ssize_t itemsize, char *out,
+cdef bint store_row(char *part, Py_ssize_t k, Py_ssize_t itemsize, char *out,
                     Py_ssize_t out_itemsize) noexcept nogil

@@ -76,9 +76,15 @@ cdef bint is_finite(const char *values, Py_ssize_t n, Py_ssize_t itemsize) noexc
     return not (single_carries >> 31 or carries >> 63)
 
 
-cdef bint store_row(const char *part, Py_ssize_t k, Py_ssize_t itemsize, char *out,
+cdef bint store_row(char *part, Py_ssize_t k, Py_ssize_t itemsize, char *out,
                     Py_ssize_t out_itemsize) noexcept nogil:
-    """Copies a row, or rounds it from float32 to float16. Returns whether `out` is finite."""
+    """Copies a row, or turns it from float32 into float16 or bits. Returns whether `out` is finite.
+
+    Making bits spoils `part`.
+    """
+    if out_itemsize == 1:
+        simd.rotate_to_bits(<float *>part, k, <unsigned char *>out)
+        return True
     if out_itemsize == 2:
         return simd.narrow_to_halves(<const float *>part, k, <uint16_t *>out)
     memcpy(out, part, k * itemsize)
@@ -182,7 +188,7 @@ def add_parts(parts, double[:, ::1] totals):
 
 
 def store_rows(block, Py_ssize_t first_row, out):
-    """Copies `block` into `out` from `first_row` on, rounding it if `out` is float16.
+    """Copies `block` into `out` from `first_row` on, as `store_row` does.
 
     Raises NotFinite for the first row that is not finite once stored.
     """
@@ -190,7 +196,7 @@ def store_rows(block, Py_ssize_t first_row, out):
     cdef Py_ssize_t i, k = block.shape[1]
     with nogil:
         for i in range(source.length):
-            if not store_row(source.start + i * source.stride, k, source.itemsize,
+            if not store_row(<char *>source.start + i * source.stride, k, source.itemsize,
                              <char *>target.start + (first_row + i) * target.stride,
                              target.itemsize):
                 with gil:

@@ -207,6 +207,16 @@ cdef class RowKernel(Kernel):
         self.add_values(start, stop, NULL, 0, False)
         return finish_touched(self.source, slots, stop - start, self.sums, out)
 
+    cdef int project_group(self, Py_ssize_t row, Py_ssize_t height, char *out, Py_ssize_t stride,
+                           Py_ssize_t out_itemsize) except -1 nogil:
+        """Makes the bits of a row of one segment straight from its sums, if those lie in order."""
+        if out_itemsize > 1 or self.source.code_bytes == 1 or (
+                self.row_length(row) > self.segment_length):
+            return Kernel.project_group(self, row, height, out, stride, out_itemsize)
+        self.add_values(row_start(self, row), row_start(self, row + 1), NULL, 0, False)
+        simd.finish_bits(<float *>self.sums.start, self.columns.k, self.scale, <unsigned char *>out)
+        return spend(&self.work, 20 + 2 * self.columns.k)
+
     def project_sparse(self, Py_ssize_t start, Py_ssize_t stop, values, int32_t[::1] indices,
                        int64_t[::1] ends):
         """Writes the nonzeros of rows start to stop - 1 in CSR form, and returns their number.

@@ -5,7 +5,7 @@ from .gathered cimport Gathered
 
 @cython.final
 cdef class ObjectField(Gathered):
-    cdef object plain, check_keys
+    cdef object simplified, check_keys
     cdef set known_keys
     cdef readonly list stray_keys
     cdef object field  # the name of the field that is being read, for messages

@@ -1,6 +1,6 @@
 """Reads Python's records and columns by the rules of docs/reference/format.md.
 
-Only the commonest types are known here. Any other value goes to the function `plain`, which gives
+Only the commonest types are known here. Any other value goes to the function `simplified`, which gives
 a value of one of those types, or raises Unfit.
 """
 
@@ -75,7 +75,7 @@ cdef int spell(ObjectField self, value, Role role) except -1:
     elif type(value) is int and role != WORD:
         integer = PyLong_AsLongLongAndOverflow(value, &is_long)
         if is_long:
-            return spell(self, self.plain(value, role), role)
+            return spell(self, self.simplified(value, role), role)
         append_integer(names, -<uint64_t>integer if integer < 0 else <uint64_t>integer, integer < 0)
     elif type(value) is float and (role == CATEGORY or role == LEVEL or value != value):
         number = PyFloat_AS_DOUBLE(value)
@@ -84,7 +84,7 @@ cdef int spell(ObjectField self, value, Role role) except -1:
                 raise Unfit("float", value)
             append_integer(names, <uint64_t>fabs(number), number < 0)
     elif value is not None:
-        return spell(self, self.plain(value, role), role)
+        return spell(self, self.simplified(value, role), role)
     return names.end > start
 
 
@@ -120,7 +120,7 @@ cdef double weight_of(ObjectField self, value) except? -1:
         except OverflowError:
             raise Unfit("infinite", None) from None
     else:
-        return 0 if value is None else weight_of(self, self.plain(value, WEIGHT))
+        return 0 if value is None else weight_of(self, self.simplified(value, WEIGHT))
     if isinf(weight):
         raise Unfit("infinite", value)
     return weight if weight == weight else 0
@@ -129,7 +129,7 @@ cdef double weight_of(ObjectField self, value) except? -1:
 cdef int add_items(ObjectField self, key, items, Role role) except -1:
     """Adds each item of a list or a tuple. A token may be a pair of a token and its weight."""
     cdef Py_ssize_t i = 0
-    while i < Py_SIZE(items):  # `plain` runs Python code, which could shorten the list
+    while i < Py_SIZE(items):  # `simplified` runs Python code, which could shorten the list
         fetch_ahead(items, i)
         item = <object>SJL_ITEM(items, i)
         if role == TOKEN and is_sequence(item) and len(item) == 2 and not is_text(item[1]):
@@ -166,14 +166,14 @@ cdef int add_field(ObjectField self, key, value, Role role) except -1:
         return add_map(self, key, value)
     elif role != NUMERIC and is_sequence(value) and not (len(value) and is_sequence(value[0])):
         return add_items(self, key, value, WORD)
-    value = self.plain(value, role)
+    value = self.simplified(value, role)
     if is_sequence(value) and role != CATEGORICAL and role != LEVELS:
         return add_entries(self, key, value)
     return add_field(self, key, value, role)
 
 
 cdef int add_entries(ObjectField self, key, items) except -1:
-    """Adds what `plain` made of a collection: words, or a map's pairs, whose keys may repeat."""
+    """Adds what `simplified` made of a collection: words, or a map's pairs, whose keys may repeat."""
     for item in items:
         if type(item) is tuple and len(item) == 2:
             add(self, key, item[0], KEY, weight_of(self, item[1]))
@@ -189,7 +189,7 @@ cdef int add_record(ObjectField self, record) except -1:
     if is_sequence(record):
         return add_items(self, None, record, TOKEN)
     if not is_plain_dict(record):
-        return 0 if record is None else add_record(self, self.plain(record, RECORD))
+        return 0 if record is None else add_record(self, self.simplified(record, RECORD))
     while PyDict_Next(record, &position, &key, &value):
         fetch(key)
         fetch(value)
@@ -213,7 +213,7 @@ cdef int add_named(ObjectField self, record, tuple fields, list unseen) except -
     cdef tuple field
     cdef Py_ssize_t number, position = 0, n_absent = 0, n_keys_read = 0
     if not is_plain_dict(record):
-        return 0 if record is None else add_named(self, self.plain(record, NAMED_RECORD), fields,
+        return 0 if record is None else add_named(self, self.simplified(record, NAMED_RECORD), fields,
                                                   unseen)
     if len(record) <= 2 * len(fields):  # so most of its values will be needed
         while PyDict_Next(record, &position, NULL, &found):
@@ -256,8 +256,8 @@ cdef class ObjectField(Gathered):
     the `known_keys`. `stray_keys` are the keys of the first record with no named field, or None.
     """
 
-    def __init__(self, plain, set known_keys=None, check_keys=None):
-        self.plain, self.known_keys, self.check_keys = plain, known_keys, check_keys
+    def __init__(self, simplified, set known_keys=None, check_keys=None):
+        self.simplified, self.known_keys, self.check_keys = simplified, known_keys, check_keys
 
     cpdef of_records(self, iterator, tuple fields, list unseen, Py_ssize_t most_rows,
                      Py_ssize_t most_entries):

@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 from ..runtime cimport Growing
-from ..text.counts cimport Counter, Tally, Weights
+from ..hashing.counts cimport Counter, Tally, Weights
 from .names cimport Names
 from .records cimport Block, Records
 

@@ -9,13 +9,13 @@ from ..arrays.views cimport View
 from ..runtime cimport reserve, spend
 from ..simd.bits cimport sjl_high_product
 from ..simd.kernels cimport SJL_RARELY
-from ..text.counts cimport sort_tallies
-from ..text.rows cimport as_array, measure, take_tally, tally_row
+from ..hashing.counts cimport sort_tallies
+from ..hashing.rows cimport as_array, measure, take_tally, tally_row
 from .records cimport Field
 
 import numpy as np
 
-from ..text.rows import NORMS
+from ..hashing.rows import NORMS
 from .names import BadValue
 
 cdef enum:

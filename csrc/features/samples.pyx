@@ -7,7 +7,7 @@ from cpython.object cimport PyObject
 from cpython.unicode cimport PyUnicode_Check
 from libc.math cimport fabs, floor
 
-from ..text.rows cimport as_array
+from ..hashing.rows cimport as_array
 from .gathered cimport (
     LEAD, SJL_ITEM, Py_SIZE, add_short, add_short_pair, append_text, end_row, fetch, fetch_ahead,
     is_plain_dict, is_short,

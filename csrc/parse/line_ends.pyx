@@ -2,6 +2,8 @@
 
 from libc.string cimport memchr
 
+import numpy as np
+
 
 cpdef Py_ssize_t count_lines(const unsigned char[::1] text):
     """The number of line ends, each of which is LF, CR LF or a lone CR."""
@@ -21,6 +23,21 @@ cpdef Py_ssize_t count_lines(const unsigned char[::1] text):
     return total
 
 
-cpdef bint holds_cr(const unsigned char[::1] text):
-    with nogil:
-        return text.shape[0] > 0 and memchr(&text[0], c'\r', text.shape[0]) != NULL
+cpdef offsets_of(const unsigned char[::1] text, unsigned char byte):
+    """Where a byte stands. For a rare one, such as a quote, this is several times NumPy's speed."""
+    cdef Py_ssize_t size = text.shape[0], n_found = 0, start = 0
+    cdef Py_ssize_t[::1] offsets
+    cdef const unsigned char *found
+    result = np.empty(0, np.intp)
+    while start < size:
+        result = np.concatenate([result, np.empty(3 * n_found + 1024, np.intp)])
+        offsets = result
+        with nogil:
+            while start < size and n_found < offsets.shape[0]:
+                found = <const unsigned char *>memchr(&text[start], byte, size - start)
+                if found == NULL:
+                    start = size
+                else:
+                    offsets[n_found] = found - &text[0]
+                    start, n_found = offsets[n_found] + 1, n_found + 1
+    return result[:n_found]

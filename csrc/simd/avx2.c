@@ -114,6 +114,14 @@ SJL_INLINE size_t compress_f64(const double *row, int32_t first, double *data, i
     return (size_t)__builtin_popcount(keep);
 }
 
+#define HAS_LANES_ABOVE
+#define HAS_LARGER
+#define larger(a, b) ((i32s)_mm256_max_epi32((__m256i)(a), (__m256i)(b)))
+
+SJL_INLINE unsigned lanes_above(__m256 values, float least) {
+    return (unsigned)_mm256_movemask_ps(_mm256_cmp_ps(values, _mm256_set1_ps(least), _CMP_GT_OQ));
+}
+
 #define STREAM_VECTOR(place, value) _mm256_stream_ps((float *)(place), (__m256)(value))
 #define WIDEN_16_BYTES(value) _mm256_insertf128_ps(_mm256_setzero_ps(), (__m128)(value), 0)
 

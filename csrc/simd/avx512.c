@@ -90,6 +90,20 @@ SJL_INLINE size_t places_of_bits(uint64_t bits, uint32_t first, uint32_t *places
     return count;
 }
 
+#define HAS_LANES_ABOVE
+#define HAS_NEGATE_LANES
+#define HAS_LARGER
+#define FUSED _mm512_fmadd_ps
+#define larger(a, b) ((i32s)_mm512_max_epi32((__m512i)(a), (__m512i)(b)))
+
+SJL_INLINE unsigned lanes_above(__m512 values, float least) {
+    return _mm512_cmp_ps_mask(values, _mm512_set1_ps(least), _CMP_GT_OQ);
+}
+
+SJL_INLINE __m512 negate_lanes(__m512 values, uint32_t bits) {
+    return _mm512_mask_xor_ps(values, (__mmask16)bits, values, _mm512_set1_ps(-0.0f));
+}
+
 #define STREAM_VECTOR(place, value) _mm512_stream_ps((float *)(place), (__m512)(value))
 #define WIDEN_16_BYTES(value) _mm512_insertf32x4(_mm512_setzero_ps(), (__m128)(value), 0)
 

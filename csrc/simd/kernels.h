@@ -155,6 +155,11 @@ typedef struct {
                              ptrdiff_t target_stride);
     /* Rounds to the nearest half, with ties to even, and returns whether every result is finite. */
     int (*narrow_to_halves)(const float *values, size_t n, uint16_t *out);
+    /* Writes the k / 8 bytes of a row's bits, and spoils the row. k is a power of two from 64 up.
+     * The bytes are zeros if the row is not finite, or near the limits of a float's range. */
+    void (*rotate_to_bits)(float *row, size_t k, unsigned char *out);
+    /* Does f32.finish and then rotate_to_bits, within the sums, which spares the L1 cache a row. */
+    void (*finish_bits)(float *sums, size_t k, double scale, unsigned char *out);
     /* Fixes one entry's sign so as to minimise the sum of the estimators of n distinct vectors,
      * which have `values` at the entry's feature. Returns +1 or -1, or `tie` if neither is
      * better. */

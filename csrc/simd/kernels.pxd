@@ -64,6 +64,8 @@ cdef extern from "simd/kernels.h" nogil:
         void (*transpose_halves)(const char *, Py_ssize_t, size_t, size_t, bint, char *,
                                  Py_ssize_t) noexcept nogil
         bint (*narrow_to_halves)(const float *, size_t, uint16_t *) noexcept nogil
+        void (*rotate_to_bits)(float *, size_t, unsigned char *) noexcept nogil
+        void (*finish_bits)(float *, size_t, double, unsigned char *) noexcept nogil
         int (*choose_sign)(sjl_estimator *, const uint32_t *, const double *, size_t,
                            int) noexcept nogil
         void (*add_thetas)(double *, const uint32_t *, const double *, size_t) noexcept nogil

@@ -122,6 +122,17 @@ SJL_INLINE size_t compress_f64(const double *row, int32_t first, double *data, i
     return count;
 }
 
+#undef LANE
+
+#define HAS_LANES_ABOVE
+#define HAS_LARGER
+#define larger vmaxq_s32
+
+SJL_INLINE unsigned lanes_above(float32x4_t values, float least) {
+    const uint32x4_t weights = {1, 2, 4, 8};
+    return vaddvq_u32(vcgtq_f32(values, vdupq_n_f32(least)) & weights);
+}
+
 #define HEAD_LANES 4
 
 SJL_INLINE void load_heads(const unsigned char *text, const uint32_t *starts,

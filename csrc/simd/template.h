@@ -31,6 +31,13 @@
  *   widen_eight             (halves, out): eight halves to floats
  *   narrow_eight            (values, out): eight floats to halves, rounded to even
  *
+ * and, for each of these on vectors of 32-bit lanes that it has an instruction for:
+ *
+ *   HAS_LANES_ABOVE         defined, with lanes_above(values, least): a bit for each greater lane
+ *   HAS_NEGATE_LANES        defined, with negate_lanes(values, bits): negates where a bit is set
+ *   HAS_LARGER              defined, with larger(a, b): the maximum of signed integers
+ *   FUSED                   (a, b, c): a * b + c
+ *
  * and, if it has stores that bypass the cache:
  *
  *   HAS_STREAMS             defined
@@ -64,6 +71,7 @@
 
 #include "gaussian_template.h"
 #include "half_template.h"
+#include "rotation_template.h"
 
 #ifndef HAS_STREAMS
 #define end_streams NULL
@@ -84,6 +92,8 @@ const sjl_kernels KERNELS = {
     widen_bfloat16,
     transpose_halves,
     narrow_to_halves,
+    rotate_to_bits,
+    finish_bits,
     choose_sign,
     add_thetas,
     places_of_ones,

@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t, uint32_t, uint64_t
 
 from ..runtime cimport Growing, Scratch
 from .characters cimport Normaliser
-from .counts cimport Counter
+from ..hashing.counts cimport Counter
 from .documents cimport Documents
 from .unicode_tokens cimport Tokeniser
 

@@ -122,16 +122,18 @@ def text_spans(array: pa.Array) -> Spans:
     return Spans(spans.buffers, starts, lengths, sources)
 
 
-def _spans_at(array: pa.Array, places: np.ndarray | slice) -> Spans:
+def _spans_at(array: pa.Array, positions: np.ndarray | slice) -> Spans:
     """Locates the texts at these positions of an array, taking no account of nulls."""
     if array.type not in TEXT_OFFSETS and array.type not in TEXT_VIEWS:
         array = array.cast(pa.large_binary())
     buffers = tuple(np.frombuffer(buffer or b"", np.uint8) for buffer in array.buffers()[1:])
     if array.type in TEXT_OFFSETS:
         offsets = values_of(array, TEXT_OFFSETS[array.type], n_more=1)
-        return Spans(buffers[1:], offsets[:-1][places], offsets[1:][places] - offsets[:-1][places])
+        return Spans(
+            buffers[1:], offsets[:-1][positions], offsets[1:][positions] - offsets[:-1][positions]
+        )
     # A view is four int32s: a length, and then either the text, or a prefix, a buffer and a start.
-    numbers = np.arange(len(array))[places] if isinstance(places, slice) else places
+    numbers = np.arange(len(array))[positions] if isinstance(positions, slice) else positions
     numbers = numbers + array.offset
     views = np.frombuffer(buffers[0], np.int32, 4 * (array.offset + len(array))).reshape(-1, 4)
     lengths, _, sources, starts = views[numbers].T

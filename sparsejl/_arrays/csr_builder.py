@@ -65,8 +65,8 @@ class GrowingCsr:
         size = start + sum(part.size for part in parts)
         self._data, self._indices = enlarged(self._data, size), enlarged(self._indices, size)
         for data, indices, indptr, _ in parts:
-            place = slice(start, start + len(data))
-            self._data[place], self._indices[place] = data, indices
+            position = slice(start, start + len(data))
+            self._data[position], self._indices[position] = data, indices
             self._ends.append(indptr[1:] + start)
             start += len(data)
 

@@ -48,28 +48,32 @@ def _blank(band: Band) -> Csr:
 
 
 def _explain(fault: Fault, rows: Rows, band: Band, start: int, dtype: np.dtype) -> ValueError:
-    name, first_row, place = rows.name, rows.first_row + start, fault.args[0]
+    name, first_row, position = rows.name, rows.first_row + start, fault.args[0]
     if isinstance(fault, BadPointer):
-        return bad_pointer(name, first_row + place)
+        return bad_pointer(name, first_row + position)
     if isinstance(fault, BadIndex):
         assert isinstance(band, Csr)
-        row = first_row + int(np.searchsorted(band.indptr, place, side="right")) - 1
-        index = f"the column index {band.indices[place]}"
+        row = first_row + int(np.searchsorted(band.indptr, position, side="right")) - 1
+        index = f"the column index {band.indices[position]}"
         return corrupt(name, f"row {row} has {index}, out of range for {band.width} columns")
-    values = band.rows(place, place + 1).trimmed().data if isinstance(band, Csr) else band[place]
+    values = (
+        band.rows(position, position + 1).trimmed().data
+        if isinstance(band, Csr)
+        else band[position]
+    )
     values = widened(values)
     if np.isnan(values).any():
-        return ValueError(f"{name} holds NaN, first in row {first_row + place}")
+        return ValueError(f"{name} holds NaN, first in row {first_row + position}")
     if np.isinf(values).any():
-        return ValueError(f"{name} holds infinity, first in row {first_row + place}")
+        return ValueError(f"{name} holds infinity, first in row {first_row + position}")
     if rows.lines is not None:
         return ValueError(
-            f"{name}, line {rows.lines[start + place]}: the values are finite, but their "
+            f"{name}, line {rows.lines[start + position]}: the values are finite, but their "
             f"embedding overflows {dtype}"
         )
     remedy = f"ask for float{16 * dtype.itemsize} or " if dtype.itemsize < 8 else ""
     return ValueError(
-        f"row {first_row + place} of {name} is finite, but its result overflows {dtype}: "
+        f"row {first_row + position} of {name} is finite, but its result overflows {dtype}: "
         f"{remedy}scale {name} down"
     )
 

@@ -5,13 +5,13 @@ The libraries are looked up in `sys.modules`: a caller with such an object has i
 
 import importlib.util
 import re
-import sys
 from collections.abc import Callable, Iterator
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._base.deferred import imported
 from .bands import Band, Rows, band_height
 from .number_types import check_classes, readable, result_dtype
 from .other_libraries import SparseParts
@@ -25,7 +25,7 @@ _CHECKED_AT_ONCE = 2**14
 
 def frame_rows(X: Any, name: str, as_rows: AsRows) -> Rows | None:
     """Returns a frame, a table or a column of vectors as `Rows`, or None for the caller to read."""
-    pandas, polars, arrow = (sys.modules.get(module) for module in ("pandas", "polars", "pyarrow"))
+    pandas, polars, arrow = map(imported, ("pandas", "polars", "pyarrow"))
     if (take := arrow_slicer(X)) is not None:
         from . import arrow_vectors
 
@@ -53,7 +53,7 @@ def frame_rows(X: Any, name: str, as_rows: AsRows) -> Rows | None:
 
 def refuse_categories(X: Any, name: str) -> None:
     """Refuses a categorical column, alone or in a frame, since its numbers may be ids."""
-    pandas, polars, arrow = (sys.modules.get(module) for module in ("pandas", "polars", "pyarrow"))
+    pandas, polars, arrow = map(imported, ("pandas", "polars", "pyarrow"))
     if pandas and isinstance(X, pandas.DataFrame):
         columns = X.dtypes.items()
     elif polars and isinstance(X, polars.DataFrame):
@@ -72,6 +72,18 @@ def refuse_categories(X: Any, name: str) -> None:
             )
 
 
+def check_order(X: Any, expected: tuple[str, ...]) -> None:
+    """Refuses a frame that has a column of the seed's at another position."""
+    labels = getattr(X, "column_names", None) or getattr(X, "columns", ())
+    positions = {name.casefold(): at for at, name in enumerate(expected)}
+    for at, name in enumerate(str(label).strip().casefold() for label in labels):
+        if name in positions and (at >= len(expected) or expected[at].casefold() != name):
+            raise ValueError(
+                f"{name!r} is column {at + 1} of X, and was column {positions[name] + 1} of the "
+                f"table that this seed was made for. Select its columns: {list(expected[:30])}"
+            )
+
+
 def is_categorical(kind: object) -> bool:
     """Takes a type of pandas, polars or Arrow."""
     kind = getattr(kind, "pyarrow_dtype", kind)
@@ -80,7 +92,7 @@ def is_categorical(kind: object) -> bool:
 
 def arrow_slicer(column: Any) -> "Callable[[int, int], pa.Array | pa.ChunkedArray] | None":
     """Returns a function (start, length) -> Arrow data, or None if the column is not Arrow data."""
-    pandas, polars, arrow = (sys.modules.get(module) for module in ("pandas", "polars", "pyarrow"))
+    pandas, polars, arrow = map(imported, ("pandas", "polars", "pyarrow"))
     if arrow and isinstance(column, arrow.Array | arrow.ChunkedArray):
         return column.slice
     if pandas and isinstance(column, pandas.Series | pandas.Index):
@@ -90,13 +102,13 @@ def arrow_slicer(column: Any) -> "Callable[[int, int], pa.Array | pa.ChunkedArra
     is_polars = polars and isinstance(column, polars.Series)
     # polars has types that Arrow lacks, alone or inside a list.
     if is_polars and has_arrow() and not re.search(r"Object(?!')|Int128(?!')", str(column.dtype)):
-        level = sys.modules["polars"].CompatLevel.newest()  # at which no string is copied
+        level = imported("polars").CompatLevel.newest()  # at which no string is copied
         return lambda start, length: column.slice(start, length).to_arrow(compat_level=level)
     return None
 
 
 def has_arrow() -> bool:
-    return bool(sys.modules.get("pyarrow") or importlib.util.find_spec("pyarrow"))
+    return bool(imported("pyarrow") or importlib.util.find_spec("pyarrow"))
 
 
 def _dates(name: str, column: object, kind: object) -> TypeError:
@@ -111,7 +123,7 @@ def _check_values(label: object, column: Any, as_list: Callable[[Any], list], na
 
     Once the columns are joined into rows, their names are lost, and a null may be met first.
     """
-    nulls = {type(None), type(getattr(sys.modules.get("pandas"), "NA", None))}
+    nulls = {type(None), type(getattr(imported("pandas"), "NA", None))}
     for start in range(0, len(column), _CHECKED_AT_ONCE):
         values = as_list(column[start : start + _CHECKED_AT_ONCE])
         check_classes(set(map(type, values)) - nulls, f"column {label!r} of {name}")
@@ -151,7 +163,7 @@ def _check_pandas_column(label: object, column: Any, pandas: ModuleType, name: s
     """Refuses what is not numbers, and sparse columns whose unstored entries are NaN."""
     kind = column.dtype
     arrow_kind = getattr(kind, "pyarrow_dtype", None)
-    is_arrow_time = arrow_kind is not None and sys.modules["pyarrow"].types.is_temporal(arrow_kind)
+    is_arrow_time = arrow_kind is not None and imported("pyarrow").types.is_temporal(arrow_kind)
     if kind.kind in "mM" or is_arrow_time or isinstance(kind, pandas.PeriodDtype):
         raise _dates(name, label, kind)
     if kind.kind not in "biuf":

@@ -7,8 +7,10 @@ import numpy as np
 
 from .._base.deferred import is_sparse, sp
 from .._base.foreign_types import csr_array
+from .._base.result_types import BITS
 from .bands import Band, Csr, Rows
 from .faults import check_band, for_each_band
+from .frames import arrow_slicer
 from .number_types import widened
 
 Matrix: TypeAlias = "csr_array | np.ndarray"
@@ -43,6 +45,13 @@ def whole(rows: Rows) -> Band:
     lengths = np.concatenate([[0], *(np.diff(band.indptr) for band in sparse)])
     data, indices = (np.concatenate([band[part] for band in sparse]) for part in (0, 1))
     return Csr(data, indices, np.cumsum(lengths), rows.width)
+
+
+def whole_embeddings(given: object, rows: Rows) -> Band:
+    """Does `whole`, but Arrow's lists of bytes stay bits, and do not become floats."""
+    band, take = whole(rows), arrow_slicer(given)
+    item = take and getattr(take(0, 0).type, "value_type", None)
+    return band.astype(BITS) if str(item) == "uint8" and isinstance(band, np.ndarray) else band
 
 
 def indexable(band: Csr | np.ndarray) -> Matrix:

@@ -3,12 +3,12 @@
 Neither library is imported: a caller with such an array has already imported its library.
 """
 
-import sys
 from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.deferred import imported
 from .number_types import BFLOAT16
 
 
@@ -32,9 +32,9 @@ class SparseParts(NamedTuple):
 
 def unwrapped(X: object, name: str) -> np.ndarray | SparseParts | None:
     """Views a PyTorch tensor or a pydata sparse array. Returns None for anything else."""
-    if isinstance(X, getattr(sys.modules.get("torch"), "Tensor", ())):
-        return _from_torch(X, sys.modules["torch"], name)
-    if isinstance(X, getattr(sys.modules.get("sparse"), "SparseArray", ())):
+    if isinstance(X, getattr(imported("torch"), "Tensor", ())):
+        return _from_torch(X, imported("torch"), name)
+    if isinstance(X, getattr(imported("sparse"), "SparseArray", ())):
         return _from_pydata(X, name)
     return None
 

@@ -5,21 +5,33 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._base.arguments import check_float_dtype
+from .._base.result_types import BITS, check_n_bits, name_of, row_width
 
 
 def check_out(
-    out: object, shape: tuple[int, ...], dtype: np.dtype | None, inputs: Iterable[np.ndarray] = ()
+    out: object,
+    rows: tuple[int, ...],
+    k: int,
+    dtype: np.dtype | None,
+    inputs: Iterable[np.ndarray] = (),
 ) -> np.ndarray:
-    """Checks that `out` can take the result and overlaps no input. Returns a plain 2-D view."""
+    """Checks that `out` can take the result and overlaps no input. Returns a plain 2-D view.
+
+    `rows` holds the number of rows, or nothing for one bare vector.
+    """
     if not isinstance(out, np.ndarray) or isinstance(out, np.ma.MaskedArray):
         raise TypeError(f"out must be a NumPy array or memmap, got {type(out).__name__}")
-    if out.shape != shape:
-        raise ValueError(f"out must have shape {shape}, got {out.shape}")
-    if out.dtype.char not in "efd":
-        raise TypeError(f"out must be float16, float32 or float64, got {out.dtype}")
-    if dtype is not None and dtype != check_float_dtype(out.dtype):
-        raise ValueError(f"dtype is {dtype}, but out is {out.dtype}")
+    if out.dtype.char not in "efdB":
+        raise TypeError(
+            f"out must be float16, float32 or float64, or uint8 for bits, got {out.dtype}"
+        )
+    if dtype is not None and dtype.char != out.dtype.char:
+        raise ValueError(f"dtype is {name_of(dtype)}, but out is {out.dtype}")
+    if out.dtype == BITS:
+        check_n_bits(k)
+    if out.shape != (shape := (*rows, row_width(out.dtype, k))):
+        as_bits = ", for bits packed in uint8" * (out.dtype == BITS)
+        raise ValueError(f"out must have shape {shape}{as_bits}, got {out.shape}")
     if not out.flags.writeable:
         raise ValueError("out is read-only")
     if out.size and any(step == 0 for step, n in zip(out.strides, shape, strict=True) if n > 1):

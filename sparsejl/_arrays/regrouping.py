@@ -66,12 +66,12 @@ def regrouped(
     def band(start: int, stop: int) -> Csr:
         pointers = indptr[start : stop + 1] - indptr[start]
         pairs = np.empty(pointers[-1], pair)
-        places = counts[:, start:stop]
-        places[:] = pointers[:-1] + np.cumsum(places, axis=0) - places
+        positions = counts[:, start:stop]
+        positions[:] = pointers[:-1] + np.cumsum(positions, axis=0) - positions
 
         def gather(share: int, _: int) -> None:
             low, high = edges[share : share + 2]
-            entries.gather(low, high, start, places[share], pairs["index"], pairs["value"])
+            entries.gather(low, high, start, positions[share], pairs["index"], pairs["value"])
 
         run_tasks(lambda: gather, shares, n_shares)
         return Csr(pairs["value"], pairs["index"], pointers, width)

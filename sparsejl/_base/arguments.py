@@ -6,19 +6,18 @@ from numbers import Integral, Real
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 _Choice = TypeVar("_Choice", bound=str)
 
 
-def plain(value: Any) -> Any:
+def as_python(value: Any) -> Any:
     """Unwraps a NumPy scalar or a 0-d array, and returns anything else as it is."""
     return value.item() if isinstance(value, np.generic | np.ndarray) and not value.ndim else value
 
 
 def check_flag(name: str, value: object) -> bool:
     """Takes None and numbers by their truth, but no string, since "false" would be true."""
-    if not isinstance(plain(value), Real | None):
+    if not isinstance(as_python(value), Real | None):
         raise TypeError(f"{name} must be True or False, got {value!r}")
     return bool(value)
 
@@ -28,7 +27,7 @@ def as_list(name: str, value: Any) -> list[Any]:
     if isinstance(value, set | frozenset) and len(value) > 1:
         raise TypeError(f"{name} is a set, whose order changes from run to run: give a sorted list")
     is_one = isinstance(value, str | bytes | os.PathLike) or not np.iterable(value)
-    return [plain(item) for item in ([value] if is_one else value)]
+    return [as_python(item) for item in ([value] if is_one else value)]
 
 
 def check_int(name: str, value: object, low: int, high: int | None = None) -> int:
@@ -61,17 +60,3 @@ def check_choice(name: str, value: object, choices: Collection[_Choice]) -> _Cho
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
     return cast(_Choice, str.__str__(value))  # str() would give an Enum's name
-
-
-def check_float_dtype(dtype: DTypeLike) -> np.dtype:
-    result = np.dtype(dtype)
-    if result.char not in "efd":
-        raise ValueError(f"dtype must be float16, float32 or float64, got {result}")
-    return np.dtype(result.char)
-
-
-def check_sparse_output(dtype: np.dtype, out: object = None) -> None:
-    if dtype == np.float16:
-        raise ValueError("SciPy's sparse arrays cannot hold float16: ask for dense output")
-    if out is not None:
-        raise ValueError("out cannot be used with dense_output=False")

@@ -23,6 +23,11 @@ sp: Any = _Deferred("scipy.sparse")
 special: Any = _Deferred("scipy.special")
 
 
+def imported(module: str) -> Any:
+    """Returns a module if it is imported, or else None. Waits for a thread that is importing it."""
+    return sys.modules.get(module) and importlib.import_module(module)
+
+
 def is_sparse(X: object) -> bool:
     """Whether X is a SciPy sparse array. This never imports SciPy: X's maker would have."""
     return "scipy.sparse" in sys.modules and sp.issparse(X)

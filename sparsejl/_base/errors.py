@@ -11,7 +11,7 @@ _REQUIREMENTS = {
     "sklearn": "scikit-learn>=1.6",
     "dask": "dask[array,distributed]>=2025.5",
     "plot": "matplotlib>=3.8",
-    "tables": "pyarrow>=18",
+    "tables": "pyarrow>=27 numpy>=2",
     "zstd": "backports.zstd",
     "remote": "fsspec>=2025.3 requests urllib3>=2.6.3",
     "spark": "pyspark[sql]>=4.1",

@@ -6,6 +6,7 @@ from numbers import Integral
 from .._native.helpers import Flag
 from .._native.tasks import run_tasks as run_tasks
 from .machine import usable_cores
+from .wording import argument
 
 # Work is counted in rough nanoseconds.
 _WORK_WORTH_A_THREAD = 400_000
@@ -19,9 +20,11 @@ def check_n_jobs(n_jobs: object) -> int | None:
     if n_jobs is None:
         return None
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral):
-        raise TypeError(f"n_jobs must be an integer or None, got {n_jobs!r}")
+        raise TypeError(f"{argument('n_jobs')} must be an integer or None, got {n_jobs!r}")
     if n_jobs == 0:
-        raise ValueError("n_jobs cannot be 0: give a thread count, or -1 or None for all cores")
+        raise ValueError(
+            f"{argument('n_jobs')} cannot be 0: give a thread count, or -1 for all cores"
+        )
     return int(n_jobs)
 
 
@@ -59,10 +62,10 @@ def tapered(cuts: list[int], threads: int) -> list[int]:
 
     Long tasks keep threads apart. Two threads that first write to one huge page both clear it.
     """
-    kept, place = [cuts[0]], 0
-    while place < len(cuts) - 1:
-        place += max(1, (len(cuts) - 1 - place) // (threads + 1))
-        kept.append(cuts[place])
+    kept, position = [cuts[0]], 0
+    while position < len(cuts) - 1:
+        position += max(1, (len(cuts) - 1 - position) // (threads + 1))
+        kept.append(cuts[position])
     return kept
 
 

@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from .._base.notices import printable
+from .._base.wording import flag
 from .._formats.options import LISTS, OPTIONS, TYPES
 from .._matrix.constructions import CONSTRUCTIONS
 from .._native.runtime import instruction_set
 from .._native.text.ngrams import ANALYZERS
 from .._version import __version__
 from . import commands, new_seeds
-from .flags import flag
 
 _EXAMPLES = {
     "embed": [
@@ -200,9 +200,9 @@ def _add_sharing(parser: argparse.ArgumentParser) -> None:
 def _add_dtype(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dtype",
-        choices=("float16", "float32", "float64"),
+        choices=("float16", "float32", "float64", "bits"),
         default="float32",
-        help="float32 by default",
+        help="float32 by default; bits take k / 8 bytes, and need a k that is a power of two",
     )
 
 
@@ -229,10 +229,10 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
         if name in LISTS:
             how, default = {"action": "append", "metavar": "NAME[,NAME]"}, None
         elif TYPES[name] is bool:
-            how = {"action": "store_false" if default else "store_true"}
+            how = {"action": "store_true"}
         elif TYPES[name] == bool | None:
             how = {"action": argparse.BooleanOptionalAction}
         elif metavar in ("NAME", "NAME=TYPE"):
             how["action"] = _Once if metavar == "NAME" else _Pairs
-        add(flag(name, default is not True), dest=name, default=default, help=help, **how)
+        add(flag(name), dest=name, default=default, help=help, **how)
     add("--jobs", type=int, metavar="N", help="threads; all cores by default")

@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._arrays.bands import Csr
 from .._base.arguments import check_int
 from .._base.errors import missing_extra
 from .._base.machine import size_in_words
 from .._base.notices import encodable, printable, tell, warn
 from .._base.pipeline import Pipeline
+from .._base.result_types import check_dtype, row_width, suits_bits
 from .._base.threads import check_n_jobs, thread_count
 from .._formats.listing.inputs import list_inputs
 from .._formats.options import OPTIONS, ReadOptions
@@ -22,6 +24,7 @@ from .._formats.reader import Reader, reader_of
 from .._jobs.saved_seeds import describe, is_saved_file
 from .._jobs.seed_beside import refuse_other_vectors, seed_for
 from .._jobs.to_file import Target, check_target, embed_whole_run
+from .._kinds import matrix_of
 from .._matrix import seed as _seed
 from .._matrix.constructions import Parameters
 from .._places import located
@@ -39,7 +42,8 @@ _MOST_CHECKED_OUTPUTS = 2**24
 def print_plan(arguments: Namespace) -> None:
     """Print the sizes that reach an accuracy, or the accuracy that -k reaches."""
     sizes = new_seeds.planned(arguments)
-    row_bytes = sizes.n_components * np.dtype(arguments.dtype).itemsize
+    dtype = check_dtype(arguments.dtype, sizes.n_components)
+    row_bytes = row_width(dtype, sizes.n_components) * dtype.itemsize
     output_bytes = arguments.n_samples and arguments.n_samples * row_bytes
     shape = (sizes.construction, sizes.n_components, sizes.sparsity, sizes.independence)
     seed_bytes = _seed.text_length(Parameters(*shape)) + 1
@@ -71,18 +75,18 @@ def new_seed(arguments: Namespace) -> None:
     seed_files.check_early(output, arguments)
     inputs = _inputs(arguments, reader)
     if reader is None:
-        embedder = new_seeds.make_for_no_input(arguments, _options(arguments))
+        projection = new_seeds.make_for_no_input(arguments, _options(arguments))
     else:
         check_destinations([output], inputs, [output] * output.exists())
         uncounted = new_seeds.to_count_for(arguments, reader)
         if folders.is_shared_out(arguments):
-            embedder = folders.with_idf(arguments, uncounted, reader)
+            projection = folders.with_idf(arguments, uncounted, reader)
         else:
-            embedder = new_seeds.with_idf(arguments, uncounted, reader)
-    check_destinations([output], inputs, [output] * seed_files.holds(output, embedder))
+            projection = new_seeds.with_idf(arguments, uncounted, reader)
+    check_destinations([output], inputs, [output] * seed_files.holds(output, projection))
     if output.suffix == "seed" and not output.exists():
-        refuse_other_vectors(output, embedder, inputs, arguments.force)
-    seed_files.save(output, embedder, arguments.force)
+        refuse_other_vectors(output, projection, inputs, arguments.force)
+    seed_files.save(output, projection, arguments.force)
 
 
 def merge_parts(arguments: Namespace) -> None:
@@ -112,15 +116,15 @@ def embed_inputs(arguments: Namespace) -> None:
     reader = _reader(arguments, arguments.inputs)
     check_destinations(target.places, inputs := _inputs(arguments, reader))
     beside, makes_seed = seed_for(target.output), arguments.seed_file is None
-    embedder = new_seeds.given_or_new(arguments, reader)
-    check_target(target, reader, embedder.n_components, arguments.force)  # before IDF is counted
+    projection = new_seeds.given_or_new(arguments, reader)
+    check_target(target, reader, projection.n_components, arguments.force)  # before IDF is counted
     if makes_seed:
         check_destinations([*target.places, beside], inputs, [beside])
         seed_files.check_early(beside, arguments)
-    fitted = reader.options.adopt(new_seeds.counted(arguments, embedder, reader).projection)
+    fitted = reader.options.adopt(new_seeds.counted(arguments, projection, reader))
     how = arguments.jobs, folders.shows_progress(), arguments.force, makes_seed
     n_rows = embed_whole_run(fitted, reader, target, *how)
-    shape = f"{n_rows} x {embedder.n_components} {arguments.dtype}"
+    shape = f"{n_rows} x {projection.n_components} {arguments.dtype}"
     seed_file = beside if makes_seed else located(arguments.seed_file)
     tell(sys.stdout, printable(f"{target.output}: {shape}, from the seed in {seed_file}") + "\n")
     if not n_rows:
@@ -128,9 +132,9 @@ def embed_inputs(arguments: Namespace) -> None:
 
 
 def check_input(arguments: Namespace) -> None:
-    """Report how well a seed keeps the norms and distances of a sample of rows."""
+    """Report how well a seed keeps the norms, distances and neighbours of a sample of rows."""
     from .._distortion import distortion
-    from .._jobs.sample import sample_rows
+    from .._jobs.sample import numbers_of, sample_rows
 
     check_n_jobs(arguments.jobs)
     most_rows = check_int("--sample", arguments.sample, 1)
@@ -142,22 +146,40 @@ def check_input(arguments: Namespace) -> None:
             raise ValueError(f"{plot} is a seed file, and writing there would lose it")
         figure = _new_figure()
     seed = new_seeds.counted(arguments, new_seeds.given_or_new(arguments, reader), reader)
-    embedder = reader.options.adopt(seed.projection)
+    projection = reader.options.adopt(seed)
 
     threads = thread_count(arguments.jobs)
-    most_rows = min(most_rows, _MOST_CHECKED_OUTPUTS // embedder.n_components)
+    most_rows = min(most_rows, _MOST_CHECKED_OUTPUTS // projection.n_components)
     with Pipeline(threads) as pipeline:
         batches = reader.batches(pipeline)
-        X, n_rows = sample_rows((embedder.vectorized(b, threads) for b in batches), most_rows)
-    Y = embedder.matrix.transform(X, n_jobs=threads)
+        X, n_rows = sample_rows((numbers_of(projection, b, threads) for b in batches), most_rows)
+    Y = matrix_of(projection).transform(X, n_jobs=threads)
     report = distortion(X, Y, arguments.beyond, n_pairs=min(10_000, 2 * len(Y)))
     _print(f"Sampled {len(Y):,} of {n_rows:,} rows\n{report}")
     if not len(report.norms.errors):
         warn("nothing was measured: no row of the sample has a feature")
+    else:
+        _print(_recall_in_words(X, Y, n_rows))
     if figure is not None:
         report.plot(figure.subplots())
         with plot.write_whole() as file:
             figure.savefig(file, format=Path(str(plot)).suffix[1:] or "png")
+
+
+def _recall_in_words(X: Csr, Y: np.ndarray, n_rows: int) -> str:
+    from .._engines.bits import bits_of
+    from .._recall import N_CANDIDATES, N_NEIGHBORS, recall
+
+    title = f"Recall of the {N_NEIGHBORS} nearest by cosine, among {N_CANDIDATES} candidates"
+    if len(Y) <= N_CANDIDATES + 1:
+        return f"{title}: not measured, since every row of so small a sample is a candidate"
+    if np.isnan(as_floats := recall(X, Y)):
+        return f"{title}: not measured, since no two rows of the sample are alike"
+    as_bits = "bits need a k that is a power of two, from 64 up"
+    if suits_bits(Y.shape[1]):
+        as_bits = f"{recall(X, bits_of(Y)):.2f} as bits"
+    caveat = f"\nA small sample can flatter recall, or understate it: {n_rows:,} rows may differ"
+    return f"{title}: {as_floats:.2f} as floats; {as_bits}{caveat * (len(Y) < n_rows)}"
 
 
 def print_info(arguments: Namespace) -> None:

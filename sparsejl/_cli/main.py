@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from .._base.notices import collected, printable, tell
+from .._base.wording import spell_for_a_shell
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -22,12 +23,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     from .._base.errors import in_words
     from .._jobs.shards.report import BadShards
     from .arguments import parser
-    from .flags import with_flags
 
     arguments = parser().parse_args(argv)
     status, last_words = 1, []
     with collected() as warnings:
         try:
+            spell_for_a_shell(True)
             arguments.run(arguments)
             status = 0
         except KeyboardInterrupt:
@@ -37,8 +38,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
             lines = str(error).split("\n") if isinstance(error, BadShards) else [in_words(error)]
             last_words = ["error: " + "\n".join(map(printable, lines))]
+        finally:
+            spell_for_a_shell(False)
     for line in [*(f"warning: {message}" for message in dict.fromkeys(warnings)), *last_words]:
-        tell(sys.stderr, f"sparsejl: {with_flags(line)}\n")
+        tell(sys.stderr, f"sparsejl: {line}\n")
     _discard_unwritable_text()
     return status
 

@@ -3,41 +3,40 @@
 from argparse import Namespace
 
 from .._base.notices import warn
-from .._embedders.embedder import Embedder
+from .._hashing.hashing_projection import internals_of
 from .._jobs.saved_seeds import load, saved_if_any
 from .._jobs.seed_beside import check_free
+from .._kinds import AnyProjection
 from .._maps.saved_objects import saved_bytes
 from .._places.destinations import create
 from .._places.place import Place
 
 
-def load_for_use(path: Place) -> Embedder:
+def load_for_use(path: Place) -> AnyProjection:
     """Loads a projection, and warns if its IDF counts cover only one rank's share of a corpus."""
-    embedder = load(path)
-    share = embedder.share
+    projection = load(path)
+    share = internals_of(projection).share
     if share is not None and share.world_size > 1:
         warn(
             f"{path} has the IDF counts of only rank {share.rank} of {share.world_size}. "
             "`sparsejl merge` adds up all the parts"
         )
-    return embedder
+    return projection
 
 
-def holds(path: Place, embedder: Embedder) -> bool:
+def holds(path: Place, projection: AnyProjection) -> bool:
     """Whether saving the projection here would change nothing."""
     stored = saved_if_any(path)
-    return stored is not None and stored == embedder and stored.share == embedder.share
+    return stored == projection and internals_of(stored).share == internals_of(projection).share
 
 
-def save(path: Place, embedder: Embedder, force: bool) -> None:
+def save(path: Place, projection: AnyProjection, force: bool) -> None:
     """Of runs that race with different seeds, only the first saves, unless forced."""
-    if (not path.exists() and create(path, saved_bytes(embedder.projection))) or holds(
-        path, embedder
-    ):
+    if (not path.exists() and create(path, saved_bytes(projection))) or holds(path, projection):
         return
-    if saved_if_any(path) != embedder:
+    if saved_if_any(path) != projection:
         check_free(path, force)
-    embedder.projection.save(path)
+    projection.save(path)
 
 
 def check_early(path: Place, arguments: Namespace) -> None:

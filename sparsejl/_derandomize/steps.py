@@ -19,7 +19,7 @@ LAMBDA_OVER_S = 1 / 6  # the paper's choice; larger values do no better on real 
 _POLISHING_SWEEPS = 2
 _GOOD_SHARE = 1 / 4  # polishing is good enough if it leaves this share of the error
 _SAFE_SHARE = 0.99  # the aim is this share of eps, as the final measurement rounds differently
-_UNIT = "M steps"
+_UNIT = " steps"
 
 
 def data_mask(targets: Targets, radices: np.ndarray, digits: np.ndarray, progress: bool) -> None:

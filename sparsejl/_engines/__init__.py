@@ -58,6 +58,8 @@ What else varies
   `shares_dense_segments`).
 - A large result that is mostly zeros starts as zeros, which are then never written
   (`result_is_mostly_zeros`). Any other large result is written past the cache (`may_stream`).
+- For bits, a kernel rotates and packs each row that it has summed. `bits` redoes any row whose
+  scale float32 could not hold.
 - The row kernel makes three choices itself, without the GIL. It reads a column as bytes where the
   blocks are short (csrc/columns/hashed.pyx), or as a bitmap where s is large (lookup.pyx). For a
   row with few values it visits only the sums that they touch (csrc/apply/rows.pyx).

@@ -4,6 +4,7 @@ Throughout, `first` is the feature id of the input's first feature.
 """
 
 import contextlib
+import math
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from .._arrays.out_argument import kernels_can_write
 from .._base import limits
 from .._base.deferred import sp
 from .._base.machine import check_memory
+from .._base.result_types import BITS, row_width
 from .._base.threads import run_tasks, thread_count
 from .._native.runtime import Fault, prefer_huge_pages
 from . import choices
@@ -28,9 +30,10 @@ def to_new_array(
     engine: Engine, rows: Rows, first: int, dtype: np.dtype, n_jobs: int | None
 ) -> np.ndarray:
     """Returns the projection of `rows` as a new dense array."""
-    shape, n_bytes = (rows.n_rows, engine.k), rows.n_rows * engine.k * dtype.itemsize
+    shape = rows.n_rows, row_width(dtype, engine.k)
+    n_bytes = math.prod(shape) * dtype.itemsize
     check_memory("the result", n_bytes, may_swap=True)
-    is_zero = choices.gets_free_zeros(n_bytes) and engine.prefers_zeros(rows)
+    is_zero = dtype != BITS and choices.gets_free_zeros(n_bytes) and engine.prefers_zeros(rows)
     out = np.zeros(shape, dtype) if is_zero else np.empty(shape, dtype)
     if is_zero:
         prefer_huge_pages(out.reshape(-1).view(np.uint8))
@@ -48,7 +51,7 @@ def to_dense(
 ) -> None:
     """Projects `rows` into `out`, through a buffer if the kernels cannot write `out` in place."""
     dtype, is_direct = np.dtype(out.dtype.char), kernels_can_write(out)
-    if rows.transposed is not None and is_direct:
+    if rows.transposed is not None and is_direct and dtype != BITS:  # blank rows need a band
         with contextlib.suppress(Fault):  # the loop below meets the fault again, and locates it
             if engine.project_csc(rows.transposed, first, out, n_jobs):
                 return
@@ -123,7 +126,8 @@ def _dense_rows(band: Band, start: int, stop: int, dtype: np.dtype) -> np.ndarra
 
 def may_overflow(engine: Engine, magnitude: float, dtype: np.dtype) -> bool:
     """Whether a sum of s matrix entries, each times `magnitude`, may overflow. NaN gives True."""
-    return not magnitude * engine.s * _LARGEST_ENTRY < float(np.finfo(dtype).max)
+    largest = np.inf if dtype == BITS else float(np.finfo(dtype).max)
+    return not magnitude * engine.s * _LARGEST_ENTRY < largest
 
 
 def _peak(band: Band, n_jobs: int | None) -> float:

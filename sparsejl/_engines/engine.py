@@ -1,7 +1,7 @@
 """The interface through which every matrix is applied, whatever makes its columns."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -9,8 +9,10 @@ from .._arrays.bands import Band, Csr, Rows, take_rows
 from .._arrays.csr_builder import CsrBuilder
 from .._base import limits
 from .._base.foreign_types import csc_array, csr_array
+from .._base.result_types import BITS, row_width
 from .._native.apply.rows import RowKernel
 from .._native.runtime import NotFinite
+from .bits import fill_blank_rows
 
 
 class Engine(ABC):
@@ -23,11 +25,19 @@ class Engine(ABC):
     k: int
     s: int
 
-    @abstractmethod
     def project(
         self, band: Band, first: int, out: np.ndarray, n_jobs: int | None, out_is_zero: bool = False
     ) -> None:
-        """Fills `out`, which has contiguous rows, with band @ A.T."""
+        """Fills `out`, which has contiguous rows, with band @ A.T or with its bits."""
+        self._project(band, first, out, n_jobs, out_is_zero)
+        if out.dtype == BITS:
+            fill_blank_rows(band, out, lambda rows, bits: self._project(rows, first, bits, n_jobs))
+
+    @abstractmethod
+    def _project(
+        self, band: Band, first: int, out: np.ndarray, n_jobs: int | None, out_is_zero: bool = False
+    ) -> None:
+        """Does `project`, but may leave rows of bits blank."""
 
     @abstractmethod
     def adjoint(self, Y: np.ndarray, out: np.ndarray, n_jobs: int | None) -> None:
@@ -81,16 +91,27 @@ class Engine(ABC):
         self, band: Band, first: int, dtype: np.dtype, n_jobs: int | None
     ) -> Iterator[tuple[int, np.ndarray]]:
         """Yields (first row, block) for a band's result. Each block overwrites the one before."""
-        n_rows = band.shape[0]
-        height = max(1, limits.BAND_BYTES // (2 * self.k * dtype.itemsize))
-        buffer = np.empty((min(height, n_rows), self.k), dtype)
-        for start in range(0, n_rows, height):
-            block = buffer[: n_rows - start]
-            try:
-                self.project(take_rows(band, start, start + height), first, block, n_jobs)
-            except NotFinite as error:
-                raise NotFinite(start + error.args[0]) from None
-            yield start, block
+
+        def project(rows: Band, block: np.ndarray) -> None:
+            self.project(rows, first, block, n_jobs)
+
+        return in_blocks(project, band, row_width(dtype, self.k), dtype)
+
+
+def in_blocks(
+    project: Callable[[Band, np.ndarray], None], band: Band, width: int, dtype: np.dtype
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Has `project` fill one buffer with some of the band's rows at a time."""
+    n_rows = band.shape[0]
+    height = max(1, limits.BAND_BYTES // (2 * width * dtype.itemsize))
+    buffer = np.empty((min(height, n_rows), width), dtype)
+    for start in range(0, n_rows, height):
+        block = buffer[: n_rows - start]
+        try:
+            project(take_rows(band, start, start + height), block)
+        except NotFinite as error:
+            raise NotFinite(start + error.args[0]) from None
+        yield start, block
 
 
 def feature_range(first: int, count: int) -> np.ndarray:

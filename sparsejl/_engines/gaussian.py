@@ -15,7 +15,7 @@ from .._native.apply.gaussian_products import add_products, renumber
 from .._native.apply.kernel import store_rows
 from .._native.arrays.views import split_rows
 from .._native.columns.hashed import Polynomial
-from .engine import Engine, feature_range
+from .engine import Engine, feature_range, in_blocks
 
 _WORK_PER_ENTRY = 5
 _WORK_PER_PRODUCT_BYTE = 1 / 16
@@ -89,18 +89,21 @@ class GaussianEngine(Engine):
             runtime.poll()
             yield slice(start, start + height)
 
-    def project(
+    def _project(
         self, band: Band, first: int, out: np.ndarray, n_jobs: int | None, out_is_zero: bool = False
     ) -> None:
-        if out.dtype != sum_dtype(out.dtype):
-            for row, block in self.projected_blocks(band, first, sum_dtype(out.dtype), n_jobs):
-                store_rows(block, row, out)
-            return
-        if isinstance(band, Csr):
-            self._project_csr(band, first, out, n_jobs)
+        def multiply(rows: Band, products: np.ndarray) -> None:
+            if isinstance(rows, Csr):
+                self._project_csr(rows, first, products, n_jobs)
+            else:
+                self._project_dense(rows, first, products, n_jobs)
+
+        if out.dtype == (summed := sum_dtype(out.dtype)):
+            multiply(band, out)
+            check_finite(out)
         else:
-            self._project_dense(band, first, out, n_jobs)
-        check_finite(out)
+            for row, block in in_blocks(multiply, band, self.k, summed):
+                store_rows(block, row, out)
 
     def _project_dense(
         self, band: np.ndarray, first: int, out: np.ndarray, n_jobs: int | None

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._arrays.number_types import sum_dtype
 from .._base import limits
+from .._base.result_types import n_dimensions
 from .._base.threads import even_cuts, run_tasks
 from .._native.apply.kernel import Kernel, add_parts, store_rows
 
@@ -19,7 +20,7 @@ def project_by_segments(
     threads: int,
 ) -> None:
     """Projects the segments of `rows` on threads, and adds their results in order, in float64."""
-    dtype, shape = sum_dtype(out.dtype), (len(rows), out.shape[1])
+    dtype, shape = sum_dtype(out.dtype), (len(rows), n_dimensions(out))
     totals = np.zeros(shape)
     at_a_time = max(threads, limits.BAND_BYTES // (2 * totals.size * dtype.itemsize))
     buffer = np.empty((min(at_a_time, n_segments), *shape), dtype)

@@ -50,13 +50,13 @@ class RowTasks:
             return make_kernel().writing(out, out_is_zero, choices.may_stream(out))
 
         for row, length in self._long_rows(cuts, sharing):
-            place = cuts.index(row + 1)
+            position = cuts.index(row + 1)
             if cuts[0] < row:
-                run_tasks(make_worker, sorted({*cuts[:place], row}), threads)
+                run_tasks(make_worker, sorted({*cuts[:position], row}), threads)
             n_segments = -(-length // segment_length(self._columns, isinstance(band, Csr)))
             work = length * self._per_value
             project_by_segments(make_kernel, range(row, row + 1), n_segments, work, out, sharing)
-            cuts = cuts[place:]
+            cuts = cuts[position:]
         if len(cuts) > 1:
             run_tasks(make_worker, tapered(cuts, threads), threads)
 

@@ -32,7 +32,7 @@ class SparseEngine(Engine):
         self._columns, self._row_columns = columns, columns.for_row_kernel()
         self._table = KeptTable(self._row_columns)
 
-    def project(
+    def _project(
         self, band: Band, first: int, out: np.ndarray, n_jobs: int | None, out_is_zero: bool = False
     ) -> None:
         if isinstance(band, Csr) or choices.dense_needs_row_kernel(self._columns, band):

@@ -10,8 +10,9 @@ from numpy.typing import DTypeLike
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._base.arguments import check_flag, check_float_dtype
+from .._base.arguments import check_flag
 from .._base.option_types import Construction, Integer
+from .._base.result_types import BITS, as_dtype
 from .._base.threads import check_n_jobs
 from .._features.frames import frame_of, is_stream, reader_of_stream
 from .._hashing.hashing_projection import HashingProjection, internals_of
@@ -66,7 +67,11 @@ class Projector(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator
         64
         """
         check_n_jobs(self.n_jobs)
-        check_float_dtype(self.dtype)
+        if as_dtype(self.dtype) == BITS:
+            raise ValueError(
+                "a model would take packed bits for amounts, so dtype must be a float. For bits, "
+                "use TextProjection or FeatureProjection"
+            )
         k, s, construction, r = (getattr(self, name) for name in _SIZES)
         matrix = drawn(self.random_state, k, s, construction, r)
         if r not in (None, matrix.independence):

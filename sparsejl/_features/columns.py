@@ -14,7 +14,7 @@ import numpy as np
 from .._arrays.frames import arrow_slicer, has_arrow
 from .._native.features.objects import ObjectField, Role
 from .._native.features.records import Field, Records
-from .values import levels_of, plain
+from .values import levels_of, simplified
 
 OBJECT_ROWS = 2**13  # of Python's objects at a time, so that their entries stay in the cache
 _MOST_ROWS = 2**16
@@ -108,7 +108,7 @@ def _fields(name: str | None, role: Role, part: Any, most_entries: int) -> tuple
 
         if (found := in_place(name, role, part)) is not None:
             return found
-    part, reader = _as_objects(part), ObjectField(plain)
+    part, reader = _as_objects(part), ObjectField(simplified)
     if name is None:
         reader.of_records(iter(part), None, [], len(part), most_entries)
     else:

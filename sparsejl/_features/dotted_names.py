@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 from .._native.features.objects import ABSENT, Role, Unfit
-from .values import is_nothing, plain
+from .values import is_nothing, simplified
 
 
 @lru_cache(maxsize=2**12)
@@ -23,7 +23,7 @@ def inner_value(name: str, record: Any, null: object = "") -> object:
     dict lies on the way, and ABSENT if the record lacks the field. Raises Unfit if the only way
     leads through a value that has no fields, or through a key in another letter case."""
     if type(record) is not dict:
-        record = None if is_nothing(record) else plain(record, Role.NAMED_RECORD)
+        record = None if is_nothing(record) else simplified(record, Role.NAMED_RECORD)
     if not record:
         return None
     result: object = ABSENT

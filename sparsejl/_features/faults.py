@@ -2,15 +2,13 @@
 
 import reprlib
 
+from .._base.wording import option
 from .._native.runtime import Fault, NotFinite
 
-CATEGORY_OR_NUMBER = (
-    "Name the fields to read: those of ids in `categorical`, and those of amounts in `numeric`"
-)
 _TYPE_ERRORS = {
     "record": "is {value}, and a record is a dict or a list of tokens. Texts go to TextProjection, "
     "and one column of categories needs a frame around it",
-    "fields": "comes to {value}, which has no fields for `categorical` or `numeric` to name",
+    "fields": "comes to {value}, which has no fields for {categorical} or {numeric} to name",
     "table": "is a whole {kind}, and not one record: give each table in a call of its own",
     "renamed": "is a named tuple that lost a name, as itertuples drops any that is no identifier. "
     "Give the frame itself, or dicts",
@@ -18,18 +16,18 @@ _TYPE_ERRORS = {
     "token": "has the token {value}, and a token is a string or an integer. Vectors of numbers go "
     "to Projection",
     "key": "has the key {value}, and a key is a string or an integer",
-    "word": "has {value} in a list. Name the field in `categorical` if the items are ids",
+    "word": "has {value} in a list. Name the field in {categorical} if the items are ids",
     "category": "is {value}, and a category is a string, an integer, a flag, a date with no time "
     "or zone, a UUID or an interval: convert it to the string that you mean",
     "number": "is {value}, which is neither a number nor a map of numbers. Name the field in "
-    "`categorical` if it holds categories",
-    "integer": f"is an integer, which may be an id or a count. {CATEGORY_OR_NUMBER}",
+    "{categorical} if it holds categories",
+    "integer": "is an integer, which may be an id or a count. {name_the_fields}",
     "untyped": "is {value}, which is neither a string nor a number: convert it, or name the fields "
-    "to read with `categorical` and `numeric`",
+    "to read with {categorical} and {numeric}",
 }
 _VALUE_ERRORS = {
     "float": "is {value}, and a float in a category must be a whole number that it holds exactly. "
-    "Name the field in `numeric`, or store it as integers or strings",
+    "Name the field in {numeric}, or store it as integers or strings",
     "bin": "is the bin {value}, whose edges may have been integers. Give it in its category "
     "column, or as the text of that category",
     "case": "has the key {value}, and lacks the named field that differs from it only in letter "
@@ -44,10 +42,21 @@ _VALUE_ERRORS = {
 }
 
 
+def name_the_fields() -> str:
+    ids, amounts = option("categorical"), option("numeric")
+    return f"Name the fields to read: those of ids in {ids}, and those of amounts in {amounts}"
+
+
 def cause_in_words(cause: str, value: object) -> str:
     """The words that follow the name of a row or a field."""
     words = (_TYPE_ERRORS | _VALUE_ERRORS)[cause]
-    return words.format(value=reprlib.repr(value), kind=type(value).__name__)
+    options = {name: option(name) for name in ("categorical", "numeric")}
+    return words.format(
+        value=reprlib.repr(value),
+        kind=type(value).__name__,
+        name_the_fields=name_the_fields(),
+        **options,
+    )
 
 
 def explain(fault: Fault, row: str) -> Exception:

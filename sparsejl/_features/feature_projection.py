@@ -6,10 +6,11 @@ from typing import Any, Literal, Self, overload
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._base.arguments import check_flag, check_float_dtype, check_sparse_output
+from .._base.arguments import check_flag
 from .._base.deferred import sp
 from .._base.foreign_types import csr_array
 from .._base.option_types import Integer, Norm
+from .._base.result_types import check_sparse_output
 from .._base.threads import check_n_jobs
 from .._hashing.hashing_projection import HashingProjection, check_projection
 from .._maps.linear_map import engine_of
@@ -136,8 +137,9 @@ class FeatureProjection(HashingProjection):
         out : ndarray or memmap of shape (n, k), or (k,) for one bare record, optional
             Receives the result and sets its type. Bad input leaves it untouched, unless the records
             come from an iterator.
-        dtype : float16, float32 or float64, optional
-            The result's type, which is float32 by default.
+        dtype : float16, float32, float64 or "bits", optional
+            The result's type, which is float32 by default. "bits" gives each row's SimHash, as
+            k / 8 bytes of uint8, and needs a k that is a power of two.
         dense_output : bool
             False gives a `csr_array`.
         n_jobs : int, optional
@@ -169,8 +171,8 @@ class FeatureProjection(HashingProjection):
     def _sparse(
         self, records: object, out: object, dtype: DTypeLike | None, n_jobs: int | None
     ) -> "csr_array":
-        check_sparse_output(check_float_dtype(np.float32 if dtype is None else dtype), out)
-        rows = self._embedding(dtype, n_jobs).to_sparse(self._vectorizer.feed(records))
+        check_sparse_output(checked := self._result_type(dtype), out)
+        rows = self._embedding(checked, n_jobs).to_sparse(self._vectorizer.feed(records))
         if isinstance(records, Mapping):
             return sp.csr_array((rows.data, rows.indices, rows.indptr), shape=rows.shape[1:])
         return rows

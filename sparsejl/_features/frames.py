@@ -3,7 +3,6 @@
 The libraries are looked up in `sys.modules`: a caller with such an object has imported its library.
 """
 
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays.frames import arrow_slicer
+from .._base.deferred import imported
 from .columns import python_rows, slicer_of
 from .dotted_names import spellings
 from .options import name_of
@@ -77,7 +77,7 @@ def frame_of(given: Any) -> Frame | None:
     """Returns None unless the object has named columns, which a column of structs has too."""
     if isinstance(given, Frame):
         return given
-    pandas, polars, arrow = (sys.modules.get(module) for module in ("pandas", "polars", "pyarrow"))
+    pandas, polars, arrow = map(imported, ("pandas", "polars", "pyarrow"))
     if pandas and isinstance(given, pandas.DataFrame):
         return Frame(list(given.columns), len(given), lambda index: given.iloc[:, index])
     if polars and isinstance(given, polars.DataFrame):
@@ -87,7 +87,7 @@ def frame_of(given: Any) -> Frame | None:
     if isinstance(given, np.ndarray) and given.ndim == 1 and (names := given.dtype.names):
         return Frame(names, len(given), lambda index: given[names[index]])
     take = arrow_slicer(given)
-    if take is not None and sys.modules["pyarrow"].types.is_struct(kind := take(0, 0).type):
+    if take is not None and imported("pyarrow").types.is_struct(kind := take(0, 0).type):
         labels = [field.name for field in kind]
         return Frame(labels, len(given), take(0, len(given)).flatten().__getitem__)
     return None

@@ -5,6 +5,7 @@ from numbers import Integral
 from typing import NamedTuple
 
 from .._base.arguments import check_choice, check_int
+from .._base.wording import argument, both_fields
 from .._hashing.vectorizer import MAX_FEATURES
 
 _MOST_NAME_BYTES = 2**18  # escaped, the names must fit the line of a seed
@@ -30,7 +31,7 @@ def check_options(
     return FeatureOptions(
         *check_names(categorical, numeric),
         None if norm is None else check_choice("norm, unless None,", norm, ("l1", "l2")),
-        check_int("n_features", n_features, 1, MAX_FEATURES),
+        check_int(argument("n_features"), n_features, 1, MAX_FEATURES),
     )
 
 
@@ -38,9 +39,9 @@ def check_names(categorical: object, numeric: object) -> tuple[tuple[str, ...], 
     """Returns the names of both kinds of field, sorted and with no repeats."""
     one, other = _names("categorical", categorical), _names("numeric", numeric)
     if not one and not other and not (categorical is None and numeric is None):
-        raise ValueError("`categorical` and `numeric` name no field between them")
+        raise ValueError(f"{both_fields()} name no field between them")
     for name in sorted({*one} & {*other}):
-        raise ValueError(f"the field {name!r} is in both `categorical` and `numeric`")
+        raise ValueError(f"the field {name!r} is in both {both_fields()}")
     if sum(len(name.encode()) + 1 for name in one + other) > _MOST_NAME_BYTES:
         raise ValueError("the names of the fields are longer than the limit of 256 KiB in all")
     return one, other

@@ -17,10 +17,10 @@ from .columns import Column, slicer_of
 from .dotted_names import inner_value
 from .options import FeatureOptions
 from .roles import Floats, role_by_type
-from .values import plain
+from .values import simplified
 
 MOST_RECORDS = 2**16  # in a batch
-_PLACE = "row {} of records".format
+_WHERE = "row {} of records".format
 _ENOUGH_TO_TELL = 100  # among fewer records, a field may well be absent by chance
 _MOST_KNOWN_KEYS = 2**14
 _MOST_LISTED = 10
@@ -39,7 +39,7 @@ class RecordReader:
         self._known_keys: set[object] = {*self._names}  # which are no name in another letter case
 
     def object_field(self, is_read_once: bool = False) -> ObjectField:
-        read = partial(plain, is_read_once=True) if is_read_once else plain
+        read = partial(simplified, is_read_once=True) if is_read_once else simplified
         return ObjectField(read, self._known_keys, self._check_keys)
 
     def _check_keys(self, record: dict) -> None:
@@ -64,15 +64,15 @@ class RecordReader:
         if (frame := frames.frame_of(given)) is not None:
             batches = self._frame_batches(frame, floats := Floats())
             floats.check()
-            return Feed(batches, frame.n_rows, _PLACE)
+            return Feed(batches, frame.n_rows, _WHERE)
         if (take := arrow_slicer(given)) is not None:
-            return Feed(partial(self._arrow_batches, take, len(given)), len(given), _PLACE)
+            return Feed(partial(self._arrow_batches, take, len(given)), len(given), _WHERE)
         if frames.is_stream(given):
-            return Feed(partial(self._streamed_batches, given), None, _PLACE)
+            return Feed(partial(self._streamed_batches, given), None, _WHERE)
         _check_iterable(given)
         is_repeatable = isinstance(given, Sized) and not isinstance(given, Iterator)
         n_rows = len(given) if is_repeatable else None
-        return Feed(partial(self._object_batches, given, not is_repeatable), n_rows, _PLACE)
+        return Feed(partial(self._object_batches, given, not is_repeatable), n_rows, _WHERE)
 
     def _frame_batches(
         self, frame: frames.Frame, floats: Floats

@@ -11,9 +11,9 @@ from .._arrays.frames import arrow_slicer, is_categorical
 from .._base.notices import warn
 from .._native.features.objects import Role, Unfit
 from .columns import OBJECT_ROWS, Slicer, is_arrow, python_rows, slicer_of
-from .faults import CATEGORY_OR_NUMBER, cause_in_words
+from .faults import cause_in_words, name_the_fields
 from .frames import Frame
-from .values import is_nothing, plain
+from .values import is_nothing, simplified
 
 _GAP, _WHOLE, _OTHER = range(3)
 
@@ -25,7 +25,7 @@ def role_by_type(name: str, values: Any) -> Role:
         return Role.LEVELS
     if getattr(kind, "kind", None) in ("i", "u") or re.match(r"(?i)u?int\d", str(kind)):
         raise TypeError(
-            f"the column {name!r} holds integers, which may be ids or counts. {CATEGORY_OR_NUMBER}"
+            f"the column {name!r} holds integers, which may be ids or counts. {name_the_fields()}"
         )
     return Role.COLUMN
 
@@ -47,7 +47,7 @@ class Floats:
         for name in (name for name, seen in self._seen.items() if seen == {_GAP, _WHOLE}):
             raise TypeError(
                 f"the column {name!r} holds whole floats with gaps, or decimals with no places, "
-                f"which may be ids or counts. {CATEGORY_OR_NUMBER}"
+                f"which may be ids or counts. {name_the_fields()}"
             )
 
 
@@ -76,7 +76,7 @@ def refuse_whole_floats(frame: Frame) -> None:
         if (values == np.floor(values)).all() and not np.isin(values, (0, 1)).all():
             raise TypeError(
                 f"the array's column {name!r} holds whole floats, which may be ids or counts. "
-                f"{CATEGORY_OR_NUMBER}, by their positions from 0"
+                f"{name_the_fields()}, by their positions from 0"
             )
 
 
@@ -90,7 +90,7 @@ def settled_roles(frame: Frame) -> dict[str, list[str]]:
             floats.look_at(name, take := slicer_of(values), frame.n_rows)
             found = _roles_of_values(name, take, frame.n_rows)
         if len(found) > 1:
-            raise TypeError(f"the column {name!r} mixes text and numbers. {CATEGORY_OR_NUMBER}")
+            raise TypeError(f"the column {name!r} mixes text and numbers. {name_the_fields()}")
         roles.setdefault(found.pop() if found else "empty", []).append(name)
     floats.check()
     if (empty := roles.pop("empty", [])) and roles:
@@ -104,10 +104,10 @@ def _roles_of_values(name: str, take: Slicer, n_rows: int) -> set[str]:
         for given in (
             value for value in python_rows(take, n_rows) if type(value) not in known_types
         ):
-            value = given if isinstance(given, str | bytes) else plain(given, Role.COLUMN)
+            value = given if isinstance(given, str | bytes) else simplified(given, Role.COLUMN)
             if is_list := isinstance(value, list):  # of words, or of a map's pairs
                 value = next((item for item in value if not is_nothing(item)), None)
-                value = value if isinstance(value, tuple) else plain(value, Role.WORD)
+                value = value if isinstance(value, tuple) else simplified(value, Role.WORD)
             if not is_nothing(value):
                 roles.add("categorical" if isinstance(value, str | bytes) else "numeric")
                 known_types.add(None if is_list else type(given))

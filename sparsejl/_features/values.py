@@ -6,7 +6,6 @@ Those are None, str, bytes, int and float, and a list, tuple or dict of them.
 import datetime
 import math
 import re
-import sys
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Set
 from decimal import Decimal
@@ -15,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.deferred import imported
 from .._base.numbers import MISSING, NUMBER
 from .._native.features.objects import Role, Unfit
 
@@ -28,7 +28,7 @@ _FLAGS = {"true": 1.0, "false": 0.0}
 _NUMBER = re.compile(f"{NUMBER}|[+-]?inf(inity)?")
 
 
-def plain(value: Any, role: Role, is_read_once: bool = False) -> object:
+def simplified(value: Any, role: Role, is_read_once: bool = False) -> object:
     """Raises Unfit if the value cannot stand in this role. Unless the records are read only once,
     an iterator is unfit, since a second pass would find it empty."""
     if isinstance(value, np.ndarray) and not value.ndim and value is not np.ma.masked:
@@ -165,7 +165,7 @@ def _label(value: Any, role: Role) -> object:
 
 
 def is_bin(value: object) -> bool:
-    return isinstance(value, getattr(sys.modules.get("pandas"), "Interval", ()))
+    return isinstance(value, getattr(imported("pandas"), "Interval", ()))
 
 
 def levels_of(categories: Iterable[object]) -> np.ndarray:

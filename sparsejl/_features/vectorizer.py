@@ -24,7 +24,7 @@ _FEW_RECORDS = 32
 class FeatureVectorizer(Vectorizer[Records]):
     """Adds up and weights the named features of records."""
 
-    noun, batch_length = "record", 2**20
+    noun, takes_weights, batch_length = "record", True, 2**20
     _explain = staticmethod(explain)
     options: FeatureOptions
 

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 from .._base.notices import warn
+from .._base.wording import option
 from .formats import TABLE, Format
 from .options import ReadOptions
 
@@ -13,15 +14,15 @@ NAMES = "names"  # of the columns of numbers, in order; () if features have only
 LENGTH = "length"  # of the dense vectors
 HAS_INDEX_0 = "has index 0"  # whether an svmlight file shows that it counts from 0
 KEPT = "kept"  # the names of the kept columns
-KEPT_TYPE = "kept type"  # the aspect of one kept column is the pair (KEPT_TYPE, its name)
+# Each of these is paired with a column's name.
+KEPT_TYPE, KEPT_NOTES, HAS_FIELD = "kept type", "kept notes", "has field"
 
 
 class Agreement:
     """Each value that the inputs have shown for each aspect, with the first input that had it.
 
     Agreements that were made apart, on any machine, can be merged. A folder of outputs has
-    `settled` its values beforehand, and there an input that differs is refused, not merely warned
-    of.
+    `settled` its values beforehand.
     """
 
     def __init__(self, settled: Mapping[Any, object] | None = None) -> None:
@@ -39,50 +40,62 @@ class Agreement:
             for value, input in seen:
                 self.note(aspect, value, input)
 
+    def on_features(self) -> "Agreement":
+        """Returns a copy that binds other inputs only to the same features."""
+        result = Agreement()
+        result._seen = {aspect: self._seen.get(aspect, [])[:1] for aspect in (NAMES, LENGTH)}
+        return result
+
     def values(self, aspect: Hashable) -> list[Any]:
         return [value for value, _ in self._seen.get(aspect, ())]
 
     def first(self, aspect: Hashable) -> Any:
         return next(iter(self.values(aspect)), None)
 
-    def _input_with(self, aspect: Hashable, value: object) -> str:
-        return self._seen[aspect][self.values(aspect).index(value)][1]
+    def _first_input(self, aspect: Hashable) -> str:
+        return self._seen[aspect][0][1]
 
     @property
     def feature_names(self) -> tuple[str, ...]:
         """The columns of the first table of numbers, or () if there has been none."""
-        return next(filter(None, self.values(NAMES)), ())
+        return self.first(NAMES) or ()
 
     def check_format(self, format: Format, input: str) -> None:
         self.note(FORMAT, format.name, input)
-        if {"svmlight", "csv"} <= set(self.values(FORMAT)):
-            raise ValueError(
-                f"{self._input_with(FORMAT, 'csv')} looks like a table, and "
-                f"{self._input_with(FORMAT, 'svmlight')} like svmlight. If both are one format, "
-                "name it with `format`; if not, embed them apart"
-            )
         if format.holds != TABLE:
-            if self.is_settled and self.feature_names:
-                raise ValueError(
-                    f"{input} is {format.name}, and the other shards are tables, whose columns "
-                    "have names"
-                )
+            if self.feature_names:
+                raise _unlike(self._first_input(NAMES), input)
             self.note(NAMES, (), input)
 
-    def order_of(self, names: list[str], input: str) -> Sequence[int]:
-        """Checks that a table has the first table's columns of numbers, and returns the indices
-        that put them in the same order, since a feature is known only by its position."""
-        first = self.feature_names
-        if self.is_settled and not first:
-            raise ValueError(f"{input} is a table, and the other shards are not tables")
-        if not first or tuple(names) == first:
-            self.note(NAMES, tuple(names), input)
+    def check_length(self, length: int | None, input: str) -> None:
+        self.note(LENGTH, length, input)
+        if length not in (None, first := self.first(LENGTH)):
+            raise ValueError(
+                f"the vectors in {input} have {length:,} values, and those in "
+                f"{self._first_input(LENGTH)} {first:,}: embed them apart"
+            )
+
+    def order_of(self, names: list[str], input: str, options: ReadOptions) -> Sequence[int]:
+        """Checks that a table has the columns of numbers of the first table, or else of the seed.
+        Returns the indices that put them in that order, since a feature is only a position."""
+        if self.first(NAMES) == ():
+            raise _unlike(input, self._first_input(NAMES))
+        first, whose = options.seed_columns or tuple(names), "the seed"
+        if self.feature_names:
+            first, whose = self.feature_names, self._first_input(NAMES)
+        elif options.columns and len(names) == len(first):  # which may have been renamed
+            moved = {new for new, old in zip(names, first, strict=True) if new != old} & {*first}
+            first = first if moved else tuple(names)
+        self.note(NAMES, first, input)
+        if tuple(names) == first:
             return range(len(names))
         if sorted(names) != sorted(first) or len(set(names)) < len(names):
             odd = ", ".join(map(repr, sorted(set(names) ^ set(first))[:5]))
             raise ValueError(
-                f"{input}: its columns of numbers are not those of "
-                f"{self._input_with(NAMES, first)}. Only one of them has {odd or 'this order'}"
+                f"{input}: its columns of numbers are not those of {whose}. Only one of them has "
+                f"{odd or 'this order'}. Leave a column out with {option('drop')}"
+                + f", or name the seed's in {option('columns')}"
+                * (whose == "the seed")
             )
         indices = {name: index for index, name in enumerate(names)}
         return [indices[name] for name in first]
@@ -98,32 +111,34 @@ class Agreement:
             ) * self.is_settled
             raise ValueError(f"{input} has {names} to keep, and {others} {first}{remedy}")
 
+    @property
+    def absent_fields(self) -> list[str]:
+        """The named fields that no row has had so far. JSON may leave one out of many rows."""
+        fields = (a for a in self._seen if isinstance(a, tuple) and a[0] == HAS_FIELD)
+        return [aspect[1] for aspect in fields if self.values(aspect) == [False]]
+
+    def check_fields(self) -> None:
+        """Call this once all inputs are read."""
+        for field in self.absent_fields:
+            raise ValueError(
+                f"no row of {self._first_input((HAS_FIELD, field))}, or of another input, has the "
+                f"key {field!r}. Mend the name, or give that key a null in a file's first row"
+            )
+
     def report(self, options: ReadOptions, n_inputs: int) -> None:
-        """Warns of the differences that were not refused. Call this once all inputs are read."""
-        tables = [input for names, input in self._seen.get(NAMES, ()) if names]
-        if tables and () in self.values(NAMES):
-            warn(
-                f"{tables[0]} is a table, whose columns have names, and "
-                f"{self._input_with(NAMES, ())} is not. Their vectors can be compared only if the "
-                "same features lie in the same positions"
-            )
-        for input in tables[1:]:
-            warn(
-                f"{input} has other columns than the first shard, or another order, so their "
-                "vectors cannot be compared. Later shards like it are not listed. "
-                "embed_to_folder matches columns by name"
-            )
-        if len(lengths := self._seen.get(LENGTH, [])) > 1:
-            (length, input), (other_length, other) = lengths[:2]
-            warn(
-                f"the vectors in {other} have {other_length:,} values, and those in {input} "
-                f"{length:,}, so they may not be comparable"
-            )
-        # One svmlight file may lack the index 0 by chance, so only all of them together count.
+        """One svmlight file may lack the index 0 by chance, so only all of them together count."""
         if self.values(HAS_INDEX_0) == [False] and not (options.one_based or options.zero_based):
             others = " or the other inputs" * (n_inputs > 1)
             warn(
-                f"there is no index 0 in {self._input_with(HAS_INDEX_0, False)}{others}. Indices "
-                "were taken as written, where scikit-learn's load_svmlight_file would subtract 1. "
-                "Give `one_based=True` to subtract it, or `zero_based=True` to keep them"
+                f"there is no index 0 in {self._first_input(HAS_INDEX_0)}{others}. Indices were "
+                "taken as written, where scikit-learn's load_svmlight_file would subtract 1. Give "
+                f"{option('one_based', True)} to subtract it, or {option('zero_based', True)} to "
+                "keep them"
             )
+
+
+def _unlike(table: str, other: str) -> ValueError:
+    return ValueError(
+        f"the features of {table} are named columns, and those of {other} are only positions: "
+        f"embed them apart. If both are one format, name it with {option('format')}"
+    )

@@ -1,12 +1,15 @@
 """Rows that hold bytes which are not UTF-8: replacing those, or naming the row."""
 
+import json
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from .._base.notices import warn
-from .._embedders.batch import Batch
+from .._base.wording import option
+from .._native.text.documents import Documents
+from .batch import Batch
 from .streams.text import SPOILED
 
 if TYPE_CHECKING:
@@ -19,15 +22,15 @@ def replacing_bad_bytes(name: str, batches: Iterator[Batch]) -> Iterator[Batch]:
     n_rows, n_bad, first_place = 0, 0, ""
     for batch in batches:
         kept, bad = dict(batch.kept), set[int]()
-        content = batch.content.repaired(partial(_repair, "replace", bad))
+        rows = _repaired(batch, bad)
         for key, column in batch.kept.items():
             values = _suspect_values(column)
             if _repair("backslashreplace", bad, values):
                 kept[key] = [None if value is None else value.decode() for value in values]
         if bad and not n_bad:
-            first_place = batch.place(min(bad))
+            first_place = batch.where(min(bad))
         n_rows, n_bad = n_rows + batch.n_rows, n_bad + len(bad)
-        yield batch._replace(content=content, kept=kept)
+        yield batch._replace(rows=rows, kept=kept)
     if n_bad:
         warn(
             f"{name}: {n_bad:,} of {n_rows:,} rows had bytes that could not be decoded, which were "
@@ -41,11 +44,37 @@ def refusing_bad_bytes(batches: Iterator[Batch]) -> Iterator[Batch]:
     for batch in batches:
         for key, column in batch.kept.items():
             if rows := _bad_rows(_suspect_values(column)):
-                raise ValueError(
-                    f"{batch.place(rows[0])}, column {key!r}: it is not valid UTF-8. Give "
-                    "`decode_errors='replace'`"
-                )
+                raise not_utf8(f"{batch.where(rows[0])}, column {key!r}: it")
         yield batch
+
+
+def not_utf8(subject: str) -> ValueError:
+    return ValueError(f"{subject} is not valid UTF-8. Give {option('decode_errors', 'replace')}")
+
+
+def with_bad_bytes(text: str) -> bytes:
+    """Encodes a text whose lone surrogates, from bad bytes or JSON's escapes, must stay invalid."""
+    try:
+        return text.encode(errors="surrogateescape")
+    except UnicodeEncodeError:
+        return text.encode(errors="surrogatepass")
+
+
+def _repaired(batch: Batch, bad: set[int]) -> Any:
+    rows, repair = batch.rows, partial(_repair, "replace", bad)
+    if isinstance(rows, Documents):
+        return Documents(tuple(texts)) if repair(texts := rows.to_bytes()) else rows
+    if isinstance(rows, list):
+        texts = [with_bad_bytes(json.dumps(row, ensure_ascii=False)) for row in rows]
+        return list(map(json.loads, texts)) if repair(texts) else rows
+    for index, column in enumerate(() if batch.is_band else rows.columns):
+        import pyarrow as pa
+
+        column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+        if repair(values := _suspect_values(column)):
+            column = pa.array(values, pa.large_binary()).cast(pa.large_string())
+            rows = rows.set_column(index, rows.schema.names[index], column)
+    return rows
 
 
 def _suspect_values(column: "list[str] | pa.Array") -> list[bytes | None]:

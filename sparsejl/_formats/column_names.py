@@ -27,7 +27,7 @@ def find_column(file: str, wanted: str, names: Sequence[str]) -> int:
     name that folds to the same, and then a column number that counts from 1."""
     found = _matches(wanted, names)
     if len(found) > 1:
-        numbers = " or ".join(str(place + 1) for place in found)
+        numbers = " or ".join(str(position + 1) for position in found)
         raise ValueError(
             f"{file}: several columns are named {wanted!r}. Give its number: {numbers}"
         )
@@ -41,14 +41,14 @@ def find_columns(file: str, given: Sequence[str], names: Sequence[str]) -> dict[
     entry of `given` is one name, or several with commas between."""
     result: dict[str, int] = {}
     for wanted in _one_by_one(given, names):
-        place = find_column(file, wanted, names)
-        key = wanted.strip() if _matches(wanted, names) else names[place] or wanted
-        if result.setdefault(key, place) != place:  # two columns have one name
-            result[f"{key}_{place + 1}"] = place
+        position = find_column(file, wanted, names)
+        key = wanted.strip() if _matches(wanted, names) else names[position] or wanted
+        if result.setdefault(key, position) != position:  # two columns have one name
+            result[f"{key}_{position + 1}"] = position
     return result
 
 
-def places_of(file: str, given: Sequence[str], names: Sequence[str]) -> list[int]:
+def positions_of(file: str, given: Sequence[str], names: Sequence[str]) -> list[int]:
     """Returns the index of each given column, in order and with any repeats."""
     return [find_column(file, wanted, names) for wanted in _one_by_one(given, names)]
 
@@ -71,5 +71,7 @@ def leads_to_a_name(path: Sequence[str], given: Sequence[str]) -> bool:
 
 
 def _matches(wanted: str, names: Sequence[str]) -> list[int]:
-    exact = [place for place, name in enumerate(names) if name == wanted]
-    return exact or [place for place, name in enumerate(names) if folded(name) == folded(wanted)]
+    exact = [position for position, name in enumerate(names) if name == wanted]
+    return exact or [
+        position for position, name in enumerate(names) if folded(name) == folded(wanted)
+    ]

@@ -8,14 +8,12 @@ from typing import Any, NamedTuple
 # What a format holds: named columns, one matrix, rows with a label each, plain texts, or one text.
 TABLE, MATRIX, LABELLED, LINES, DOCUMENT = "table", "matrix", "labelled", "lines", "document"
 ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06")
+_PARQUET_STARTS = (b"PAR1\x15", b"PAR1\0")  # the fifth byte tells it from a word in a CSV
 _ARROW_STARTS = (b"ARROW1\0\0", b"\xff\xff\xff\xff")
 PACKED_SUFFIXES = ("gz", "bz2", "xz", "zst", "zstd", "zip")
 KNOWN = (
     "the formats read are svmlight/LIBSVM, Matrix Market, docword, CSV, TSV, JSON, JSON Lines, "
     "Parquet, Arrow, SciPy sparse .npz and NumPy .npy"
-)
-PLAIN_TEXT = (
-    "For plain text, give `format='lines'` (a text a line) or `format='documents'` (a text a file)"
 )
 
 
@@ -50,7 +48,7 @@ _TABLE = [
     Format("svmlight", "svm libsvm svmlight", LABELLED, "svmlight.reading.read", "svmlight.sniff"),
     Format("csv", "csv", TABLE, "csv.reading.read", "csv.sniff"),
     Format("tsv", "tsv tab", TABLE, "csv.reading.read"),
-    Format("parquet", "parquet pq", TABLE, "parquet.reading.read", starts=(b"PAR1",)),
+    Format("parquet", "parquet pq", TABLE, "parquet.reading.read", starts=_PARQUET_STARTS),
     Format("arrow", "arrow feather ipc", TABLE, "arrow.read", starts=_ARROW_STARTS),
     Format("npy", "npy", MATRIX, "numpy_files.reading.read_npy", starts=(b"\x93NUMPY",)),
     Format("npz", "npz", MATRIX, "numpy_files.reading.read_npz", starts=ZIP_STARTS),

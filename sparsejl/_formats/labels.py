@@ -8,8 +8,8 @@ from typing import BinaryIO
 import numpy as np
 
 from .._base.numbers import NUMBER, survives_float64
-from .._embedders.batch import Batch
 from .._places.place import Place
+from .batch import Batch
 from .formats import BY_SUFFIX, PACKED_SUFFIXES
 from .numpy_files.writing import NpyWriter
 from .spelling import spelled
@@ -45,7 +45,7 @@ class LabelWriter:
         if text.count("\n") > len(labels) or "\r" in text:
             row = next(i for i, label in enumerate(labels) if "\n" in label or "\r" in label)
             raise ValueError(
-                f"{batch.place(row)}: its label has a line break; write a .parquet output"
+                f"{batch.where(row)}: its label has a line break; write a .parquet output"
             )
         if self._delimiter:
             table = io.StringIO()
@@ -72,6 +72,6 @@ def _number(batch: Batch, row: int, label: str) -> float:
             return float(label)
     has = "none" if not label else "several" if is_svmlight and not is_number else repr(label[:40])
     raise ValueError(
-        f"{batch.place(row)}: a .npy holds one float64 label for each row, and this row has {has}; "
+        f"{batch.where(row)}: a .npy holds one float64 label for each row, and this row has {has}; "
         "write the labels to a text file"
     )

@@ -5,17 +5,15 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from .._base.text_encoding import HEAD_BYTES
-from .._embedders.batch import Batch
-from .._embedders.text import TextRows
 from .._native.text.documents import Documents
 from .._text.texts import MOST_TEXTS
+from .batch import Batch
 from .listing.inputs import File
 from .options import ReadOptions
 from .source import Source
 from .streams import text
-from .streams.compression import BadStream, Counted, decompressed
-from .streams.signatures import refuse_binary, refuse_by_name
+from .streams.compression import Counted, decompressed
+from .streams.signatures import HEAD_BYTES, refuse_binary, refuse_by_name
 
 _LF, _CR = b"\n\r"
 
@@ -38,7 +36,7 @@ def _lines(name: str, chunk: bytes, first_line: int) -> Batch:
     starts = np.concatenate([[0], ends[:-1] + 1])
     ends -= (ends > starts) & (data[ends - 1] == _CR)
     lines = np.arange(first_line, first_line + len(ends))
-    return Batch(name, TextRows(Documents((data,), starts, ends - starts)), first_line, lines=lines)
+    return Batch(name, Documents((data,), starts, ends - starts), first_line, lines=lines)
 
 
 def read_documents(name: str, files: Iterable[File], options: ReadOptions) -> Iterator[Batch]:
@@ -48,7 +46,7 @@ def read_documents(name: str, files: Iterable[File], options: ReadOptions) -> It
 
     def batch() -> Batch:
         data, edges = np.frombuffer(content, np.uint8), np.array(ends)
-        texts = TextRows(Documents((data,), edges[:-1], np.diff(edges)))
+        texts = Documents((data,), edges[:-1], np.diff(edges))
         return Batch(name, texts, row, {"path": ids}, n_bytes=n_bytes)
 
     for place, id, stamp in files:
@@ -75,15 +73,12 @@ def _document(source: Counted, options: ReadOptions) -> bytearray:
     refuse_by_name(source.name, source.head)
     content = bytearray()
     follows_cr = False
-    try:
-        pieces = text.decoded(decompressed(source, text.CHUNK_BYTES), options.encoding)
-        for piece in filter(None, pieces):
-            if follows_cr and piece[0] == _LF:
-                content.pop()
-            content += piece.replace(b"\r\n", b"\n") if b"\r" in piece else piece
-            follows_cr = piece[-1] == _CR
-    except BadStream as fault:
-        raise ValueError(f"{source.name}: {fault}") from None
+    pieces = text.decoded(source.name, decompressed(source, text.CHUNK_BYTES), options.encoding)
+    for piece in filter(None, pieces):
+        if follows_cr and piece[0] == _LF:
+            content.pop()
+        content += piece.replace(b"\r\n", b"\n") if b"\r" in piece else piece
+        follows_cr = piece[-1] == _CR
     refuse_binary(source.name, bytes(content[:HEAD_BYTES]), options)
     if options.is_strict:
         text.check_utf8(source.name, content, 1)

@@ -10,16 +10,15 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .._base.machine import check_memory
-from .._base.notices import warn
 from .._base.numbers import NUMBER, number_fault, quote, whole_number
-from .._embedders.batch import Batch
-from .._native.parse.line_ends import count_lines
-from .source import Matrix, Source
-from .streams.compression import BadStream
+from .._base.wording import option
+from .batch import Batch
+from .source import Source
 
 _MATRIX_MARKET = re.compile(rb"\s*%+ *matrixmarket", re.IGNORECASE)
 _DOCWORD = re.compile(rb"(?:\s*[0-9]+[ \t]*[\r\n]){3}\s*[0-9]+[ \t]+[0-9]+[ \t]+[0-9]+\s")
@@ -42,24 +41,25 @@ def is_docword(source: Source, head: bytes) -> bool:
 
 
 def read_mtx(source: Source) -> Iterator[Batch]:
-    matrix, name = _matrix_in(source, bytes), source.name
-    if not source.options.transpose and any(Path(name).parent.glob("*barcodes.tsv*")):
-        warn(f"{name}: its rows were embedded. In 10x Genomics files, cells need `transpose=True`")
-    return source.batches_of(matrix)
+    is_from_10x = b"cellranger" in source.text.first(_LONGEST).lower()
+    is_from_10x |= any(Path(source.name).parent.glob("*barcodes.tsv*"))
+    if is_from_10x and source.options.transpose is None:
+        raise ValueError(
+            f"{source.name} seems to be from 10x Genomics, with a column for each cell. Give "
+            f"{option('transpose', True)} to embed the cells, or {option('transpose', False)} "
+            "for the rows"
+        )
+    return source.batches_of_whole(_matrix_in(source, bytes))
 
 
 def read_docword(source: Source) -> Iterator[Batch]:
-    return source.batches_of(_matrix_in(source, _from_docword))
+    return source.batches_of_whole(_matrix_in(source, _from_docword))
 
 
-def _matrix_in(source: Source, to_mtx: Callable[[bytes], bytes]) -> Matrix:
-    name, chunks = source.name, source.text.chunks(ends_last_line=True)
-    parts: list[bytes] = []
-    try:
-        parts.extend(chunk.replace(b"\r\n", b"\n").translate(_BLANKS) for chunk in chunks)
-    except BadStream as fault:
-        raise ValueError(f"{name}, line {1 + sum(map(count_lines, parts))}: {fault}") from None
-    text = b"".join(parts)
+def _matrix_in(source: Source, to_mtx: Callable[[bytes], bytes]) -> Any:
+    name, chunks = source.name, source.text.chunks(is_checked=False)
+    parts = [chunk.replace(b"\r\n", b"\n").translate(_BLANKS) for chunk, _ in chunks]
+    text = b"".join([*parts, b"" if parts and parts[-1].endswith(b"\n") else b"\n"])
     del parts
     try:
         return _read(to_mtx(text))
@@ -79,7 +79,7 @@ def _from_docword(text: bytes) -> bytes:
     return banner + b" ".join(header.groups()) + text[header.end() :]
 
 
-def _read(text: bytes) -> Matrix:
+def _read(text: bytes) -> Any:
     from scipy.io import mmread
 
     banner = _FILLED_LINE.search(text)

@@ -1,8 +1,4 @@
-"""The reading options. Signatures, docstrings and the command's flags are all made from here.
-
-A message names an option in backticks, as Python spells it: `keep`, or `header=False`. The command
-respells those as flags when it prints the message.
-"""
+"""The reading options. Signatures, docstrings and the command's flags are all made from here."""
 
 import codecs
 import inspect
@@ -11,15 +7,14 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from types import SimpleNamespace
 from typing import Annotated, Any, Literal, NamedTuple, TypedDict, TypeVar
 
-from .._base.arguments import as_list, check_choice, check_flag, plain
+from .._base.arguments import as_list, as_python, check_choice, check_flag
 from .._base.option_types import Format
-from .._embedders.batch import Content
-from .._embedders.embedder import Embedder
-from .._embedders.features import FeatureRows
-from .._embedders.kinds import embedder_of
-from .._embedders.numbers import NumberRows
-from .._embedders.text import TextRows
+from .._base.wording import option
+from .._features.feature_projection import FeatureProjection
 from .._features.options import check_names
+from .._kinds import AnyProjection, Kind, fields_of, for_kind
+from .._maps.projection import Projection, columns_of
+from .._text.text_projection import TextProjection
 from .formats import FORMATS, TABLE
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -56,6 +51,9 @@ class ReadingOptions(TypedDict, total=False):
     numeric: Annotated[
         Names | None, Option(None, "A table's columns of amounts, or of maps, to embed by name.")
     ]
+    columns: Annotated[
+        Names | None, Option(None, "A table's columns of numbers, in the order of their features.")
+    ]
     keep: Annotated[Names, Option((), "A table's columns to carry beside the vectors.")]
     keep_types: Annotated[
         Mapping[str, str] | None,
@@ -77,11 +75,11 @@ class ReadingOptions(TypedDict, total=False):
         Option(None, "A CSV's point or comma. Inferred.", "MARK", (".", ",")),
     ]
     header: Annotated[bool | None, Option(None, "Whether a CSV names its columns. Inferred.")]
-    quotes: Annotated[bool, Option(True, "Without quotes, a CSV's quote marks are plain text.")]
-    transpose: Annotated[bool, Option(False, "Embed a matrix's columns, and not its rows.")]
+    quotes: Annotated[bool | None, Option(None, "Whether a CSV's quote marks enclose cells.")]
+    transpose: Annotated[bool | None, Option(None, "Embed a matrix's columns, and not its rows.")]
     one_based: Annotated[bool, Option(False, "Subtract 1 from svmlight indices.")]
     zero_based: Annotated[bool, Option(False, "Take svmlight indices as written, and don't warn.")]
-    weighted_labels: Annotated[bool, Option(False, "svmlight rows start with label:weight.")]
+    weighted_labels: Annotated[bool | None, Option(None, "svmlight rows start with label:weight.")]
 
 
 _DECLARED = ReadingOptions.__annotations__
@@ -95,13 +93,13 @@ def shows_options(function: _Function) -> _Function:
     signature = inspect.signature(function)
     *own, _ = signature.parameters.values()
     keyword, text = inspect.Parameter.KEYWORD_ONLY, ""
-    for name, option in OPTIONS.items():
-        own.append(inspect.Parameter(name, keyword, default=option.default, annotation=TYPES[name]))
+    for name, (default, help, _metavar, choices) in OPTIONS.items():
+        own.append(inspect.Parameter(name, keyword, default=default, annotation=TYPES[name]))
         kind = "str or list of str" if name in LISTS else inspect.formatannotation(TYPES[name])
         kind = kind.replace("collections.abc.", "")
-        if option.choices:
-            kind = "{" + ", ".join(f'"{choice}"' for choice in option.choices) + "}"
-        text += f"{name} : {kind}\n    {option.help}\n"
+        if choices:
+            kind = "{" + ", ".join(f'"{choice}"' for choice in choices) + "}"
+        text += f"{name} : {kind}\n    {help}\n"
     vars(function)["__signature__"] = signature.replace(parameters=own)
     del function.__annotations__["options"]
     function.__annotations__.update(TYPES)
@@ -115,14 +113,18 @@ class ReadOptions(SimpleNamespace):
     def __init__(self, **given: Any) -> None:
         for name in given.keys() - OPTIONS.keys():
             raise TypeError(f"got an unexpected keyword argument {name!r}")
-        values = {name: given.get(name, option.default) for name, option in OPTIONS.items()}
+        values = {name: given.get(name, about.default) for name, about in OPTIONS.items()}
         fields = check_names(values["categorical"], values["numeric"])
         values["categorical"], values["numeric"] = fields
-        super().__init__(**{name: _checked(name, plain(value)) for name, value in values.items()})
+        super().__init__(
+            **{name: _checked(name, as_python(value)) for name, value in values.items()}
+        )
+        self.seed_columns: tuple[str, ...] = ()  # those that the projection remembers
         if self.one_based and self.zero_based:
             raise ValueError("indices cannot be both one-based and zero-based")
-        if values["text_column"] is not None and not self.text_column:
-            raise ValueError("the list of text columns is empty")
+        for name in ("text_column", "columns"):
+            if values[name] is not None and not getattr(self, name):
+                raise ValueError(f"the list of {'text ' * (name != 'columns')}columns is empty")
         for name in self.column_names():
             if not isinstance(name, str):
                 raise TypeError(f"a column is named by a string, got {name!r}")
@@ -140,19 +142,21 @@ class ReadOptions(SimpleNamespace):
             raise ValueError(
                 "named fields cannot be embedded with a text column or a vector column"
             )
+        if self.columns and not self.wants_numbers:
+            raise ValueError(f"{option('columns')} is for numbers, not texts, vectors or fields")
         if self.column_names() and self.format and FORMATS[self.format].holds != TABLE:
             raise ValueError(f"the format {self.format!r} has no columns to name")
 
-    def adopt(self, projection: object) -> Embedder:
-        """Returns the projection's embedder for these inputs. Any options that the projection
-        fixes become these options, unless they contradict what was given."""
-        fixed = embedder_of(projection).reading
+    def adopt(self, projection: object) -> AnyProjection:
+        """Returns the projection for these inputs. Any options that the projection fixes become
+        these options, unless they contradict what was given."""
+        fixed = fields_of(projection) if isinstance(projection, FeatureProjection) else {}
         if fixed and self.fields and fixed != self.fields:
-            names = " and ".join(f"`{name}={','.join(v)!r}`" for name, v in fixed.items() if v)
+            names = " and ".join(option(name, ",".join(v)) for name, v in fixed.items() if v)
             raise ValueError(f"the seed names its own fields, {names}, and cannot embed others")
-        vars(self).update(fixed)
+        vars(self).update(fixed, seed_columns=columns_of(projection))
         self._check_columns()
-        return embedder_of(projection, self.content, **self.fields)
+        return for_kind(self.kind, projection, **self.fields)
 
     @property
     def fields(self) -> dict[str, list[str]]:
@@ -161,11 +165,17 @@ class ReadOptions(SimpleNamespace):
         return fields if any(fields.values()) else {}
 
     @property
-    def content(self) -> type[Content]:
+    def kind(self) -> Kind:
         """The kind of row that the inputs give."""
         if self.fields:
-            return FeatureRows
-        return TextRows if self.text_column or self.format in ("lines", "documents") else NumberRows
+            return FeatureProjection
+        is_text = self.text_column or self.format in ("lines", "documents")
+        return TextProjection if is_text else Projection
+
+    @property
+    def wants_numbers(self) -> bool:
+        """Whether a table's columns are each one feature."""
+        return self.kind is Projection and self.vector_column is None
 
     @property
     def is_strict(self) -> bool:
@@ -174,15 +184,22 @@ class ReadOptions(SimpleNamespace):
     def that_matter(self) -> dict[str, object]:
         """Returns the options that can change a result and are not at their defaults. Each is put
         in a standard spelling, so that two runs can be compared."""
-        values = dict(vars(self))
+        values = {name: getattr(self, name) for name in OPTIONS}
         values |= {name: ",".join(values[name]) or OPTIONS[name].default for name in LISTS}
         values["encoding"] = self.encoding and codecs.lookup(self.encoding).name
-        del values["zero_based"]  # it only silences a warning
+        # These only settle a doubt, in favour of what happens without one.
+        unchanging = {
+            "zero_based": True,
+            "quotes": True,
+            "transpose": False,
+            "weighted_labels": False,
+        }
+        values = {n: v for n, v in values.items() if n not in unchanging or v is not unchanging[n]}
         return {name: value for name, value in values.items() if value != OPTIONS[name].default}
 
     def embedded_names(self) -> list[str]:
         vector = [] if self.vector_column is None else [self.vector_column]
-        return [*self.text_column, *vector, *self.categorical, *self.numeric]
+        return [*self.text_column, *vector, *self.categorical, *self.numeric, *self.columns]
 
     def column_names(self) -> list[str]:
         """Returns every column that an option names. An entry may hold several, with commas."""
@@ -198,6 +215,8 @@ def _checked(name: str, value: Any) -> Any:
         return check_flag(name, value)
     if value is None and OPTIONS[name].default is None:
         return None
+    if TYPES[name] == bool | None and name != "header":
+        return check_flag(name, value)
     if choices := OPTIONS[name].choices:
         return check_choice(name, value, choices)
     check = {"header": _header, "delimiter": _delimiter, "keep_types": _types}.get(name)
@@ -232,5 +251,6 @@ def _delimiter(value: object) -> str:
         return "\t"
     if len(value.encode()) != 1 or value in '"\r\n\0':
         hint = ". In bash, write a control character as $'\\x01'" * value.startswith("\\")
-        raise ValueError(f"`delimiter` must be one ASCII character or 'tab', got {value!r}{hint}")
+        wanted = "must be one ASCII character or 'tab'"
+        raise ValueError(f"{option('delimiter')} {wanted}, got {value!r}{hint}")
     return value

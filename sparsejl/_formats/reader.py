@@ -10,11 +10,11 @@ from typing import BinaryIO, cast
 
 from .._base.notices import collected, warn
 from .._base.pipeline import Pipeline
-from .._embedders.batch import Batch
 from .._places.destinations import identified
 from .._places.place import OpenFile, PathLike, Place, StorageOptions
 from .agreement import FORMAT, KEPT, Agreement
 from .bad_bytes import refusing_bad_bytes, replacing_bad_bytes
+from .batch import Batch
 from .formats import FORMATS, ZIP_STARTS
 from .lines import read_documents
 from .listing.inputs import File, Input, list_inputs
@@ -77,16 +77,21 @@ class Reader:
                 )
                 if stamp.is_pipe:
                     refuse_a_pipe(source)
-                check = source.checker()
                 for batch in self._watched(source.name, self._unpacked(source)):
-                    yield batch._replace(check=check)
-                check()
+                    file.check_unchanged()
+                    yield batch
         if self._is_a_part:
             return
         if not self.agreement.values(FORMAT):
             others = ", and so is every other input" * (len(self._files) > 1)
             raise ValueError(f"{source.name}: it is empty{others}")
+        self.agreement.check_fields()
         self.agreement.report(self.options, len(self._files))
+
+    def has_rows(self) -> bool:
+        """Reads the first batch, in silence."""
+        with collected(), contextlib.closing(self.batches(Pipeline(0))) as batches:
+            return next(batches, None) is not None
 
     def _is_elsewhere(self, column: str) -> bool:
         known = [*(self.agreement.first(KEPT) or ()), *(self.options.keep_types or ())]
@@ -137,12 +142,12 @@ class Reader:
 
             batches = map(partial(with_declared_types, self.options.keep_types), batches)
         for batch in batches:
-            n_rows, size = n_rows + batch.n_rows, size + batch.content.size
-            n_empty += batch.content.n_empty
+            n_rows, size = n_rows + batch.n_rows, size + batch.size
+            n_empty += batch.n_empty_texts
             yield batch
         if n_empty:
             warn(f"{name}: {n_empty:,} of {n_rows:,} texts are empty or null, and give zero rows")
-        elif n_rows and not size:
+        elif n_rows and not size and batch.is_band:
             warn(f"{name}: no row has a feature, so all {n_rows:,} vectors are zero")
 
 
@@ -165,12 +170,10 @@ class Siblings:
         return self._answers[column]
 
     def _has(self, file: File, options: ReadOptions) -> bool:
-        reader = Reader([Input(file.id, file.place, [file])], options, Agreement())
-        with collected(), contextlib.closing(reader.batches(Pipeline(0))) as batches:
-            try:
-                return next(batches, None) is not None
-            except ValueError:
-                return False
+        try:
+            return Reader([Input(file.id, file.place, [file])], options, Agreement()).has_rows()
+        except ValueError:
+            return False
 
 
 def reader_of(

@@ -1,10 +1,17 @@
 """Telling a file's format by its content, or checking the format that the user named."""
 
-from .formats import FORMATS, KNOWN, LINES, MATRIX, PLAIN_TEXT, TABLE, ZIP_STARTS, Format
+from .._base.wording import option, plain_text_formats
+from .formats import FORMATS, KNOWN, LINES, MATRIX, TABLE, ZIP_STARTS, Format
 from .options import ReadOptions
 from .source import FILLED_LINE, Source, Wanted
 from .streams.compression import compression_of
-from .streams.signatures import UNPACK, binary_format, is_binary, refuse_by_name, refuse_other_files
+from .streams.signatures import (
+    UNPACK,
+    binary_format,
+    refuse_binary,
+    refuse_by_name,
+    refuse_other_files,
+)
 from .streams.text import SAMPLE_BYTES
 
 
@@ -23,32 +30,33 @@ def format_of(source: Source) -> Format | None:
         if given not in (None, found):
             raise ValueError(f"{name} is a binary file (.{found.name}), and not {given.name}")
         return found
-    if not given or given.holds != LINES:
-        refuse_other_files(name, source.raw.head)
-        refuse_other_files(name, source.text.first(512))
-    return given if given and (given.holds != MATRIX or source.text.first(1)) else _sniffed(source)
-
-
-def _sniffed(source: Source) -> Format | None:
-    name, head = source.name, source.text.first(SAMPLE_BYTES)
+    if given and given.holds == LINES:
+        return given
+    refuse_other_files(name, source.raw.head)
+    refuse_other_files(name, head := source.text.first(SAMPLE_BYTES))
     if inner := binary_format(head):
         raise ValueError(f"{name} is a compressed .{_container(inner)}: {UNPACK}")
     if compression_of(head):
         raise ValueError(f"{name} was compressed twice: {UNPACK}")
+    refuse_binary(name, head, source.options)
+    return given if given and (given.holds != MATRIX or head) else _sniffed(source, head)
+
+
+def _sniffed(source: Source, head: bytes) -> Format | None:
     for format in FORMATS.values():
         if format.sniff and format.function(format.sniff)(source, head):
             return format
     goes_on = len(head) == SAMPLE_BYTES
     if not goes_on and not FILLED_LINE.search(head):
         return None
-    message = f"{name}: its format is not recognised; {KNOWN}"
-    if not is_binary(head):
-        message += f". {PLAIN_TEXT}, and for one column of numbers, `format='csv'`"
+    message = (
+        f"{source.name}: its format is not recognised; {KNOWN}. For plain text, give "
+        f"{plain_text_formats()}, and for one column of numbers, {option('format', 'csv')}"
+    )
     # If it were named as svmlight, a table of numbers would pass for rows that have only labels.
-    if not is_binary(head) and goes_on and b"," not in head:
-        message += (
-            ". If it is svmlight whose first index:value comes later, give `format='svmlight'`"
-        )
+    if goes_on and b"," not in head:
+        svmlight = option("format", "svmlight")
+        message += f". If it is svmlight whose first index:value comes later, give {svmlight}"
     raise ValueError(message)
 
 
@@ -74,7 +82,9 @@ def check_options(name: str, format: Format, options: ReadOptions, wanted: Wante
         matrices = ", ".join(each.name for each in FORMATS.values() if each.holds == MATRIX)
         raise ValueError(f"{what}, and only {matrices} can be transposed")
     if wanted.labels and format.holds == TABLE and not options.keep:
-        raise ValueError(f"{name} is a table: name the column of labels or ids with `keep`")
+        raise ValueError(
+            f"{name} is a table: name the column of labels or ids with {option('keep')}"
+        )
     if wanted.labels and format.holds in (MATRIX, LINES):
         raise ValueError(
             f"{what}, and only svmlight files hold labels, beside tables and documents"

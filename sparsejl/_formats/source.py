@@ -1,35 +1,29 @@
 """One open input, with all that a format's reader needs to know."""
 
 import contextlib
-import dataclasses
-import errno
+import math
+import os
 import re
-import weakref
+import shutil
+import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import NamedTuple, TypeAlias
-
-import numpy as np
+from functools import cached_property
+from typing import Any, NamedTuple
 
 from .._arrays.any_input import as_rows
 from .._base.deferred import is_sparse
-from .._base.foreign_types import sparray, spmatrix
+from .._base.errors import naming_a_full_disk
 from .._base.pipeline import Pipeline
-from .._embedders.batch import Batch
-from .._embedders.numbers import NumberRows
-from .._native.parse.mappings import Guard
 from .._places.place import OpenFile, Place
-from .agreement import LENGTH, Agreement
+from .agreement import Agreement
+from .batch import Batch
 from .formats import format_by_name
 from .listing.folders import partitions_of
 from .options import ReadOptions
 from .streams.compression import Counted
-from .streams.signatures import is_binary
-from .streams.temporary_copies import temporary_copy
 from .streams.text import TextStream
 
-Matrix: TypeAlias = "np.ndarray | sparray | spmatrix"
 FILLED_LINE = re.compile(rb"(?:^|[\r\n])[ \t\f\v\x1a]*[^\s#\x1a]")
 
 
@@ -53,7 +47,6 @@ class Source:
     pipeline: Pipeline
     wanted: Wanted
     is_elsewhere: Callable[[str], bool]  # whether another input has a column of this name
-    guards: list[Guard] = dataclasses.field(default_factory=list)
 
     @property
     def name(self) -> str:
@@ -71,18 +64,14 @@ class Source:
     @contextlib.contextmanager
     def on_disk(self) -> Iterator[str]:
         """Gives a local path to the file's bytes, which are copied if need be."""
-        path = self.file.path
-        with contextlib.nullcontext(path) if path else temporary_copy(self.raw) as path:
+        if self.file.path:
+            yield self.file.path
+            return
+        with tempfile.TemporaryDirectory(prefix="sparsejl-", ignore_cleanup_errors=True) as folder:
+            path = os.path.join(folder, "input")
+            with naming_a_full_disk(tempfile.gettempdir()), open(path, "wb") as file:
+                shutil.copyfileobj(self.raw, file, 2**20)
             yield path
-
-    def guard(self, mapping: object) -> None:
-        """Must be called on any mapping of the file, which could otherwise kill the process."""
-        self.guards.append(guard := Guard(mapping))
-        weakref.finalize(mapping, guard.release)
-
-    def checker(self) -> Callable[[], None]:
-        """Returns a function that raises if the rows read so far may not be the file's."""
-        return partial(_check, self.name, self.file.check_unchanged, self.guards)
 
     @property
     def is_named_csv(self) -> bool:
@@ -97,25 +86,26 @@ class Source:
         there is no such line, or if the options have said that the file is a table."""
         is_said_table = self.is_said_csv or self.options.column_names()
         line = FILLED_LINE.search(head)
-        if line is None or is_said_table or (is_binary(head) and not self.is_named_csv):
+        if line is None or is_said_table:
             return None
         return head[line.end() - 1 :][:4096].splitlines()[0]
 
-    def batches_of(self, matrix: Matrix, n_bytes: int = 0) -> Iterator[Batch]:
-        """Yields a whole matrix in bands. `n_bytes` is the size of its file."""
-        if self.options.transpose:
-            matrix = matrix[:, None] if np.ndim(matrix) == 1 and not is_sparse(matrix) else matrix.T
-        rows, start = as_rows(matrix, self.name), 0
-        self.wanted.expect_rows(rows.n_rows)
-        if rows.n_rows and not is_sparse(matrix):
-            self.agreement.note(LENGTH, rows.width, self.name)
+    def expect_dense(self, n_rows: int, width: int) -> None:
+        self.wanted.expect_rows(n_rows)
+        self.agreement.check_length(width if n_rows else None, self.name)
+
+    def batches_of_whole(self, matrix: Any, n_bytes: int = 0) -> Iterator[Batch]:
+        """`n_bytes` is the size of the matrix's file."""
+        matrix = matrix.T if self.options.transpose else matrix
+        if is_sparse(matrix):
+            self.wanted.expect_rows(math.prod(matrix.shape[:-1]))
+        else:
+            self.expect_dense(*matrix.shape)
+        return self.batches_of(matrix, n_bytes, 0)
+
+    def batches_of(self, matrix: Any, n_bytes: int, first_row: int) -> Iterator[Batch]:
+        rows = as_rows(matrix, self.name)
         for band in rows.bands(1):
             share = band.shape[0] / max(1, rows.n_rows)
-            yield Batch(self.name, NumberRows(band), start, n_bytes=n_bytes * share)
-            start += band.shape[0]
-
-
-def _check(name: str, check_unchanged: Callable[[], None], guards: list[Guard]) -> None:
-    check_unchanged()
-    if any(guard.has_failed for guard in guards):
-        raise OSError(errno.EIO, "a part of it could not be read", name)
+            yield Batch(self.name, band, first_row, n_bytes=n_bytes * share)
+            first_row += band.shape[0]

@@ -12,6 +12,7 @@ from .._base.deferred import sp
 from .._base.foreign_types import csr_array
 from .._base.machine import check_memory
 from .._base.notices import collected
+from .._base.result_types import BITS, row_width
 from .._engines.band_loops import may_overflow
 from .._engines.engine import Engine
 from .._native.runtime import NotFinite
@@ -28,6 +29,9 @@ class Embedding:
     ) -> None:
         self._engine, self._vectorizer = engine, vectorizer
         self._dtype, self._n_jobs = dtype, n_jobs
+        # For bits, a given weight of any size must reach the engine, which scales its row.
+        is_exact = dtype == BITS and vectorizer.takes_weights
+        self._row_dtype = np.dtype(np.float64) if is_exact else sum_dtype(dtype)
         self._empty_rows: list[int] = []  # a count for each band, since threads can safely append
 
     @property
@@ -36,12 +40,12 @@ class Embedding:
         return sum(self._empty_rows)
 
     def to_new_array(self, feed: Feed) -> np.ndarray:
-        out = np.empty((0, self._engine.k), self._dtype)
+        out = np.empty((0, width := row_width(self._dtype, self._engine.k)), self._dtype)
 
         def make_room(n_rows: int) -> None:
             nonlocal out
             if n_rows > len(out):
-                check_memory("the result", n_rows * self._engine.k * out.itemsize, may_swap=True)
+                check_memory("the result", n_rows * width * out.itemsize, may_swap=True)
                 out = enlarged(out, n_rows)
 
         def fill(start: int, batch: Any) -> None:
@@ -90,13 +94,13 @@ class Embedding:
             self._project(batch, None, 0)
 
     def _one_band(self, batch: Any, in_order: bool) -> Csr:
-        rows = GrowingCsr(dtype := sum_dtype(self._dtype))
+        rows = GrowingCsr(dtype := self._row_dtype)
         rows.extend(self._vectorizer.parts(batch, dtype.itemsize, self._n_jobs, in_order))
         return Csr(*rows.arrays(), self._vectorizer.options.n_features)
 
     def _project(self, batch: Any, out: np.ndarray | None, first_row: int) -> None:
         engine, vectorizer, dtype = self._engine, self._vectorizer, self._dtype
-        width, itemsize = vectorizer.options.n_features, sum_dtype(dtype).itemsize
+        width, itemsize = vectorizer.options.n_features, self._row_dtype.itemsize
 
         def project(start: int, band: Csr, n_jobs: int | None = 1) -> None:
             target = None if out is None else out[first_row + start :][: band.shape[0]]
@@ -115,7 +119,7 @@ class Embedding:
                 raise NotFinite(start + fault.args[0]) from None
 
         if engine.expect(width, vectorizer.expected_values(batch), self._n_jobs):
-            per_row = _WORK_AN_OUTPUT_BYTE * engine.k * dtype.itemsize
+            per_row = _WORK_AN_OUTPUT_BYTE * engine.k * (4 if dtype == BITS else dtype.itemsize)
             vectorizer.for_each_part(batch, itemsize, False, project, per_row, self._n_jobs)
         else:
             project(0, self._one_band(batch, True), self._n_jobs)

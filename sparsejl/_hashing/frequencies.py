@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._native.text.counts import Weights
+from .._native.hashing.counts import Weights
 
 _FEW_FEATURES, _COST_OF_A_PART = 2**18, 32
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, BinaryIO, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -9,9 +10,9 @@ from numpy.typing import DTypeLike
 
 from .._arrays.csr_builder import GrowingCsr
 from .._arrays.out_argument import check_out
-from .._base.arguments import check_float_dtype
 from .._base.deferred import sp
 from .._base.foreign_types import csr_array
+from .._base.result_types import check_dtype
 from .._base.threads import check_n_jobs
 from .._maps.linear_map import engine_of
 from .._maps.projection import Projection
@@ -20,7 +21,7 @@ from .._matrix.seed import MAX_TEXT_BYTES, version_and_checksum
 from .embedding import Embedding
 from .frequencies import Frequencies, added
 from .ledger import Ledger, Share
-from .vectorizer import Vectorizer
+from .vectorizer import Feed, Vectorizer
 
 _Hashing = TypeVar("_Hashing", bound="HashingProjection")
 
@@ -162,9 +163,11 @@ class HashingProjection(Archived):
         vectorizer = self._vectorizer
         return with_frequencies(self, vectorizer.frequencies(vectorizer.feed(given), n_jobs))
 
-    def _embedding(self, dtype: DTypeLike | None, n_jobs: int | None) -> Embedding:
-        checked = check_float_dtype(np.float32 if dtype is None else dtype)
-        return Embedding(engine_of(self._projection), self._vectorizer, checked, n_jobs)
+    def _result_type(self, dtype: DTypeLike | None) -> np.dtype:
+        return check_dtype(np.float32 if dtype is None else dtype, self.n_components)
+
+    def _embedding(self, dtype: np.dtype, n_jobs: int | None) -> Embedding:
+        return Embedding(engine_of(self._projection), self._vectorizer, dtype, n_jobs)
 
     def _transform(
         self,
@@ -174,14 +177,14 @@ class HashingProjection(Archived):
         dtype: DTypeLike | None,
         n_jobs: int | None,
     ) -> np.ndarray:
-        feed, k = self._vectorizer.feed(given), self.n_components
+        checked, feed = self._result_type(dtype), self._vectorizer.feed(given)
         if out is None:
-            result = self._embedding(dtype, n_jobs).to_new_array(feed)
+            result = self._embedding(checked, n_jobs).to_new_array(feed)
             return result[0] if is_one else result
-        asked = None if dtype is None else check_float_dtype(dtype)
+        asked = None if dtype is None else checked
         rows = np.shape(out)[:1] if feed.n_rows is None else (feed.n_rows,)
-        target = check_out(out, (k,) if is_one else (*rows, k), asked)
-        self._embedding(target.dtype, n_jobs).into(feed, target)
+        target = check_out(out, () if is_one else rows, self.n_components, asked)
+        self._embedding(np.dtype(target.dtype.char), n_jobs).into(feed, target)
         return out
 
     def _vectorize(self, given: object, is_one: bool, n_jobs: object) -> "csr_array":
@@ -264,16 +267,31 @@ class HashingProjection(Archived):
 
 
 class Internals(NamedTuple):
-    """What the rest of the package may know of such a projection, beyond its public methods."""
+    """What the rest of the package may know of a projection, beyond its public methods."""
 
-    vectorizer: Vectorizer
-    frequencies: Frequencies | None  # the IDF counts
-    share: Share | None  # which part of a corpus was counted, if the command line counted it
-    line: str  # the seed line, which holds only a digest of any IDF counts or stop list
+    vectorizer: Any = None
+    frequencies: Frequencies | None = None  # the IDF counts
+    share: Share | None = None  # which part of a corpus was counted, if the command counted it
+    line: str = ""  # the seed line, which holds only a digest of any IDF counts or stop list
+    options: Any = None
 
 
-def internals_of(hashing: HashingProjection) -> Internals:
-    return Internals(hashing._vectorizer, hashing._frequencies, hashing._share, hashing._line)
+def internals_of(projection: object) -> Internals:
+    """A projection that hashes nothing has none of them."""
+    if not isinstance(p := projection, HashingProjection):
+        return Internals()
+    return Internals(p._vectorizer, p._frequencies, p._share, p._line, p._vectorizer.options)
+
+
+def feed_of(hashing: HashingProjection, rows: object, where: Callable[[int], str]) -> Feed:
+    """Takes rows that are a part of something larger, in which `where` names each."""
+    return replace(hashing._vectorizer.feed(rows), where=where)
+
+
+def embed_feed(hashing: HashingProjection, feed: Feed, dtype: np.dtype) -> tuple[np.ndarray, int]:
+    """Returns the vectors, made on this thread, and the number of rows that had no feature."""
+    embedding = hashing._embedding(dtype, 1)
+    return embedding.to_new_array(feed), embedding.n_empty_rows
 
 
 def merge_named(

@@ -31,7 +31,7 @@ class Feed(Generic[_Batch]):
 
     batches: Callable[[int], Iterator[_Batch]]
     n_rows: int | None  # None for an iterator, which is read only once
-    place: Callable[[int], str]  # names a row in messages
+    where: Callable[[int], str]  # names a row in messages
 
 
 class Work(NamedTuple):
@@ -50,6 +50,7 @@ class Vectorizer(ABC, Generic[_Batch]):
     """
 
     noun: ClassVar[str]  # what messages call a row
+    takes_weights: ClassVar[bool] = False  # whether rows hold numbers of any size, and not counts
     batch_length: int  # the most characters or entries that a batch should hold
 
     def __init__(self, options: Any, frequencies: Frequencies | None = None) -> None:
@@ -97,7 +98,7 @@ class Vectorizer(ABC, Generic[_Batch]):
                     action(start, batch)
                     start += batch.count
         except Fault as fault:
-            raise self._explain(fault, feed.place(start + fault.args[0])) from None
+            raise self._explain(fault, feed.where(start + fault.args[0])) from None
         return start
 
     def small_rows(self, batch: _Batch, itemsize: int, in_order: bool) -> Csr | None:

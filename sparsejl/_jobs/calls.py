@@ -11,21 +11,23 @@ from typing import Any, Literal, Unpack
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._base.arguments import check_flag, check_float_dtype, plain
+from .._base.arguments import as_python, check_flag
 from .._base.foreign_types import Client, Cluster
 from .._base.option_types import Integer
 from .._base.pipeline import Pipeline
+from .._base.result_types import check_dtype
 from .._base.threads import check_n_jobs, thread_count
-from .._embedders.kinds import AnyProjection, embedder_of
 from .._formats.listing.inputs import list_inputs
 from .._formats.options import ReadingOptions, ReadOptions, shows_options
 from .._formats.reader import Reader, reader_of
 from .._formats.source import Wanted
 from .._formats.spelling import python_values
-from .._formats.streams.temporary_copies import deleting_leftovers
+from .._kinds import AnyProjection, for_kind
 from .._maps.projection import Projection
 from .._places import located
 from .._places.place import PathLike, StorageOptions
+from .._text.text_projection import TextProjection
+from .copies import copied_rows
 from .saved_seeds import analyzer_in
 from .shards.corpus import Sharing, shards_of
 from .to_file import Target, embed_whole_run
@@ -61,7 +63,7 @@ def embed_files(
         Files, folders or patterns, as paths or URLs. "-" is standard input.
     output : path or URL
         A name that ends in .parquet or .npy. One with no extension gets the .npy format.
-    dtype : float16, float32 or float64
+    dtype : float16, float32, float64 or "bits"
         The type of the stored vectors.
     labels : path or URL, optional
         A file that receives the svmlight labels, the kept column or the documents' paths. It gets
@@ -137,7 +139,7 @@ def embed_to_folder(
         Run the shards on this Dask cluster. A string is its scheduler's address.
     storage_options : dict, optional
         Options for the fsspec driver that opens the URLs, as in `sparsejl.embed_files`.
-    dtype : float16, float32 or float64
+    dtype : float16, float32, float64 or "bits"
         The type of the stored vectors.
     n_jobs : int, optional
         The number of cores to use when there is no scheduler. By default, all are used.
@@ -172,16 +174,19 @@ def embed_to_folder(
     from .shards.to_folder import embed_corpus  # which needs pyarrow
 
     reading, place = ReadOptions(**options), located(folder, storage_options)
-    dtype, progress = check_float_dtype(dtype), check_flag("progress", progress)
+    progress = check_flag("progress", progress)
     if isinstance(inputs, set | frozenset):  # each has an output of its own, so any order serves
         inputs = sorted(inputs, key=str)
     shards = shards_of(list_inputs(inputs, reading.format, storage_options, place), reading.format)
-    embedder = reading.adopt(projection)
     if isinstance(projection, Projection) and (analyzer := analyzer_in(place, reading)):
-        embedder = embedder_of(projection, reading.content, analyzer=analyzer)
-    sharing = Sharing(plain(rank), plain(world_size), check_n_jobs(n_jobs), scheduler, progress)
+        projection = for_kind(TextProjection, projection, analyzer=analyzer)
+    projection = reading.adopt(projection)
+    dtype = check_dtype(dtype, projection.n_components)
+    sharing = Sharing(
+        as_python(rank), as_python(world_size), check_n_jobs(n_jobs), scheduler, progress
+    )
     return embed_corpus(
-        embedder, shards, reading, place, dtype, sharing, plain(other_outputs)
+        projection, shards, reading, place, dtype, sharing, as_python(other_outputs)
     ).n_rows
 
 
@@ -241,12 +246,11 @@ def read_batches(
 
 def _copied_batches(reader: Reader, n_threads: int) -> Generator[RowBatch, None, None]:
     rows = None
-    with deleting_leftovers(), Pipeline(n_threads) as pipeline:
+    with Pipeline(n_threads) as pipeline:
         for whole in reader.batches(pipeline, Wanted(kept=True)):
             for batch in whole.split(_MOST_ROWS):
-                rows = batch.content.copied(batch, rows)
+                rows = copied_rows(batch, rows)
                 kept = {name: python_values(column) for name, column in batch.kept.items()}
-                batch.check()
                 yield RowBatch(rows, kept)
 
 

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.limits import MIB
+from .._base.result_types import BITS, row_width, suits_bits
+from .._base.wording import option
 from .._places.place import Place
 from .saved_seeds import is_saved_file
 
@@ -29,7 +31,7 @@ def _foreign(place: Place) -> ValueError:
     kind = "a seed file" if is_saved_file(place) else "no earlier output of this kind"
     return ValueError(
         f"{place} is {kind}, and writing there would lose it. Give another name, or replace it "
-        "with `force=True`"
+        f"with {option('force', True)}"
     )
 
 
@@ -38,25 +40,28 @@ def has_content(place: Place) -> bool:
 
 
 def earlier_vectors(place: Place, k: int) -> Earlier | None:
-    """Describes k columns of floats in a .npy, or a Parquet file of ours that is no shard's."""
+    """Describes k floats or bits a row in a .npy, or our Parquet file that is no shard's."""
     with place.open(checks=False) as file:
         is_parquet = file.stream.read(4) == b"PAR1"
     if not is_parquet:
-        shape, kind = _header(place)
-        return Earlier(shape[0]) if shape[1:] == (k,) and kind == "f" else None
-    from .._formats.parquet.reading import SEED_KEY, footer_of
+        shape, dtype = _header(place)
+        is_ours = dtype.kind == "f" or (dtype == BITS and suits_bits(k))
+        return Earlier(shape[0]) if is_ours and shape[1:] == (row_width(dtype, k),) else None
+    from .._formats.parquet.reading import BITS_KEY, COLUMNS_KEY, SEED_KEY, footer_of
 
     try:
         metadata = (footer := footer_of(place)).metadata or {}
     except ValueError:
+        return None
+    keys = {key for key in metadata if key.startswith(b"sparsejl.")}
+    if keys - {BITS_KEY, COLUMNS_KEY} != {SEED_KEY}:
         return None
     # pyarrow keeps our metadata in a table that a user has added to, and saved anew.
     for number in range(min(1, footer.num_row_groups)):
         last = footer.row_group(number).column(footer.num_columns - 1)
         if last.compression != "UNCOMPRESSED" or not last.path_in_schema.startswith("embedding."):
             return None
-    is_ours = [key for key in metadata if key.startswith(b"sparsejl.")] == [SEED_KEY]
-    return Earlier(footer.num_rows, metadata[SEED_KEY].decode()) if is_ours else None
+    return Earlier(footer.num_rows, metadata[SEED_KEY].decode())
 
 
 def _rows_of_labels(place: Place) -> int:
@@ -66,10 +71,10 @@ def _rows_of_labels(place: Place) -> int:
         return sum(piece.count(b"\n") for piece in iter(partial(file.stream.read, MIB), b""))
 
 
-def _header(place: Place) -> tuple[tuple[int, ...], str]:
-    """The shape and kind of a .npy in the version that we write, or else nothing."""
+def _header(place: Place) -> tuple[tuple[int, ...], np.dtype]:
+    """The shape and type of a .npy in the version that we write, or else nothing."""
     with place.open(checks=False) as file, contextlib.suppress(ValueError):
         if np.lib.format.read_magic(file.stream) == (1, 0):
             shape, _, dtype = np.lib.format.read_array_header_1_0(file.stream)
-            return shape, dtype.kind
-    return (), ""
+            return shape, dtype
+    return (), np.dtype(object)

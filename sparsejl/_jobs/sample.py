@@ -6,12 +6,24 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from .._arrays.any_input import as_rows
 from .._arrays.bands import Csr, Rows, take_rows
 from .._arrays.faults import checked_bands
 from .._arrays.number_types import widened
 from .._base.limits import N_FEATURE_IDS
+from .._formats.batch import Batch
+from .._hashing.hashing_projection import HashingProjection
+from .._kinds import AnyProjection
 
 _MOST_VALUES = 2**23
+
+
+def numbers_of(projection: AnyProjection, batch: Batch, n_jobs: int) -> Rows:
+    """Returns the rows of numbers that the projection's matrix would be applied to."""
+    if not isinstance(projection, HashingProjection):
+        return batch.numbers()
+    X = projection.vectorize(batch.feed(projection), n_jobs=n_jobs)
+    return as_rows(Csr(X.data, X.indices, X.indptr, X.shape[1]), batch.name)
 
 
 def sample_rows(parts: Iterable[Rows], most_rows: int) -> tuple[Csr, int]:

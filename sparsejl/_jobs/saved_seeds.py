@@ -2,57 +2,72 @@
 
 from typing import Any
 
-from .._derandomize.stored import LINE_MAGIC
-from .._embedders.embedder import Embedder
-from .._embedders.kinds import CLASSES, AnyProjection, embedder_of, kind_of_line
-from .._embedders.text import TextRows
+from .._derandomize.stored import LINE_MAGIC, DerandomizedProjection, sizes_in
+from .._features import seed_line as feature_line
 from .._formats.formats import FORMATS
-from .._formats.listing.folders import SEED_NAME
+from .._formats.listing.folders import MANIFEST_NAME, SEED_NAME
 from .._formats.options import ReadOptions
 from .._formats.streams.signatures import binary_format
+from .._hashing.hashing_projection import HashingProjection, internals_of
+from .._kinds import CLASSES, AnyProjection, seed_line_of
+from .._maps.projection import Projection, columns_of, remembering
 from .._maps.saved_objects import archive_owner
 from .._maps.sketch import Sketch
 from .._matrix import seed
 from .._places import located
 from .._places.place import PathLike, Place
+from .._text import seed_line as text_line
 from .._text.text_projection import TextProjection
 
+Facts = dict[str, Any]
 _HEAD_BYTES = 256  # enough to tell which class a seed line belongs to
 _ARCHIVED = {**CLASSES, "Sketch": Sketch}
 
 
 def open_saved(path: Place) -> AnyProjection | Sketch | str:
-    """Returns the object that a file holds, or the seed line in a Parquet output's metadata.
+    """Returns the object that a file holds, or the seed in a Parquet output's metadata.
 
     A folder of outputs stands for its seed file. A seed line is read only once, so it may come
     from a pipe.
     """
     if path.is_folder() and (inside := path / SEED_NAME).is_file():
-        path = inside
+        return _with_folders_columns(open_saved(inside), path / MANIFEST_NAME)
     with path.open() as file:
-        content = file.stream.read(seed.MAX_TEXT_BYTES + 1)
-    if binary_format(content) is FORMATS["parquet"]:
-        from .._formats.parquet.reading import stored_seed
-
-        if line := stored_seed(path):
-            return line
-        raise ValueError(f"{path} is a Parquet file that sparsejl did not write: it has no seed")
-    if content.startswith(b"PK"):  # a damaged archive has no owner, and any class can report it
+        head = file.stream.read(_HEAD_BYTES)
+        if not binary_format(head):
+            return _from_line(head + file.stream.read(seed.MAX_TEXT_BYTES), path)
+    if binary_format(head) is not FORMATS["parquet"]:
+        # A damaged archive has no owner, and any class can report it.
         return _ARCHIVED.get(archive_owner(path), TextProjection).load(path)
-    return _from_line(content, path)
+    from .._formats.parquet.reading import stored_seed
+
+    if line := stored_seed(path):
+        return line
+    raise ValueError(f"{path} is a Parquet file that sparsejl did not write: it has no seed")
 
 
-def load(name: PathLike | Place) -> Embedder:
+def _with_folders_columns(saved: Any, manifest: Place) -> Any:
+    """A folder of an earlier release has its columns of numbers only in its manifest."""
+    if not (isinstance(saved, Projection) and manifest.is_file()):
+        return saved
+    from .shards.manifest import Manifest
+
+    with manifest.open() as file:
+        schema = Manifest.from_json(file.stream.read(), manifest).schema
+    return remembering(schema.feature_names, saved)
+
+
+def load(name: PathLike | Place) -> AnyProjection:
     """Returns the projection of a seed file, a sketch, or a Parquet output with a whole seed."""
     saved = open_saved(path := located(name))
     if not isinstance(saved, str):
-        return _embedder_in(saved)
+        return saved.projection if isinstance(saved, Sketch) else saved
     if saved.startswith(LINE_MAGIC):
         raise ValueError(f"{path} only names a derandomized matrix: give the file saved from it")
-    return embedder_of(_from_line(saved.encode(), path))
+    return _from_line(saved.encode(), path)
 
 
-def saved_if_any(path: Place) -> Embedder | None:
+def saved_if_any(path: Place) -> AnyProjection | None:
     try:
         return load(path) if path.is_file() else None
     except ConnectionError:
@@ -61,10 +76,14 @@ def saved_if_any(path: Place) -> Embedder | None:
         return None
 
 
+def analyzer_of(projection: object) -> str | None:
+    is_for_text = isinstance(projection, TextProjection)
+    return internals_of(projection).options.analyzer if is_for_text else None
+
+
 def analyzer_in(folder: Place, reading: ReadOptions) -> str | None:
     """Returns how a folder of outputs cuts texts, which holds for a run that does not say."""
-    stored = saved_if_any(folder / SEED_NAME) if reading.content is TextRows else None
-    return getattr(stored.options, "analyzer", None) if stored else None
+    return analyzer_of(saved_if_any(folder / SEED_NAME)) if reading.kind is TextProjection else None
 
 
 def is_saved_file(path: Place) -> bool:
@@ -75,23 +94,57 @@ def is_saved_file(path: Place) -> bool:
         return bool(seed.owner_of(file.stream.read(_HEAD_BYTES)) or archive_owner(path))
 
 
-def describe(path: Place) -> tuple[dict[str, Any], dict[str, object]]:
+def describe(path: Place) -> tuple[Facts, Facts]:
     """Returns the sizes of the projection in a saved file, and the other facts about the file."""
     saved = open_saved(path)
-    line = saved if isinstance(saved, str) else _embedder_in(saved).seed_line
-    sizes, facts = kind_of_line(line.encode()).describe(line)
-    if not isinstance(saved, str):
-        facts |= {"kind": "sketch"} if isinstance(saved, Sketch) else embedder_of(saved).facts()
-    facts["format_version"], facts["checksum"] = seed.version_and_checksum(line)
-    return sizes, facts | ({"seed": line} if isinstance(saved, str) else {})
+    if isinstance(saved, str):
+        line, more = saved.split("\n")[0], {"seed": saved.split("\n")[0]}
+        more |= {"dtype": "bits"} if _holds_bits(path) else {}
+    elif isinstance(saved, Sketch):
+        line, more = seed_line_of(saved.projection), {"kind": "sketch"}
+    else:
+        line, more = seed_line_of(saved), _facts_beyond_the_line(saved)
+    sizes, facts = _facts_in(line)
+    version, checksum = seed.version_and_checksum(line)
+    return sizes, facts | more | {"format_version": version, "checksum": checksum}
+
+
+def _holds_bits(output: Place) -> bool:
+    from .._formats.parquet.reading import BITS_KEY, footer_of
+
+    return BITS_KEY in (footer_of(output).metadata or {})
+
+
+def sizes_of(matrix: object) -> Facts:
+    names = ("n_components", "sparsity", "independence", "construction")
+    return {name: getattr(matrix, name, None) for name in names}
+
+
+def _facts_in(line: str) -> tuple[Facts, Facts]:
+    if line.startswith(LINE_MAGIC):
+        k, s = sizes_in(line)
+        return {"n_components": k, "sparsity": s, "construction": "block"}, {"kind": "derandomized"}
+    if line.startswith(seed.FEATURES_MAGIC):
+        matrix, fields = feature_line.decode(line, has_counts=True)
+        return sizes_of(matrix), {"kind": "features", **fields._asdict()}
+    if line.startswith(seed.TEXT_MAGIC):
+        matrix, options = text_line.decode(line, [])
+        stop_words = "a list" if text_line.names_a_stop_list(line) else options.stop_words
+        return sizes_of(matrix), {"kind": "text", **options._asdict(), "stop_words": stop_words}
+    return sizes_of(Projection.from_seed(line)), {"kind": "vectors"}
+
+
+def _facts_beyond_the_line(saved: AnyProjection) -> Facts:
+    if isinstance(saved, DerandomizedProjection):
+        return {"n_features": saved.n_features, "max_distortion": saved.max_distortion}
+    if not isinstance(saved, HashingProjection):
+        return {"columns": list(columns_of(saved))} if columns_of(saved) else {}
+    vectorizer, counts, *_ = internals_of(saved)
+    return {f"idf_{vectorizer.noun}s": counts.n_documents if counts else 0}
 
 
 def _from_line(line: bytes, path: Place) -> AnyProjection:
     try:
-        return kind_of_line(line[:_HEAD_BYTES]).classes[0].from_seed(line)
+        return CLASSES.get(seed.owner_of(line[:_HEAD_BYTES]), Projection).from_seed(line)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-
-
-def _embedder_in(saved: AnyProjection | Sketch) -> Embedder:
-    return embedder_of(saved.projection if isinstance(saved, Sketch) else saved)

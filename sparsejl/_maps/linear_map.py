@@ -7,13 +7,15 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .._arrays.any_input import as_rows
+from .._arrays.frames import check_order
 from .._arrays.out_argument import check_out
 from .._base import limits
-from .._base.arguments import check_flag, check_float_dtype, check_int, check_sparse_output
+from .._base.arguments import check_flag, check_int
 from .._base.deferred import is_sparse, sp
 from .._base.foreign_types import LinearOperator, SparseOrDense, csr_array, csr_matrix
 from .._base.machine import check_memory
 from .._base.option_types import Integer
+from .._base.result_types import check_dtype, check_sparse_output
 from .._base.threads import check_n_jobs
 from .._engines.band_loops import adjoint, rehearse, to_dense, to_new_array, to_sparse
 from .._engines.engine import Engine
@@ -96,10 +98,11 @@ class LinearMap:
         X : sparse array or matrix, or array-like, of shape (n, d) or (d,)
             The vectors. Data frames, Arrow data and PyTorch tensors are accepted too.
         out : ndarray or memmap of shape (n, k) or (k,), optional
-            Receives the result and sets its type. Bad input leaves it untouched.
-        dtype : float16, float32 or float64, optional
+            Receives the result and sets its type: uint8 means bits. Bad input leaves it untouched.
+        dtype : float16, float32, float64 or "bits", optional
             The result's type. By default it is float32 for float32 or bfloat16 input, and float64
-            for all else. float16 is summed in float32, and rounded once.
+            for all else. float16 is summed in float32, and rounded once. "bits" gives each row's
+            SimHash, as k / 8 bytes of uint8, and needs a k that is a power of two.
         dense_output : bool
             False gives CSR: a `csr_matrix` if X is a SciPy sparse matrix, else a `csr_array`.
         first_feature : int
@@ -134,10 +137,12 @@ class LinearMap:
             and (small := engine.project_small(X)) is not None
         ):
             return small
+        if (columns := getattr(self, "_columns", ())) and not first_feature:
+            check_order(X, columns)
         rows = as_rows(X)
         last_start = limits.N_FEATURE_IDS - max(rows.width, 1)
         first = check_int("first_feature", first_feature, 0, last_start)
-        asked = None if dtype is None else check_float_dtype(dtype)
+        asked = None if dtype is None else check_dtype(dtype, engine.k)
         dtype = rows.dtype if asked is None else asked
         if not dense_output:
             check_sparse_output(dtype, out)
@@ -146,8 +151,9 @@ class LinearMap:
         if out is None:
             result = to_new_array(engine, rows, first, dtype, n_jobs)
             return result[0] if rows.is_vector else result
-        shape = (engine.k,) if rows.is_vector else (rows.n_rows, engine.k)
-        target = check_out(out, shape, asked, rows.arrays)
+        target = check_out(
+            out, () if rows.is_vector else (rows.n_rows,), engine.k, asked, rows.arrays
+        )
         rehearse(engine, rows, first, np.dtype(target.dtype.char), n_jobs)
         to_dense(engine, rows, first, target, n_jobs)
         return out

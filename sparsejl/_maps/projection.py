@@ -1,7 +1,8 @@
 """Projection: a matrix whose columns are hashed on demand, by two random polynomials."""
 
-from collections.abc import Callable
-from typing import BinaryIO, Self
+import copy
+from collections.abc import Callable, Sequence
+from typing import BinaryIO, Self, TypeVar
 
 from .._base.option_types import Construction, Integer
 from .._engines.gaussian import GaussianEngine
@@ -10,6 +11,8 @@ from .._matrix import seed as _seed
 from .._matrix.constructions import Coefficients, Parameters, check_parameters, hashed_columns
 from .linear_map import LinearMap
 from .saved_objects import Saved
+
+_Any = TypeVar("_Any")
 
 
 class Projection(LinearMap, Saved):
@@ -52,7 +55,7 @@ class Projection(LinearMap, Saved):
     ((1024,), True)
     """
 
-    __slots__ = ("_coefficients", "_line", "_parameters")
+    __slots__ = ("_coefficients", "_columns", "_line", "_parameters")
 
     def __init__(
         self,
@@ -67,6 +70,7 @@ class Projection(LinearMap, Saved):
 
     def _define(self, parameters: Parameters, coefficients: Coefficients) -> None:
         self._parameters, self._coefficients = parameters, coefficients
+        self._columns: tuple[str, ...] = ()  # of the table that the command made this seed for
         # Made now, since PyTorch's compiler can read an attribute, and cannot trace the encoding.
         self._line = _seed.encode(parameters, coefficients)
         if parameters.construction == "gaussian":
@@ -127,21 +131,23 @@ class Projection(LinearMap, Saved):
         True
         """
         projection = cls.__new__(cls)
-        projection._define(*_seed.decode(text))
+        projection.__setstate__(text)
         return projection
 
     def _read(self, file: BinaryIO) -> None:
-        self._define(*_seed.decode(file.read(_seed.MAX_TEXT_BYTES + 1)))
+        self.__setstate__(file.read(_seed.MAX_TEXT_BYTES + 1))
 
     def __reduce__(self) -> tuple[Callable[[str], "Projection"], tuple[str]]:
-        return type(self).from_seed, (self.to_seed(),)
+        return type(self).from_seed, (self.__getstate__(),)
 
     # skops does not call the function that __reduce__ names, and uses the next two methods instead.
     def __getstate__(self) -> str:
-        return self.to_seed()
+        return self._line + (f"\n{_seed.encode_columns(self._columns)}" if self._columns else "")
 
-    def __setstate__(self, state: str) -> None:
-        self._define(*_seed.decode(state))
+    def __setstate__(self, state: str | bytes) -> None:
+        line, columns = _seed.split_columns(state)
+        self._define(*_seed.decode(line))
+        self._columns = columns
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Projection):
@@ -162,6 +168,20 @@ class Projection(LinearMap, Saved):
 
 # Pickles name the public path, which leaves this module free to move.
 Projection.__module__ = "sparsejl"
+
+
+def columns_of(projection: object) -> tuple[str, ...]:
+    """The columns of numbers that a seed remembers, in the order of their features."""
+    return projection._columns if isinstance(projection, Projection) else ()
+
+
+def remembering(columns: Sequence[str], projection: _Any) -> _Any:
+    """Returns an equal projection that remembers these columns, if it is of a class that can."""
+    if not columns or not isinstance(projection, Projection):
+        return projection
+    result = copy.copy(projection)
+    result._columns = tuple(columns)
+    return result
 
 
 def set_gaussian_cache_limit(projection: Projection, n_bytes: float) -> None:

@@ -2,22 +2,24 @@
 
 import base64
 import hashlib
+import json
 import os
 import re
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from urllib.parse import quote, unquote
 
 from .._base.arguments import check_int
 from .._base.option_types import Integer
-from .._base.text_encoding import utf16_or_32
 from .constructions import Coefficients, Parameters, check_parameters
 
 PRIME = 2**61 - 1
 FORMAT_VERSION = 1
-MAX_TEXT_BYTES = 2**20
+MAX_TEXT_BYTES = 2**26  # with the names of a million columns
 _MAGIC = "sparsejl:"
 TEXT_MAGIC = "sparsejl-text:"
 FEATURES_MAGIC = "sparsejl-features:"
+_COLUMNS_MAGIC = "sparsejl-columns:"
 _OWNERS = {_MAGIC: "Projection", TEXT_MAGIC: "TextProjection", FEATURES_MAGIC: "FeatureProjection"}
 _CHECKSUM_DIGITS = 16
 _HEADER = re.compile(r"sparsejl:1:([a-z_]+):k=([0-9]{1,9}):s=([0-9]{1,9}):r=([0-9]{1,9}):")
@@ -88,6 +90,23 @@ def decode(stored: str | bytes) -> tuple[Parameters, Coefficients]:
     return parameters, _split(elements)
 
 
+def encode_columns(names: Sequence[str]) -> str:
+    """Returns the line that follows a seed which remembers a table's columns."""
+    listed = ",".join(quote(name, "", errors="surrogatepass") for name in names)
+    return (body := f"{_COLUMNS_MAGIC}1:{listed}:") + checksum(body)
+
+
+def split_columns(stored: str | bytes) -> tuple[str, tuple[str, ...]]:
+    """Returns the seed line, and the columns that follow it, if any."""
+    line, magic, rest = _clean(stored).partition(_COLUMNS_MAGIC)
+    if not magic:
+        return line, ()
+    if not checksum_matches(text := checked_line(magic + rest, magic, 1)):
+        raise altered("the checksum of its columns does not match")
+    listed = text.split(":")[2].split(",")
+    return line, tuple(unquote(name, errors="surrogatepass") for name in listed)
+
+
 def _clean(stored: str | bytes) -> str:
     """Returns a stored seed as text, without white space and invisible marks."""
     if not isinstance(stored, str | bytes | bytearray):
@@ -95,7 +114,7 @@ def _clean(stored: str | bytes) -> str:
     if len(stored) > MAX_TEXT_BYTES:
         raise ValueError("this is not a sparsejl seed: it is far too long")
     if not isinstance(stored, str):
-        stored = stored.decode(utf16_or_32(stored) or "utf-8", errors="replace")
+        stored = stored.decode(json.detect_encoding(stored), errors="replace")
         stored = stored.rstrip("\ufffd")  # a cut may fall inside a character
     return _IGNORED.sub("", stored)
 

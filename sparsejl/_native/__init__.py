@@ -8,6 +8,8 @@
     columns/      turns feature ids into columns of the projection matrix
     apply/        multiplies input rows by those columns
     text/         turns texts into rows of hashed features
+    features/     turns records into such rows
+    hashing/      counts and weights the features of both
     parse/        scans the text of input files
     derandomize/  chooses a matrix to suit given vectors
 

@@ -7,7 +7,7 @@ or a `store.StoreUrl` that fsspec reaches. Their libraries are imported only whe
 import os
 import re
 
-from .._base.arguments import plain
+from .._base.arguments import as_python
 from .local import LocalPath
 from .place import PathLike, Place, StorageOptions
 
@@ -19,7 +19,7 @@ def located(name: PathLike | Place, storage_options: StorageOptions = None) -> P
     """An existing local name wins over a URL."""
     if isinstance(name, Place):
         return name
-    text = os.fsdecode(plain(name))
+    text = os.fsdecode(as_python(name))
     if ":" not in text or os.path.lexists(text):
         return LocalPath(text)
     if (found := _THROUGH_PATHLIB.match(text)) and not os.path.isdir(f"{found[1]}:"):

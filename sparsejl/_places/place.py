@@ -3,7 +3,7 @@
 import errno
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from typing import Any, BinaryIO, NamedTuple, Self
 
@@ -28,9 +28,8 @@ Listing = dict[str, Stamp | None]  # files by relative path, with their stamps w
 
 class OpenFile(NamedTuple):
     stream: BinaryIO
-    path: str | None = None  # if the bytes are on a disk, where a library can open or map them
-    # Announces the only (start, stop) ranges that will be read next, to save requests.
-    hold: Callable[[Iterable[tuple[int, int]]], None] = lambda _: None
+    path: str | None = None  # if the bytes are on a disk, where a library can open them
+    stop_reading_ahead: Callable[[], None] = lambda: None  # for a reader that skips about
     # Raises if the file has changed, and that is cheap to find out. Closing it always checks.
     check_unchanged: Callable[[], None] = lambda: None
 

@@ -104,7 +104,7 @@ class StoreUrl(Url):
                 yield OpenFile(copy)
         else:
             file = RemoteFile(fetch, stamp.size, stamp.size is not None)
-            yield OpenFile(cast(BinaryIO, file), None, file.hold)
+            yield OpenFile(cast(BinaryIO, file), None, file.stop_reading_ahead)
         if checks and self.stamp()[:2] != stamp[:2]:
             raise changed(self)
 

@@ -4,8 +4,7 @@ import errno
 import io
 import os
 import re
-from bisect import bisect_right
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
@@ -18,7 +17,6 @@ from .place import Place
 
 # Reading ahead starts small, since the first bytes may be all that is wanted.
 _FIRST_BLOCK, _LARGEST_BLOCK, _GROWTH = 2**14, 16 * MIB, 32
-_HARMLESS_GAP = 2**12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,7 +88,7 @@ class RemoteFile(io.RawIOBase):
     def __init__(self, fetch: Callable[[int, int], bytes], size: int | None, seeks: bool) -> None:
         self._fetch_range, self._size, self._seeks = fetch, size, seeks
         self._position, self._ahead = 0, _FIRST_BLOCK
-        self._blocks: list[tuple[int, bytes]] = []  # with their starts, ascending
+        self._held_from, self._held = 0, b""
 
     def readable(self) -> bool:
         return True
@@ -104,32 +102,21 @@ class RemoteFile(io.RawIOBase):
         self._position = position
         return position
 
-    def hold(self, ranges: Iterable[tuple[int, int]]) -> None:
-        """Fetches and keeps these ranges, joining neighbours, and stops reading ahead."""
-        joined: list[list[int]] = []
-        for start, stop in sorted(ranges):
-            if joined and start <= joined[-1][1] + _HARMLESS_GAP:
-                joined[-1][1] = max(joined[-1][1], stop)
-            else:
-                joined.append([start, stop])
-        self._ahead, self._blocks = 0, []
-        self._blocks = [(start, self._fetch(start, stop)) for start, stop in joined]
+    def stop_reading_ahead(self) -> None:
+        self._ahead = 0
 
     def read(self, size: int | None = -1, /) -> bytes:
         if size is None or size < 0:
             return b"".join(iter(partial(self.read, _LARGEST_BLOCK), b""))
-        number = bisect_right(self._blocks, self._position, key=lambda block: block[0])
-        first, held = self._blocks[number - 1] if number else (0, b"")
-        data = held[self._position - first : self._position - first + size]
+        at = self._position - self._held_from
+        data = self._held[at : at + size] if at >= 0 else b""
         if n_missing := size - len(data):
             start = self._position + len(data)
             block = self._fetch(start, start + max(n_missing, self._ahead))
             data += block[:n_missing]
             if self._ahead:
-                self._blocks, self._ahead = (
-                    [(start, block)],
-                    min(_GROWTH * self._ahead, _LARGEST_BLOCK),
-                )
+                self._held_from, self._held = start, block
+                self._ahead = min(_GROWTH * self._ahead, _LARGEST_BLOCK)
         self._position += len(data)
         return data
 

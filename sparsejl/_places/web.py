@@ -68,7 +68,7 @@ class WebUrl(Url):
             file = RemoteFile(
                 partial(self.ask, download.fetch), download.stamp.size, download.seeks
             )
-            yield OpenFile(cast(BinaryIO, file), None, file.hold)
+            yield OpenFile(cast(BinaryIO, file), None, file.stop_reading_ahead)
 
     def check_writable(self) -> NoReturn:
         raise ValueError(f"cannot write {self}: a web server's files can only be read")

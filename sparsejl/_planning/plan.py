@@ -251,8 +251,8 @@ def _reach(
 
 def _eps_at(step: int) -> float:
     """Returns the step-th number of three significant digits, counting from 1.00e-6."""
-    decade, place = divmod(step, 900)
-    return float(f"{100 + place}e{decade - 8}")
+    decade, position = divmod(step, 900)
+    return float(f"{100 + position}e{decade - 8}")
 
 
 def _what_is_reachable(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arguments import check_choice, check_int
+from .._base.wording import argument
 from .._hashing.vectorizer import MAX_FEATURES
 from .._native.text.ngrams import ANALYZERS
 from . import unicode_tables
@@ -52,17 +53,17 @@ def check_options(
 ) -> TextOptions:
     if not isinstance(ngram_range, tuple | list) or len(ngram_range) != 2:
         raise TypeError(f"ngram_range must be a pair such as (1, 2), got {ngram_range!r}")
-    shortest = check_int("ngram_range[0]", ngram_range[0], 1, LONGEST_NGRAM)
+    shortest = check_int(argument("ngram_range[0]"), ngram_range[0], 1, LONGEST_NGRAM)
     options = TextOptions(
         check_choice("analyzer", analyzer, ANALYZERS),
-        (shortest, check_int("ngram_range[1]", ngram_range[1], shortest, LONGEST_NGRAM)),
+        (shortest, check_int(argument("ngram_range[1]"), ngram_range[1], shortest, LONGEST_NGRAM)),
         _check_flag("lowercase", lowercase),
         _check_optional("strip_accents", strip_accents, ("ascii", "unicode")),
         _check_stop_words(stop_words),
         _check_flag("binary", binary),
         _check_flag("sublinear_tf", sublinear_tf),
         _check_optional("norm", norm, ("l1", "l2")),
-        check_int("n_features", n_features, 1, MAX_FEATURES),
+        check_int(argument("n_features"), n_features, 1, MAX_FEATURES),
     )
     if options.analyzer == "unicode" and options.strip_accents == "ascii":
         raise ValueError(

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from .._base.wording import option
 from .._native.text.documents import Documents
 from .options import WORD_ANALYZERS, TextOptions
 from .vectorizer import TextVectorizer
@@ -21,7 +22,8 @@ def check_stop_words(options: TextOptions) -> None:
         return
     if options.analyzer not in WORD_ANALYZERS:
         raise ValueError(
-            f"the analyzer {options.analyzer!r} finds no words, and would ignore `stop_words`: "
+            f"the analyzer {options.analyzer!r} finds no words, and would ignore "
+            f"{option('stop_words')}: "
             "leave that out, and remove any such words from the texts first"
         )
     words = options.stop_list()

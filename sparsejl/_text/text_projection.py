@@ -131,8 +131,9 @@ class TextProjection(HashingProjection):
         out : ndarray or memmap of shape (n, k), or (k,) for one bare text, optional
             Receives the result and sets its type. Bad input leaves it untouched, unless the texts
             come from an iterator.
-        dtype : float16, float32 or float64, optional
-            The result's type, which is float32 by default.
+        dtype : float16, float32, float64 or "bits", optional
+            The result's type, which is float32 by default. "bits" gives each row's SimHash, as
+            k / 8 bytes of uint8, and needs a k that is a power of two.
         n_jobs : int, optional
             The most threads to use. None and -1 mean all usable cores, and -2 all but one.
 

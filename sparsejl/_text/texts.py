@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set, Sized
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 MOST_TEXTS = 2**16  # in a batch
-_PLACE = "row {} of texts".format
+_WHERE = "row {} of texts".format
 
 
 class NotText(BadText):
@@ -26,6 +27,8 @@ class NotText(BadText):
 def as_texts(texts: Any) -> Feed[Documents]:
     if isinstance(texts, Feed):
         return texts
+    if isinstance(texts, Documents):
+        return Feed(partial(in_batches, texts), texts.count, _WHERE)
     if isinstance(texts, str | bytes):
         texts = [texts]
     _refuse_tables(texts)
@@ -33,7 +36,7 @@ def as_texts(texts: Any) -> Feed[Documents]:
         return arrow_texts(take, len(texts))
     is_repeatable = isinstance(texts, Sized) and not isinstance(texts, Iterator)
     n_rows = len(texts) if is_repeatable else None
-    return Feed(lambda most: object_batches(texts, most), n_rows, _PLACE)
+    return Feed(lambda most: object_batches(texts, most), n_rows, _WHERE)
 
 
 def _refuse_tables(texts: Any) -> None:
@@ -86,7 +89,7 @@ def arrow_texts(
             documents = arrow_documents(take(start, MOST_TEXTS), nulls_are_empty)
             yield from in_batches(documents, most_length)
 
-    return Feed(batches, n, _PLACE)
+    return Feed(batches, n, _WHERE)
 
 
 def in_batches(documents: Documents, most_length: int) -> Iterator[Documents]:

@@ -61,8 +61,8 @@ def decomposed_page(number: int) -> np.ndarray:
             _IGNORED if tables().kind.of(c) == "ignored" else combining_class(c) << 24 | ord(c)
             for c in unicode_tables.nfkd(character)
         ]
-    places = np.cumsum([257, *map(len, parts)])
-    return np.array([*places, *(part for each in parts for part in each)], np.uint32)
+    positions = np.cumsum([257, *map(len, parts)])
+    return np.array([*positions, *(part for each in parts for part in each)], np.uint32)
 
 
 def _points(number: int) -> range:

@@ -184,7 +184,7 @@ def test_no_idle_thread_is_there_at_a_fork():
     assert python_output(code) == "(2, 0) (0, 0)"
 
 
-@pytest.mark.parametrize("text", ["0:1", "%%MatrixMarket matrix array real general\n1 1\n1"])
+@pytest.mark.parametrize("text", ["1 0:1", "%%MatrixMarket matrix array real general\n1 1\n1"])
 @pytest.mark.parametrize("when", ["threading.Thread(target=work).start()", "atexit.register(work)"])
 def test_embed_files_outlives_the_main_thread(tmp_path, text, when):
     (tmp_path / "in").write_text(text)

@@ -139,7 +139,7 @@ def test_a_terminal_gets_a_progress_bar():
     shown = os.read(screen, 10**4).decode()
     os.close(screen)
     os.close(terminal)
-    assert "100%" in shown and "MB/s, 0:00:00 left" in shown
+    assert "100%" in shown and "B/s]" in shown
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux leaves no partial file on a kill")

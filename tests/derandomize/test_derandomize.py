@@ -153,7 +153,7 @@ def test_progress_only_on_request(capsys):
     derandomize(X, n_components=8)
     assert capsys.readouterr().err == ""
     derandomize(X, n_components=8, progress=True)
-    assert "polish 100%" in capsys.readouterr().err
+    assert "polish: 100%" in capsys.readouterr().err
 
 
 def test_round_trips(tmp_path):

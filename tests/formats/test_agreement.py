@@ -1,4 +1,4 @@
-"""Inputs whose vectors may not be comparable never pass in silence."""
+"""Inputs whose vectors may not be comparable are refused."""
 
 import warnings
 from pathlib import Path
@@ -37,23 +37,19 @@ WAYS = {
 @pytest.mark.parametrize("names", [["table.csv", "2.npy"], ["2.npy", "table.csv"]])
 @pytest.mark.parametrize("way", WAYS)
 def test_a_table_beside_an_array(way, names):
-    refused = pytest.raises(ValueError, match=r"the other shards are (not )?tables")
-    warned = pytest.warns(UserWarning, match=r"table\.csv is a table.* 2\.npy is not")
-    with refused if way == "folder" else warned:
+    with pytest.raises(ValueError, match=r"are named columns, and those of .* are only positions"):
         WAYS[way](names)
 
 
 @pytest.mark.parametrize("way", WAYS)
 def test_arrays_of_two_widths(way):
-    with pytest.warns(UserWarning, match=r"\.npy have [23] values, and those in .*\.npy [23]"):
+    with pytest.raises(ValueError, match=r"3\.npy have 3 values, and those in .* 2"):
         WAYS[way](["2.npy", "3.npy"])
 
 
 @pytest.mark.parametrize("way", WAYS)
 def test_vectors_of_two_lengths(way):
-    refused = pytest.raises(ValueError, match="has 3 values, and earlier ones 2")
-    warned = pytest.warns(UserWarning, match=r"3\.parquet have 3 values, and those in 2\.parquet 2")
-    with warned if way == "dask" else refused:
+    with pytest.raises(ValueError, match="has 3 values, and earlier ones 2"):
         WAYS[way](["2.parquet", "3.parquet"], vector_column="v")
 
 

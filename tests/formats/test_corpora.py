@@ -103,12 +103,12 @@ def test_a_hugging_face_folder(tmp_path):
     assert embed_files(P, tmp_path / "in", tmp_path / "out", text_column="text") == 2
 
 
-def test_an_arrow_stream_is_whole_or_said_not_to_be(embedded, tmp_path, monkeypatch):
+def test_an_arrow_stream_is_whole_or_refused(embedded, tmp_path, monkeypatch):
     content, expected = as_arrow(TABLE), of_texts(TABLE["text"])
-    with pytest.warns(UserWarning, match="no end mark"):
-        assert_same_bits(embedded(content[:-8], text_column="text"), expected)
+    assert_same_bits(embedded(content, text_column="text"), expected)
     offsets = struct.pack("<3i", 0, 10, 20)
     for damaged, words in [
+        (content[:-8], "no end mark"),
         (content[:-20], "truncated"),
         (content * 2, "more follows"),
         (content.replace(offsets, struct.pack("<3i", 0, 2**30, 20)), "damaged"),
@@ -126,8 +126,8 @@ def test_an_arrow_stream_is_whole_or_said_not_to_be(embedded, tmp_path, monkeypa
         (as_zip({"a.csv": "text\nwarm\n"}).replace(b"warm", b"worm"), "damaged ZIP"),
         (as_zip({"a.csv": "text\nwarm\n"})[:-30], "damaged ZIP"),
         (as_zip({"a.zip": as_zip({"a.csv": "text\n"})}), "inside another"),
-        (b'{"text": "aa"}\n{"b": ' + b"[" * 50_000 + b"]" * 50_000 + b"}\n", "line 2: .* 200 deep"),
-        (b'[{"text": ' + b'{"a":' * 50_000 + b"1" + b"}" * 50_001 + b"]", "item 1: .* 200 deep"),
+        (b'{"text": "aa"}\n{"b": ' + b"[" * 50_000 + b"]" * 50_000 + b"}\n", "line 2: .* too deep"),
+        (b'[{"text": ' + b'{"a":' * 50_000 + b"1" + b"}" * 50_001 + b"]", "item 1: .* too deep"),
     ],
     ids=range(6),
 )
@@ -161,7 +161,7 @@ def test_bad_bytes(way, embedded, tiny_chunks, tmp_path):
     options = {"text_column": "text", "keep": "id", "labels": tmp_path / "ids"}
     with pytest.raises(ValueError, match="`decode_errors='replace'`"):
         embedded(CRAWLS[way], **options)
-    with pytest.warns(UserWarning, match="2 of 3 rows had bytes .* row 2"):
+    with pytest.warns(UserWarning, match=r"2 of 3 rows had bytes .* row 2"):
         result = embedded(CRAWLS[way], decode_errors="replace", **options)
     assert_same_bits(result, of_texts(["one", "two", "caf\ufffd noir"]))
     assert (tmp_path / "ids").read_text().split() == ["a", "b\\xe9", "c"]
@@ -171,8 +171,7 @@ def test_pandas_named_index_is_no_feature(embedded):
     pd = pytest.importorskip("pandas")
     # pandas may store evenly spaced numbers as a range, with no column.
     frame = pd.DataFrame({"user": [5, 900, 7], "a": 0.5, "b": [1.5, 2, 3]})
-    with pytest.warns(UserWarning, match="'user' is pandas' index.*`keep='user'`"):
-        result = embedded(frame.set_index("user").to_parquet())
+    result = embedded(frame.set_index("user").to_parquet())
     assert_same_bits(result, P.transform(frame[["a", "b"]].to_numpy()))
 
 

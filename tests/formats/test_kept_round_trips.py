@@ -1,10 +1,11 @@
 """Kept columns of every sort, in shards from real writers, come back through those writers."""
 
-import contextlib
 import datetime as dt
 import os
 import random
 import struct
+import subprocess
+import sys
 import warnings
 from decimal import Decimal
 from pathlib import Path
@@ -199,10 +200,10 @@ def test_json_values_that_widen_twice(tiny_chunks):
     assert set(pq.read_table("out.parquet")["id"].to_pylist()) == {"3", "0.5", "true"}
 
 
-def test_a_type_that_cannot_be_kept_is_reported():
+def test_a_type_that_cannot_be_kept_is_refused():
     duckdb = pytest.importorskip("duckdb")
     duckdb.sql("SELECT INTERVAL 3 DAY AS id, 'aa' AS t").write_parquet("in.parquet")
-    with pytest.warns(UserWarning, match="'id' loses its type, Interval"):
+    with pytest.raises(ValueError, match="'id' would lose its type, Interval"):
         embed_files(P, "in.parquet", "out.parquet", text_column="t", keep="id")
 
 
@@ -288,26 +289,98 @@ def test_named_types(values, kind, result):
             read()
 
 
-@pytest.mark.parametrize(
-    "value, name", [("INTERVAL '1' DAY", "interval day"), ("parse_json('1')", "variant")]
-)
-def test_a_type_that_only_spark_records_is_reported(spark, value, name):
-    spark.sql(f"SELECT {value} AS id, 'aa' AS t").write.parquet(os.path.abspath("in"))
-    with pytest.warns(UserWarning, match=f"'id' loses its type, Spark's {name}"):
-        embed_files(P, "in", "out.parquet", text_column="t", keep="id")
+def test_types_that_only_spark_records_come_back(spark):
+    from pyspark.ml.functions import array_to_vector
+
+    values = "INTERVAL '1' DAY AS wait, array(1.0d) AS v, named_struct('m', INTERVAL 2 MONTH) AS s"
+    frame = spark.sql(f"SELECT {values}, 7 AS n, parse_json('1') AS j, 'aa' AS t")
+    frame = frame.withColumn("v", array_to_vector("v")).withMetadata("n", {"comment": "a count"})
+    frame.write.parquet(os.path.abspath("in/day=1"))
+    embed_files(P, "in", "out.parquet", text_column="t", keep="wait,v,s.m,n,day")
+    back = spark.read.parquet(os.path.abspath("out.parquet"))
+    assert back.schema[2].dataType == frame.schema["s"].dataType[0].dataType
+    assert back.select("wait", "v", "n").collect() == frame.select("wait", "v", "n").collect()
+    assert (
+        back.schema["n"].metadata == {"comment": "a count"}
+        and len(back.select("embedding").first()[0]) == 8
+    )
+    with pytest.raises(ValueError, match=r"'j' would lose its type, .*ariant"):
+        embed_files(P, "in", "out.parquet", text_column="t", keep="j")
 
 
-def test_an_earlier_folder_of_nanoseconds_takes_sparks_timestamps():
-    columns = [pa.array([1000], "timestamp[ns]"), pa.array([2], pa.timestamp("us", "UTC"))]
-    for number, column in enumerate(columns):
-        pq.write_table(pa.table({"id": column, "t": ["aa"]}), f"{number}.parquet")
-        with pytest.warns(match="loses its zone") if number else contextlib.nullcontext():
-            embed_to_folder(P, "?.parquet", "out", text_column="t", keep="id")
-    assert pq.read_table("out")["id"].cast("int64").to_pylist() == [1000, 2000]
+@pytest.mark.parametrize("writer", ["to_parquet", "to_feather"])
+def test_pandas_reads_back_what_it_wrote(writer):
+    pd, long = pytest.importorskip("pandas"), 1541815603606036481
+    frame = pd.DataFrame(
+        {
+            "id": pd.array([long, None, long + 1], "Int64"),
+            "flag": pd.array([True, None, False], "boolean"),
+            "month": pd.period_range("2026-01", periods=3, freq="M"),
+            "span": pd.interval_range(0, 3),
+            "when": pd.date_range("2026-01-01", periods=3, tz="UTC"),
+            "name": pd.array(["a", None, "b"], "string"),
+        }
+    )
+    getattr(frame.assign(t="aa"), writer)("in")
+    line = f"embed in --text-column t --keep {','.join(frame)} -k 8 --seed 0"
+    for output in ("-o out.parquet", "--output-dir out"):  # in a process that has no pandas
+        subprocess.run([sys.executable, "-m", "sparsejl", *f"{line} {output}".split()], check=True)
+        back = pd.read_parquet(output.split()[1]).drop(columns="embedding")
+        pd.testing.assert_frame_equal(back, frame)
+    pd.DataFrame({"id": [1], "t": "aa"}).astype({"id": "int8"}).to_parquet("first")
+    embed_files(P, ["first", "in"], "out.parquet", text_column="t", keep="id")
+    assert pd.read_parquet("out.parquet")["id"].dropna().tolist() == [1, long, long + 1]
+
+
+def test_long_ids_with_gaps_stay_apart_in_pandas():
+    pd, long = pytest.importorskip("pandas"), 2**62 + 1
+    ids = [long, 2, long + 1, None]
+    frame = pd.DataFrame({"id": pd.array(ids, "Int64"), "t": "aa"})
+    Path("in").mkdir()
+    frame[:2].astype({"id": "int64"}).to_parquet("in/1.parquet")
+    frame[2:].to_parquet("in/2.parquet")
+    frame.assign(id=pd.Categorical(ids)).to_feather("a.arrow")
+    frame.to_json("a.jsonl", orient="records", lines=True)
+    embed_to_folder(P, "in", "out", text_column="t", keep="id")
+    for name in ("a.arrow", "a.jsonl"):
+        embed_files(P, name, f"{name}.parquet", text_column="t", keep="id")
+    for name in ("out", "a.arrow.parquet", "a.jsonl.parquet"):
+        assert pd.read_parquet(name)["id"].dropna().tolist() == ids[:3]
+
+
+def test_sparks_notes_survive_beside_a_timestamp(spark):
+    frame = spark.sql("select 'aa' t, interval 3 day span, timestamp'2026-01-02 03:04:05' at")
+    frame.write.parquet(str(Path("in").resolve()))
+    embed_files(P, "in", "out.parquet", text_column="t", keep="span,at")
+    back = spark.read.parquet(str(Path("out.parquet").resolve()))
+    assert back.select("span", "at").collect() == frame.select("span", "at").collect()
+
+
+def test_numbers_of_two_meanings_are_not_mixed():
+    for number, unit in enumerate("MD"):
+        notes = {"ARROW:extension:name": "some.period", "ARROW:extension:metadata": unit}
+        schema = pa.schema([pa.field("id", pa.int64(), metadata=notes), ("t", pa.string())])
+        pq.write_table(pa.table([[7], ["aa"]], schema), f"{number}.parquet")
+    with pytest.raises(ValueError, match=r"would lose its type, some\.period M"):
+        embed_files(P, "?.parquet", "out.parquet", text_column="t", keep="id")
+    embed_files(
+        P, "?.parquet", "out.parquet", text_column="t", keep="id", keep_types={"id": "int8"}
+    )
+
+
+def test_recent_dates_of_an_old_spark_are_kept():
+    def embed(day):
+        table = pa.table({"id": [[day]], "t": ["aa"]})
+        pq.write_table(table.replace_schema_metadata({"org.apache.spark.version": "2.4.8"}), "in")
+        return next(read_batches("in", text_column="t", keep="id")).kept["id"]
+
+    assert embed(dt.date(1600, 1, 1)) == [[dt.date(1600, 1, 1)]]
+    with pytest.raises(ValueError, match="legacy calendar"):
+        embed(dt.date(1582, 10, 14))
 
 
 @pytest.mark.parametrize("value", ["DATE '1500-01-01'", "TIMESTAMP '1850-01-01 00:00:00'"])
-def test_sparks_legacy_calendar_is_reported(spark, value):
+def test_sparks_legacy_calendar_is_refused(spark, value):
     frame = spark.sql(f"SELECT {value} AS id, 'aa' AS t")
     modes = dict.fromkeys(["datetimeRebaseModeInWrite", "int96RebaseModeInWrite"], "LEGACY")
     try:
@@ -317,17 +390,17 @@ def test_sparks_legacy_calendar_is_reported(spark, value):
     finally:
         for name in modes:
             spark.conf.unset(f"spark.sql.parquet.{name}")
-    with pytest.warns(UserWarning, match="'id' is in Spark's legacy calendar"):
+    with pytest.raises(ValueError, match="'id' is in Spark's legacy calendar"):
         embed_files(P, "in", "out.parquet", text_column="t", keep="id")
 
 
 @pytest.mark.parametrize(
     "value, name", [("1::VARIANT", "Variant"), ("'POINT(1 2)'::GEOMETRY", "GeoParquet's geometry")]
 )
-def test_duckdbs_variants_and_shapes_are_reported(value, name):
+def test_duckdbs_variants_and_shapes_are_refused(value, name):
     duckdb = pytest.importorskip("duckdb", "1.5")
     duckdb.sql(f"COPY (SELECT {value} AS id, 'aa' AS t) TO '{os.path.abspath('in.parquet')}'")
-    with pytest.warns(UserWarning, match=f"'id' loses its type, {name}"):
+    with pytest.raises(ValueError, match=f"'id' would lose its type, {name}"):
         embed_files(P, "in.parquet", "out.parquet", text_column="t", keep="id")
 
 

@@ -145,7 +145,7 @@ def test_shards_and_ranks(command):
         ("--categorical c --numeric c -k 8", "in both --categorical and --numeric"),
         ("--categorical c,C -k 8", "name one column"),
         ("--categorical d -k 8", "no column is named 'd'"),
-        ("--numeric c -k 8", "column 'c': it holds text, not numbers. Name it in --categorical"),
+        ("--numeric c -k 8", "column 'c' holds text, not numbers. Name it in --categorical"),
         ("--numeric b -k 8", "row 2, field 'b', is infinite"),
         ("-k 8", "--categorical and --numeric embed columns of categories"),
     ],
@@ -163,32 +163,28 @@ def vectors_of(records, **names):
     return FeatureProjection(P, **names).transform(records, dtype=float)
 
 
-@pytest.mark.parametrize(
-    "cell",
-    [
-        "NA",
-        "\\N",
-        "nan",
-        "['a', 'b']",
-        "[a, b]",
-        "[1]",
-        "[]",
-        "7,0",
-        "7.00",
-        "1.2E7",
-        "1e+05",
-        "1,041",
-    ],
-)
-def test_a_csv_cell_that_may_have_been_something_else_gets_a_warning(cell, embedded):
+@pytest.mark.parametrize("cell", ["NA", "\\N", "nan", "NULL"])
+def test_a_csv_cell_that_may_be_missing_gets_a_warning(cell, embedded):
     with pytest.warns(UserWarning, match="in column 'c' was read as one category"):
         found = embedded(f"c\tx\nNo\tNA\n{cell}\t2\n", categorical="c", numeric="x")
     assert_same_bits(
         found, vectors_of([{"c": "No"}, {"c": cell, "x": 2}], categorical="c", numeric="x")
     )
-    assert (
-        len(embedded("c,x\n[deleted],NA\n(not set),2\n1e5,3\n", categorical="c", numeric="x")) == 3
-    )
+
+
+@pytest.mark.parametrize(
+    "cell",
+    ["['a', 'b']", "['a' 'b']", "[a, b]", "[1]", "[]", "('a',)", "{1, 2}", "7,0", "1.2E7", "1e+05"],
+)
+def test_a_printed_list_or_a_rounded_id_is_no_category(cell, embedded):
+    with pytest.raises(ValueError, match=r"row 2, column 'c': .* is a (printed list|float)"):
+        embedded(f"c;x\nNo;1\n{cell};2\n", categorical="c", numeric="x")
+
+
+def test_categories_that_only_look_odd(embedded):
+    cells = ["[deleted]", "(not set)", "(1) Yes (often)", "(0, 18]", "1e5", "1.234", "7.00"]
+    found = embedded("".join(f"{cell};1\n" for cell in ["c", *cells]), categorical="c")
+    assert_same_bits(found, vectors_of([{"c": cell} for cell in cells], categorical="c"))
 
 
 def test_columns_by_number_and_from_the_path(embedded):
@@ -209,18 +205,18 @@ def test_json_values_may_change_their_types(embedded, tiny_chunks):
     with pytest.warns(UserWarning, match="16 of 320 rows have no value"):
         found = embedded("\n".join(map(json.dumps, records)), **names)
     assert_same_bits(found, vectors_of(records, **names))
-    with pytest.raises(ValueError, match=r"row 2, column 'c': it is 0\.5"):
+    with pytest.raises(ValueError, match=r"row 2, field 'c', is 0\.5"):
         embedded('{"c": "a"}\n{"c": ["b", 0.5]}\n', categorical="c")
 
 
-def test_json_keys_may_be_absent(embedded, monkeypatch):
-    monkeypatch.setattr("sparsejl._formats.json.reading.SAMPLE_BYTES", 100)
+def test_json_keys_may_be_absent(embedded, monkeypatch, tiny_chunks):
+    monkeypatch.setattr("sparsejl._formats.streams.text.SAMPLE_BYTES", 100)
     records = [{"c": "a"}] * 300 + [{"c": "a", "late": 5}]
     text = "\n".join(map(json.dumps, records))
     assert_same_bits(
         embedded(text, categorical="c,late"), vectors_of(records, categorical="c,late")
     )
-    with pytest.warns(UserWarning, match="no row has a value for 'typo'"):
+    with pytest.raises(ValueError, match="has the key 'typo'"):
         embedded(text, categorical="c,typo")
     with pytest.raises(ValueError, match="no column is named 'typo'"):
         embedded(text, categorical="typo")
@@ -252,16 +248,28 @@ def test_a_csv_row_of_empty_cells_is_a_record(embedded):
 def test_a_number_names_no_column_that_has_a_name(embedded):
     with pytest.raises(ValueError, match="no column is named '2'"):
         embedded("a,b\nx,y\n", categorical="a,2")
-    with pytest.warns(UserWarning, match="no row has a value for '2'"):
-        found = embedded('{"a": "x", "b": "y"}', categorical="a,2")
-    assert_same_bits(found, vectors_of([{"a": "x"}], categorical="a"))
+    with pytest.raises(ValueError, match="has the key '2'"):
+        embedded('{"a": "x", "b": "y"}', categorical="a,2")
 
 
-def test_bad_bytes(embedded):
+@pytest.mark.parametrize("output", ["-o out.parquet", "--output-dir out.parquet"])
+def test_a_field_that_only_the_last_shard_has(command, output):
+    Path("in").mkdir()
+    for number in range(3):
+        write_json_lines(
+            f"in/{number}.jsonl", [{"c": "a", "late": 1 if number == 2 else None}], False
+        )
+    assert "has the key 'typo'" in command(f"embed in --categorical c,typo -k 8 {output}", 1)
+    assert not Path("out.parquet").exists()
+    assert "warning" not in command(f"embed in --categorical c,late -k 8 {output}")
+
+
+@pytest.mark.parametrize("content", [b"c,d\ncaf\xe9,1\n", b'{"c": "caf\xe9"}'])
+def test_bad_bytes(embedded, content):
     with pytest.raises(ValueError, match="UTF-8"):
-        embedded(b"c,d\ncaf\xe9,1\n", categorical="c")
+        embedded(content, categorical="c")
     with pytest.warns(UserWarning, match="1 of 1 rows had bytes"):
-        found = embedded(b"c,d\ncaf\xe9,1\n", categorical="c", decode_errors="replace")
+        found = embedded(content, categorical="c", decode_errors="replace")
     assert_same_bits(found, vectors_of([{"c": "caf\ufffd"}], categorical="c"))
 
 
@@ -272,11 +280,3 @@ def test_json_rows_may_spell_a_dotted_name_either_way(step):
     nested = FeatureProjection(P, categorical="user.city,z")
     embed_files(nested, "in.jsonl", "out.npy")
     assert_same_bits(np.load("out.npy"), nested.transform(records))
-
-
-@pytest.mark.parametrize("header", ["2,1", "1,2", "7,7"])
-def test_a_line_of_numbers_above_words_is_a_row_only_by_a_guess(header):
-    Path("in.csv").write_text(f"{header}\n" + "red,cat\nblue,dog\n" * 3)
-    with pytest.warns(UserWarning, match="taken as a row.*`header=True`"):
-        embed_files(FeatureProjection(P, categorical="1"), "in.csv", "out.npy")
-    assert len(np.load("out.npy")) == 7

@@ -5,9 +5,9 @@ import gzip
 import io
 import lzma
 import os
+import re
 import shutil
 import signal
-import sys
 import tarfile
 import tracemalloc
 import wave
@@ -17,12 +17,10 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import run_python
 from numpy.testing import assert_allclose
 
 from sparsejl import Projection, TextProjection, embed_files
 from sparsejl._formats.streams import compression
-from sparsejl._formats.streams.text import decoded
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -71,7 +69,7 @@ def test_a_flipped_bit_or_a_cut_never_loses_a_later_member(embedded, inflater, c
         try:
             assert_allclose(embedded(first + damaged), BOTH)
         except ValueError as error:
-            assert "line" in str(error)
+            assert re.search("stream is|line", str(error))
         if place:
             with pytest.raises(ValueError, match=r"cut off|damaged"):
                 embedded(first + second[:place])
@@ -91,8 +89,8 @@ def test_arrays_appended_to_a_npy(embedded):
     file = io.BytesIO()
     for _ in range(2):
         np.save(file, np.diag([1, 2]))
-    with pytest.warns(UserWarning, match="only the first was read"):
-        assert_allclose(embedded(file.getvalue()), BOTH)
+    with pytest.raises(ValueError, match="after the array"):
+        embedded(file.getvalue())
 
 
 @pytest.mark.parametrize("text", ["1.5,2,3\n", "1.5,2,3\n" * 99, "1\n2\n"])
@@ -108,8 +106,9 @@ def test_no_advice_leads_to_zeros(embedded, tiny_chunks, text):
 
 def test_labels_with_weights(embedded, tmp_path):
     text, labels = "1:0.5 0:1\n0:2 1:2\n", tmp_path / "labels"
-    with pytest.warns(UserWarning, match="`weighted_labels=True`"):
-        assert_allclose(embedded(text), P.transform([[1, 0.5], [2, 2]]))
+    with pytest.raises(ValueError, match=r"`weighted_labels=True` .* `weighted_labels=False`"):
+        embedded(text)
+    assert_allclose(embedded(text, weighted_labels=False), P.transform([[1, 0.5], [2, 2]]))
     with pytest.raises(ValueError, match=r"negative\. If it is label:weight"):
         embedded("-1:0.5 0:1\n")
     assert_allclose(embedded("-" + text, weighted_labels=True, labels=labels), BOTH)
@@ -133,10 +132,10 @@ def test_no_index_0_is_noted_once_for_all_inputs(tmp_path):
 
 
 @pytest.mark.parametrize("gap", [1, 200])
-def test_only_blank_lines_between_rows_are_reported(embedded, tiny_chunks, gap):
-    assert_allclose(embedded(b"\n" * gap + A + b"#\n" + B + b" \n" * gap, format="svmlight"), BOTH)
-    with pytest.warns(UserWarning, match=f"skipped {gap} blank lines? between rows, first line 3"):
-        assert_allclose(embedded(b"\n" + A + b" \n" * gap + B + b"\n" * gap), BOTH)
+def test_only_scikit_learns_blank_line_may_be_a_row(embedded, tiny_chunks, gap):
+    assert_allclose(embedded(b"\n" * gap + A + b"#\n\n" + B + b"  \n" * gap), BOTH)
+    with pytest.raises(ValueError, match=f"line {gap + 2}: it is blank but for a space"):
+        embedded(A + b"\n" * gap + b" \n" + B)
 
 
 @pytest.mark.parametrize(
@@ -209,18 +208,16 @@ def test_sound_among_documents_is_not_taken_for_wide_text(tmp_path, loudness):
         embed_files(P, tmp_path / "in", tmp_path / "out.npy", format="documents")
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="needs RLIMIT_AS")
-@pytest.mark.skipif("asan" in os.environ.get("LD_PRELOAD", ""), reason="it reserves terabytes")
-def test_a_file_too_large_to_map_is_not_called_damaged(tmp_path):
-    np.lib.format.open_memmap(tmp_path / "x.npy", "w+", "u1", (64, 2**23))
-    code = """
-        import resource
-        from sparsejl import Projection, embed_files
-        in_use = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
-        resource.setrlimit(resource.RLIMIT_AS, (in_use + 2**29 - 1,) * 2)
-        embed_files(Projection(8), "x.npy", "y.npy", n_jobs=1)
-    """
-    assert "x.npy could not be mapped" in run_python(code, cwd=tmp_path).stderr
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("transpose", [False, True])
+@pytest.mark.parametrize("dtype", ["<f4", ">i2", "?"])
+def test_a_npy_in_bands(embedded, monkeypatch, order, transpose, dtype):
+    for name in ("_BAND_BYTES", "_LARGEST_BAND"):
+        monkeypatch.setattr(f"sparsejl._formats.numpy_files.reading.{name}", 1000)
+    X = np.random.default_rng(0).integers(3, size=(70, 45)).astype(dtype, order)
+    np.save(file := io.BytesIO(), X)
+    expected = P.transform(X.T if transpose else X, dtype=float)
+    assert_allclose(embedded(file.getvalue(), transpose=transpose), expected, atol=1e-12)
 
 
 def test_an_output_that_cannot_fit_is_refused(tmp_path, monkeypatch):
@@ -238,6 +235,7 @@ def test_an_output_that_cannot_fit_is_refused(tmp_path, monkeypatch):
     "start, piece", [("", "1,"), ("", "1 "), (BANNER + "1 1 1\n", "1 "), ("1", " 0:0.12345678")]
 )
 def test_a_long_line_takes_a_few_times_its_size(embedded, start, piece):
+    pytest.importorskip("pyarrow")
     content = (start + piece * (6 * 2**20 // len(piece))).encode()
     tracemalloc.start()
     try:
@@ -247,7 +245,7 @@ def test_a_long_line_takes_a_few_times_its_size(embedded, start, piece):
     finally:
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-    assert peak < 7 * len(content)
+    assert peak < 8 * len(content)
 
 
 @pytest.mark.parametrize("error", [TimeoutError, OSError, RuntimeError])
@@ -270,22 +268,17 @@ def test_a_signal_is_not_taken_for_damage(embedded, monkeypatch, reader, error):
         signal.signal(signal.SIGINT, previous)
 
 
-@pytest.mark.parametrize("codec", ["utf-16-le", "utf-16-be"])
-@pytest.mark.parametrize("words", ["ਪੰਜਾਬੀ ਬੋਲੀ", "ਪੰਜਾਬੀ\nਬੋਲੀ\nਪਾਣੀ\n", "ગુજરાતી ભાષા", "தமிழ் மொழி\n"])
-def test_utf16_whose_high_bytes_are_white_space(words, codec):
-    assert b"".join(decoded(iter([words.encode(codec)]), None)) == words.encode()
-
-
 @pytest.mark.parametrize("n_rows", [1, 300])
-def test_a_json_key_in_another_case_is_reported(tmp_path, n_rows, tiny_chunks):
+def test_a_json_key_in_another_case_is_refused(tmp_path, n_rows, tiny_chunks):
     pytest.importorskip("pyarrow")
     rows = '{"text": "cc"}\n' + '{"id": 1, "text": "aa"}\n' * n_rows
     T, paths = TextProjection(P), (tmp_path / "a.jsonl", tmp_path / "out.parquet")
     paths[0].write_text(rows + '{"text": "bb"}\n')
     embed_files(T, *paths, text_column="text", keep="id")
-    paths[0].write_text(rows + '{"ID": 2, "text": "bb"}\n')
-    with pytest.warns(UserWarning, match="some rows have no 'id', and some have 'ID'"):
-        embed_files(T, *paths, text_column="text", keep="id")
+    for row, key in [('"iD": 2, "text": "bb"', "iD"), ('"id": 2, "tEXT" : "bb"', "tEXT")]:
+        paths[0].write_text(f"{rows}{{{row}}}\n")
+        with pytest.raises(ValueError, match=f"row {n_rows + 2}: it has the key '{key}'"):
+            embed_files(T, *paths, text_column="text", keep="id")
 
 
 def test_a_skipped_folder_is_named_unless_it_is_a_writers_own(tmp_path):

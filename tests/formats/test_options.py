@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Literal
 
 import pytest
+from helpers import run_python
 
 from sparsejl import read_batches
 from sparsejl._base.option_types import Format
@@ -16,16 +17,15 @@ from sparsejl._base.option_types import Format
 NAMES = str | Sequence[str]
 READING = {
     **dict.fromkeys(["vector_column", "encoding", "delimiter"], (str | None, None)),
-    **dict.fromkeys(["transpose", "one_based", "zero_based", "weighted_labels"], (bool, False)),
-    **dict.fromkeys(["text_column", "categorical", "numeric"], (NAMES | None, None)),
+    **dict.fromkeys(["one_based", "zero_based"], (bool, False)),
+    **dict.fromkeys(["text_column", "categorical", "numeric", "columns"], (NAMES | None, None)),
     "keep": (NAMES, ()),
     "keep_types": (Mapping[str, str] | None, None),
     "drop": (NAMES, ()),
     "format": (Format | None, None),
     "decode_errors": (Literal["strict", "replace"], "strict"),
     "decimal": (Literal[".", ","] | None, None),
-    "header": (bool | None, None),
-    "quotes": (bool, True),
+    **dict.fromkeys(["header", "quotes", "transpose", "weighted_labels"], (bool | None, None)),
 }
 
 # Each function's options that are not about reading.
@@ -77,3 +77,26 @@ def test_an_option_is_named_as_its_caller_spells_it(command, content, in_python,
     assert "--" not in str(raised.value)
     printed = command("embed in -k 8 -o out.npy" + (f" --format {format}" if format else ""), 1)
     assert in_the_shell in printed and "`" not in printed
+
+
+@pytest.mark.parametrize("output", ["-o out.npy", "--output-dir out"])
+@pytest.mark.parametrize("column", ["my `header=0` col", "use `keep={[1]}` ok"])
+def test_a_users_text_is_never_respelled(command, column, output):
+    pytest.importorskip("pyarrow")
+    Path("x `keep` y.csv").write_text(f"{column},b\nx,1\n")
+    printed = command(f"embed 'x `keep` y.csv' -k 8 {output}", 1)
+    assert "x `keep` y.csv" in printed and column in printed and "--text-column" in printed
+
+
+def test_a_cluster_spells_options_as_its_caller_does(command, cluster):
+    pytest.importorskip("pyarrow")
+    Path("a.csv").write_text("t\naa\n")
+    Path("b.csv").write_bytes(b"t\n\xe9\n")
+    line = "embed a.csv b.csv --text-column t -k 8 --output-dir out --scheduler"
+    assert "--decode-errors replace" in command(f"{line} {cluster.scheduler_address}", 1)
+
+
+def test_an_old_pyarrow_is_refused_by_name():
+    pytest.importorskip("pyarrow")
+    code = "import pyarrow; pyarrow.__version__ = '26.0.0'; import sparsejl._formats.tables"
+    assert "pyarrow 26.0.0 is too old" in run_python(code).stderr

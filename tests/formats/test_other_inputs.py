@@ -3,7 +3,6 @@
 import gzip
 import io
 import sys
-import warnings
 
 import numpy as np
 import pytest
@@ -39,11 +38,10 @@ def test_a_stray_cr_does_not_shift_rows(embedded):
 @pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "utf-32-le"])
 @pytest.mark.parametrize("lines", [["Тёплый хлеб", "Холодный паром"], ["温かいパン", "冷たい船"]])
 def test_utf16_and_32_with_no_bom(encoding, lines, embedded, tiny_chunks):
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", 'the analyzer "word" breaks')
-        assert_same_bits(
-            embedded("\n".join(lines).encode(encoding), format="lines"), of_texts(lines)
-        )
+    content = "\n".join(lines).encode(encoding)
+    with pytest.raises(ValueError, match="`encoding`"):
+        embedded(content, format="lines")
+    assert_same_bits(embedded(content, format="lines", encoding=encoding), of_texts(lines))
 
 
 def test_plain_text_must_be_named_and_decodable(embedded):
@@ -158,10 +156,12 @@ def test_transpose(save, embedded):
     assert np.allclose(embedded(file.getvalue(), transpose=True), P.transform(X.T), atol=1e-12)
 
 
-def test_10x_files_are_pointed_out(embedded, tmp_path):
+def test_10x_files_need_a_word_on_transposing(embedded, tmp_path):
     (tmp_path / "barcodes.tsv.gz").touch()
-    with pytest.warns(UserWarning, match="`transpose=True`"):
-        embedded("%%MatrixMarket matrix coordinate integer general\n2 3 1\n1 1 4\n")
+    content = "%%MatrixMarket matrix coordinate integer general\n2 3 1\n1 1 4\n"
+    with pytest.raises(ValueError, match="`transpose=True`"):
+        embedded(content)
+    assert [len(embedded(content, transpose=way)) for way in (False, True)] == [2, 3]
 
 
 def test_zstd_gives_all_rows_or_an_error(embedded, tiny_chunks):

@@ -91,6 +91,6 @@ def test_the_frozen_output_gives_its_seed():
     from sparsejl._jobs import saved_seeds
 
     table = pq.read_table(FROZEN / "output_v1.parquet")
-    projection = saved_seeds.load(FROZEN / "output_v1.parquet").projection
+    projection = saved_seeds.load(FROZEN / "output_v1.parquet")
     assert np.allclose(projection.transform(table["method"]), vectors(table), atol=1e-6)
     assert np.abs(vectors(table)).max() > 0.1

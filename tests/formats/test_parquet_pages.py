@@ -1,4 +1,4 @@
-"""Checks sparsejl's own reading and writing of Parquet pages against other libraries."""
+"""Parquet of many layouts, and our own writing of pages, against other libraries."""
 
 import numpy as np
 import pytest
@@ -9,7 +9,6 @@ from sparsejl import Projection, TextProjection, embed_files
 pa = pytest.importorskip("pyarrow")
 pq = pytest.importorskip("pyarrow.parquet")
 
-from sparsejl._formats.parquet import runs as parquet_runs  # noqa: E402
 from sparsejl._formats.parquet import thrift  # noqa: E402
 from sparsejl._formats.parquet.layout import (  # noqa: E402
     MAGIC,
@@ -30,17 +29,6 @@ TABLE = pa.table({"id": range(len(TEXTS)), "text": TEXTS, "title": [f"t{n}" for 
 SMALL_PAGES = {"data_page_size": 500, "write_batch_size": 20, "dictionary_pagesize_limit": 2000}
 
 
-@pytest.fixture
-def runs(monkeypatch):
-    """Makes the runs of pages small, and returns a list that records each run that is read."""
-    found, read = [], parquet_runs._read
-    monkeypatch.setattr(parquet_runs, "_SMALLEST_COLUMN", 0)
-    monkeypatch.setattr(parquet_runs, "_WORTH_A_CHUNK", 0)
-    monkeypatch.setattr(parquet_runs, "_FULL_RUN", 3000)
-    monkeypatch.setattr(parquet_runs, "_read", lambda *a: found.append(a[1]) or read(*a))
-    return found
-
-
 def assert_is_embedded(path, texts=TEXTS, text_column="text"):
     outputs = [path.with_name(f"{n_jobs}.parquet") for n_jobs in (1, 3)]
     for output in outputs:
@@ -57,72 +45,31 @@ def by(encoding):
 
 
 @pytest.mark.parametrize(
-    ("options", "has_runs"),
+    "options",
     [
-        *[({"compression": name}, True) for name in ("none", "snappy", "gzip", "brotli", "zstd")],
-        ({"data_page_version": "2.0"}, True),
-        ({"version": "1.0", "write_page_checksum": True}, True),
-        ({"row_group_size": 333, "write_page_index": True}, True),
-        ({"dictionary_pagesize_limit": 2**20}, True),
-        (by("PLAIN"), True),
-        (by("DELTA_LENGTH_BYTE_ARRAY"), True),
-        (by("DELTA_BYTE_ARRAY"), False),
-        ({"compression": "lz4"}, True),
+        {"compression": "zstd", "data_page_version": "2.0"},
+        {"version": "1.0", "write_page_checksum": True},
+        {"row_group_size": 333, "write_page_index": True},
+        by("PLAIN"),
     ],
 )
-def test_runs_of_pages_give_every_row_in_order(options, has_runs, runs, tmp_path):
-    pq.write_table(TABLE, tmp_path / "in", **{**SMALL_PAGES, **options})
+@pytest.mark.parametrize("is_categorical", [False, True])
+def test_every_row_comes_in_order(options, is_categorical, tmp_path, monkeypatch):
+    monkeypatch.setattr("sparsejl._formats.parquet.reading._MOST_ROWS", 200)
+    table = TABLE.set_column(1, "text", TABLE["text"].dictionary_encode())
+    pq.write_table(table if is_categorical else TABLE, tmp_path / "in", **SMALL_PAGES | options)
     assert_is_embedded(tmp_path / "in")
-    assert sum(run.n_rows for run in runs) == 2 * len(TEXTS) * has_runs
 
 
-@pytest.mark.parametrize("library", ["polars", "duckdb"])
-def test_runs_in_the_files_of_other_writers(library, runs, tmp_path):
-    module, path = pytest.importorskip(library), tmp_path / "in"
-    if library == "polars":
-        module.from_arrow(TABLE).write_parquet(path, data_page_size=500, row_group_size=800)
-    else:
-        module.from_arrow(TABLE).write_parquet(str(path))
-    assert_is_embedded(path)
-    assert runs
-
-
-def test_runs_beside_other_texts_and_other_row_groups(runs, tmp_path, monkeypatch):
-    monkeypatch.setattr(parquet_runs, "_SMALLEST_COLUMN", 2000)
-    monkeypatch.setattr("sparsejl._formats.parquet.reading._MOST_ROWS", 77)
-    texts = [text or "x" * 3000 for text in TEXTS]  # so a page's header holds a long maximum
-    schema = TABLE.schema.set(1, pa.field("text", pa.large_string(), nullable=False))
-    table = TABLE.set_column(1, schema.field(1), pa.array(texts, pa.large_string()))
-    with pq.ParquetWriter(tmp_path / "in", schema, **SMALL_PAGES) as writer:
+def test_row_groups_of_any_height(tmp_path):
+    with pq.ParquetWriter(tmp_path / "in", TABLE.schema, **SMALL_PAGES) as writer:
         for start, stop in [(0, 600), (600, 600), (600, 602), (602, 1500)]:
-            writer.write_table(table[start:stop])
-    joined = [f"t{n} {text}" for n, text in enumerate(texts)]
+            writer.write_table(TABLE[start:stop])
+    joined = [f"t{n} {text or ''}" for n, text in enumerate(TEXTS)]
     assert_is_embedded(tmp_path / "in", joined, ["title", "text"])
-    assert sum(run.n_rows for run in runs) == 2 * 1498
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
-def test_damaged_pages_give_an_error_or_what_arrow_reads(runs, tmp_path):
-    path, rng = tmp_path / "in", np.random.default_rng(0)
-    pq.write_table(TABLE, path, compression="none", write_statistics=False, **SMALL_PAGES)
-    assert_is_embedded(path)
-    whole, starts, n_errors = path.read_bytes(), [run.start for run in runs], 0
-    for _ in range(150):
-        content = bytearray(whole)
-        content[rng.choice(starts) + rng.integers(30)] = rng.integers(256)
-        path.write_bytes(content)
-        try:
-            embed_files(T, path, tmp_path / "out.npy", text_column="text")
-        except ValueError as error:
-            assert str(path) in str(error)
-            n_errors += 1
-        else:
-            texts = pq.read_table(path)["text"].fill_null("")
-            assert_same_bits(np.load(tmp_path / "out.npy"), T.transform(texts))
-    assert 30 < n_errors < 150
-
-
-def test_a_damaged_codec_is_an_error(runs, tmp_path):
+def test_a_damaged_codec_is_an_error(tmp_path):
     pq.write_table(TABLE, tmp_path / "in", row_group_size=1000)
     pages, footer = split_file((tmp_path / "in").read_bytes())
     chunk = footer[File.ROW_GROUPS].value[1][1][Group.CHUNKS].value[1][1]
@@ -130,11 +77,10 @@ def test_a_damaged_codec_is_an_error(runs, tmp_path):
     (tmp_path / "in").write_bytes(MAGIC + pages + file_end(footer))
     with pytest.raises(ValueError, match="in is truncated, damaged"):
         embed_files(T, tmp_path / "in", tmp_path / "out.npy", text_column="text")
-    assert runs[-1].codec == 22
 
 
 @pytest.mark.parametrize("keep", [(), "text"])
-def test_a_footer_that_contradicts_itself(keep, runs, tmp_path):
+def test_a_footer_that_contradicts_itself(keep, tmp_path):
     def embed():
         (tmp_path / "in").write_bytes(MAGIC + pages + file_end(footer))
         embed_files(T, tmp_path / "in", tmp_path / "out.parquet", text_column="text", keep=keep)
@@ -143,7 +89,7 @@ def test_a_footer_that_contradicts_itself(keep, runs, tmp_path):
     pages, footer = split_file((tmp_path / "in").read_bytes())
     (group,) = footer[File.ROW_GROUPS].value[1]
     footer[File.N_ROWS] = thrift.i64(1501)
-    with pytest.warns(UserWarning, match="declares 1,501 rows, and its row groups 1,500"):
+    with pytest.raises(ValueError, match="declares 1,501 rows, and has 1,500"):
         embed()
     if sizes := group[Group.CHUNKS].value[1][1][Chunk.COLUMN].value.get(16):  # size statistics
         footer[File.N_ROWS] = thrift.i64(1500)
@@ -186,6 +132,4 @@ def test_a_footer_that_is_read_and_written_again_keeps_its_bytes(tmp_path):
     pages, footer = split_file(content)
     assert MAGIC + pages + file_end(footer) == content
     fields = {1: thrift.i64(-(2**63)), 40: thrift.Typed(thrift.FALSE, b""), 41: thrift.i32(-1)}
-    assert thrift.decoded(thrift.encoded(fields))[0] == fields
-    with pytest.raises(ValueError, match="no such value"):
-        thrift.decoded(b"\x1c" * 5000)
+    assert thrift.decoded(thrift.encoded(fields)) == fields

@@ -135,7 +135,7 @@ def test_typed_formats(writer, tmp_path):
 @pytest.mark.parametrize("writer", DELIMITED)
 @pytest.mark.parametrize("said", ["names", "the header", "everything"])
 def test_delimited_formats(writer, said, tmp_path):
-    """A table may be misread only if its separator is not given, and then never silently."""
+    """A table is never misread. It may be refused where two readings fit."""
     rng = np.random.default_rng(list((writer + said).encode()))
     for _ in range(N_TABLES):
         table, separator = random_table(rng), str(rng.choice(list(",\t;|")))
@@ -147,14 +147,13 @@ def test_delimited_formats(writer, said, tmp_path):
         options = {"text_column": names["text"], "keep": names.get("id")}
         options |= {} if said == "names" else {"header": header}
         options |= {"delimiter": separator} if said == "everything" else {}
-        may_be_misread = said == "the header"
         try:
             output, messages = read_back(path, **options)
         except ValueError as error:
-            assert may_be_misread and "`delimiter`" in str(error), path.read_bytes()
-            continue
-        if may_be_misread and any("`delimiter`" in message for message in messages):
-            continue
+            if "quotes join" not in str(error) and "header again" not in str(error):
+                assert said == "the header" and "`delimiter`" in str(error), path.read_bytes()
+                continue
+            output, messages = read_back(path, **{**options, "quotes": True, "header": header})
         assert len(output["embedding"]) == len(table), (path.read_bytes(), options, messages)
         assert_same_texts(output, table)
         if "id" in names:

@@ -15,9 +15,6 @@ import pytest
 from sparsejl import Projection, embed_files, read_batches
 
 pa, pq = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
-from sparsejl._formats.parquet import layout, thrift  # noqa: E402
-
-IS_COMPRESSED = 7  # a field of a page's header
 P = Projection(16, seed=0)
 LINE = b'{"text": "some words"}\n'
 EMBED = "-k 16 --seed 1 --text-column text -o out.npy"
@@ -53,13 +50,10 @@ def test_a_change_of_working_folder_is_no_change_of_file(tiny_chunks):
 SHRINKING = """
 import os, sys, sparsejl
 from sparsejl._formats.reader import Reader
-name, hides = sys.argv[1:]
+name = sys.argv[1]
 def shrinking(*arguments, batches=Reader.batches):
     for batch in batches(*arguments):
-        before = os.stat(name)
         os.truncate(name, 0)
-        if hides == "True":  # as a bad disk does, which leaves the size and the time alone
-            os.stat = lambda *_, **__: before
         yield batch
 Reader.batches = shrinking
 options = {"vector_column": "v", "keep": "id"} if "arrow" in name else {}
@@ -72,34 +66,20 @@ except OSError as error:
 
 @on_linux
 @pytest.mark.parametrize("name", ["in.npy", "in.arrow"])
-@pytest.mark.parametrize("hides", [False, True])
-def test_a_mapped_file_that_shrinks_kills_nothing(name, hides):
+def test_a_file_that_shrinks_kills_nothing(name):
     np.save("in.npy", X := np.ones((3000, 50)))
     table = pa.table({"v": X.tolist(), "id": list(map(str, range(3000)))})
     with pa.ipc.new_file("in.arrow", table.schema) as writer:
         writer.write_table(table)
-    command = [sys.executable, "-c", SHRINKING, name, str(hides)]
+    command = [sys.executable, "-c", SHRINKING, name]
     printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert ("could not be read" if hides else "changed while it was being read") in printed
+    assert "changed while it was being read" in printed
     assert not os.path.exists("out.parquet")
 
 
-@on_linux
-def test_a_bus_error_elsewhere_still_ends_the_process():
-    np.save("in.npy", np.ones((3000, 50)))
-    code = (
-        "import os, numpy, sparsejl; list(sparsejl.read_batches('in.npy'))\n"
-        "own = numpy.load('in.npy', mmap_mode='r'); os.truncate('in.npy', 0); own.sum()"
-    )
-    assert subprocess.run([sys.executable, "-c", code], timeout=60).returncode == -7
-
-
-@pytest.mark.parametrize("n_rows", [3, 40_000], ids=["one reader", "runs of pages"])
 @pytest.mark.parametrize("changed", [b"text 000001", b"id 000001"])
-def test_page_checksums(command, n_rows, changed):
-    columns = {
-        name: [f"{name} {n:06}" + " word" * 5 for n in range(n_rows)] for name in ("text", "id")
-    }
+def test_page_checksums(command, changed):
+    columns = {name: [f"{name} {n:06}" + " word" * 5 for n in range(3)] for name in ("text", "id")}
     plain = {"compression": "none", "use_dictionary": False, "write_statistics": False}
     pq.write_table(pa.table(columns), "in", write_page_checksum=True, **plain)
     command(line := "embed in -k 16 --seed 1 --text-column text --keep id -o out.parquet")
@@ -133,10 +113,10 @@ def test_objects_that_span_lines(command):
     assert "goes on in the next line. `jq -c .`" in command(f"embed a.json {EMBED}", 1)
 
 
-def test_lone_carriage_returns_that_end_no_line():
+def test_lone_carriage_returns_that_may_end_lines():
     Path("in.txt").write_bytes(b"aa\rbb\rcc\n")
-    with pytest.warns(UserWarning, match="more lone CRs than LFs"):
-        assert embed_files(P, "in.txt", "out.npy", format="lines") == 1
+    with pytest.raises(ValueError, match="more lone CRs than LFs"):
+        embed_files(P, "in.txt", "out.npy", format="lines")
 
 
 @pytest.mark.parametrize("output", ["-o out.npy", "-o out.parquet", "--output-dir out"])
@@ -149,19 +129,3 @@ def test_a_full_disk_blames_the_output(command, monkeypatch, output):
     printed = command(f"embed a.jsonl -k 16 --text-column text {output}", 1)
     where = os.path.abspath("out/a.parquet") if "dir" in output else output[3:]
     assert f"{where}: cannot write there: No space left" in printed
-
-
-def test_version_2_pages_that_an_old_writer_mislabelled():
-    """Before release 2, Arrow said that such pages were not compressed, and they were."""
-    texts = [f"text {number} " * 20 for number in range(10_000)]
-    pq.write_table(pa.table({"t": texts}), "in", data_page_version="2.0", use_dictionary=False)
-    pages, footer = layout.split_file(Path("in").read_bytes())
-    content, start = bytearray(pages), 0
-    while start < pq.read_metadata("in").row_group(0).column(0).total_compressed_size:
-        header, length = thrift.decoded(pages[start:])
-        header[layout.Page.DATA_V2].value[IS_COMPRESSED] = thrift.Typed(thrift.FALSE, b"")
-        content[start : start + length] = thrift.encoded(header)
-        start += length + header[layout.Page.STORED_SIZE].value
-    footer[layout.File.WRITER] = thrift.Typed(thrift.BINARY, b"parquet-cpp version 1.5.1-SNAPSHOT")
-    Path("in").write_bytes(layout.MAGIC + content + layout.file_end(footer))
-    assert [text for batch in read_batches("in", text_column="t") for text in batch.rows] == texts

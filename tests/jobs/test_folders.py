@@ -220,7 +220,7 @@ def test_columns_of_numbers_are_matched_by_name_across_runs(command):
     np.save("in/3.npy", np.ones((1, 3)))
     printed = command(NUMBERS, 1)
     assert "2.csv: its columns of numbers are not those of the other shards" in printed
-    assert "3.npy is npy, and the other shards are tables" in printed
+    assert "3.npy are only positions" in printed
     assert_same_bits(vectors_in("out", None), P.transform([[1.5, 2.5, 3.5]] * 2, dtype="f4"))
 
 
@@ -309,7 +309,7 @@ def test_the_progress_bar(tmp_path, capsys):
     write_corpus(tmp_path / "in")
     embed_to_folder(T, tmp_path / "in", tmp_path / "out", text_column="text", progress=True)
     last = capsys.readouterr().err.split("\r")[-1]
-    assert "6/6 shards" in last and " MB, " in last and "0:00:00 left" in last
+    assert "6/6 shards" in last and "100%" in last
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import json
 import os
 import subprocess
 import sys
-import threading
+import time
 import tracemalloc
 from pathlib import Path
 
@@ -124,9 +124,9 @@ def test_leaving_early_stops_the_threads(tiny_chunks):
         started = set(sys._current_frames()) - before
         break
     assert started
-    for thread in threading.enumerate():
-        if thread.ident in started:
-            thread.join(10)
+    for _ in range(1000):
+        if started & set(sys._current_frames()):
+            time.sleep(0.01)
     assert not started & set(sys._current_frames())
 
 

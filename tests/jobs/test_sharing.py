@@ -31,7 +31,7 @@ COUNT = "new in --text-column text --idf -k 16 --seed 1"
 # A shard takes only milliseconds, so each pauses with its file half written, for a signal to hit.
 SLOWLY = (
     "import time; from sparsejl._formats.parquet.pages import PageWriter as W; "
-    "close = W.close; W.close = lambda self: (time.sleep(0.08), close(self)); "
+    "close = W.close; W.close = lambda *given: (time.sleep(0.08), close(*given)); "
 )
 
 

@@ -194,9 +194,11 @@ def test_every_kind_of_file_from_a_web_server(web, command, has_ranges):
     np.savetxt(web.folder / "x y.csv.gz", X, delimiter=",", header="a,b,c", comments="")
     write(web.folder / "x.empty", "")
     Sketch(P).save(web.folder / "seed")
-    names = " ".join(f"{web.url}/{quote(path.name)}" for path in web.folder.glob("x*"))
-    command(f"embed {names} --seed-file {web.url}/seed --dtype float64 -o out.npy")
-    np.testing.assert_allclose(np.load("out.npy"), np.tile(P.transform(X), (5, 1)), atol=1e-14)
+    for pattern, n_files in [("x.np?", 2), ("x[ .][!n]*", 3)]:
+        names = " ".join(f"{web.url}/{quote(path.name)}" for path in web.folder.glob(pattern))
+        command(f"embed {names} --seed-file {web.url}/seed --dtype float64 -o out.npy")
+        expected = np.tile(P.transform(X), (n_files, 1))
+        np.testing.assert_allclose(np.load("out.npy"), expected, atol=1e-14)
 
 
 def test_parquet_fetches_only_the_columns_that_it_needs(web, tmp_path):

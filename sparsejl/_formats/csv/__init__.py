@@ -1,7 +1,8 @@
-"""CSV and TSV.
+"""CSV and TSV, which Arrow parses once it is told how the file was saved.
 
-`records` splits the text. From the first records, `layout` and `header` find how the file was
-saved, with no need of pyarrow. `reading` then gives the `cells` to a table, and gathers `doubts`.
+`layout` and `header` find that from the first lines, with no need of pyarrow. `chunks` cuts the
+text where `quoting` allows, and `reading` has Arrow split each chunk. All cells are then text, of
+which some are read as `numbers`, and some checked as `categories`.
 """
 
 from ..source import Source

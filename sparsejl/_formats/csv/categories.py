@@ -1,71 +1,40 @@
-"""Warnings about categories in a CSV that may have been something else before they were written.
-
-A CSV has only text. Writers spell nulls, lists and numbers in many ways, each of which could also
-be a category's own name. So such a cell is embedded as it stands, and pointed out.
-"""
+"""Categories in a CSV that were something else before they were written as text."""
 
 import re
 
-import numpy as np
 import pyarrow as pa
 
-from ..._arrays.arrow_columns import from_numpy, values_of
+from ..._arrays.faults import BadCell
 from ..._base.deferred import pc
-from ..._base.notices import warn
 from ..._base.numbers import quote
-from ..._features.values import PRINTED_LIST
 
 _NULLS = ["NA", "N/A", "#N/A", "<NA>", "NaN", "nan", "NaT", "NULL", "null", "None", "\\N"]
-_ADVICE = {
-    "|".join(map(re.escape, _NULLS)): "a missing value, save those as empty cells",
-    rf"{PRINTED_LIST}|\[.*, .*\]": "a list, save the table as Parquet or JSON, which keep lists",
-    r"-?[0-9]+(,0+|\.00+)|-?[0-9]([.,][0-9]+[eE]\+?|[eE]\+)[0-9]+": (
-        "an id that became a float, save the column as integers"
-    ),
-    r"-?[1-9][0-9]{0,2}((,[0-9]{3})+|(\.[0-9]{3}){1,2})": (
-        "an id with its thousands marked, save it without the marks"
-    ),
-}
-# By its first byte, the longest cell that might be a null or a list.
-_LONGEST = np.zeros(256, np.int32)
-_LONGEST[[ord(word[0]) for word in _NULLS]] = max(map(len, _NULLS))
-_LONGEST[list(b"[({")] = 2**31 - 1
+_ITEM = r"""('.*'|".*"|-?[0-9][0-9.e+-]*|None|nan|True|False|np\.\w+\(.*\))"""
+_ITEMS = rf"\s*({_ITEM}(,?\s+{_ITEM}|,{_ITEM})*\s*)?"
+# Python's and NumPy's lists and sets, DuckDB's lists, and tuples.
+_LIST = rf"\[{_ITEMS}\]|\{{{_ITEMS}\}}|\[[^][]*, [^][]*\]|\({_ITEM},(( {_ITEM},)* {_ITEM})?\)"
+_FLOAT = r"-?[0-9]([.,][0-9]+[eE]\+?|[eE]\+)[0-9]+"
+_HALF_OPEN = r"^(\([^,]+,[^,]+\]|\[[^,]+,[^,]+\))$"  # beside such bins, [0,10] is a bin too
+_SIGNS = b"[({+.,NLn"  # each of those cells has one of these bytes
 
 
-class CategoryDoubts:
-    """Finds the first cell of each doubtful kind in one file."""
-
-    def __init__(self, name: str, columns: list[str]) -> None:
-        self._name, self._columns = name, columns
-        self._found: dict[str, str] = {}
-
-    def look_at(self, flat: pa.Array, wanted: np.ndarray, places: list[int]) -> None:
-        """`wanted` has a row for each of the `places`, with that column's indices in `flat`."""
-        indices = wanted.ravel()
-        if not len(rare := np.flatnonzero(_may_be_doubtful(flat)[indices])):
-            return
-        cells = flat.take(from_numpy(indices[rare])).view(pa.binary())
-        for pattern in _ADVICE.keys() - self._found.keys():
-            if len(
-                hits := pc.indices_nonzero(pc.match_substring_regex(cells, f"(?s)^({pattern})$"))
-            ):
-                cell = cells[hit := hits[0].as_py()].as_py().decode(errors="replace")
-                column = self._columns[places[rare[hit] // wanted.shape[1]]]
-                self._found[pattern] = f"{quote(cell)} in column {column!r}"
-
-    def report(self) -> None:
-        for pattern, advice in _ADVICE.items():
-            if cell := self._found.get(pattern):
-                warn(f"{self._name}: {cell} was read as one category. If it is {advice}")
-
-
-def _may_be_doubtful(flat: pa.Array) -> np.ndarray:
-    """A quick test of every cell, which leaves few for the patterns."""
-    offsets, data = values_of(flat, np.int32, 1), np.frombuffer(flat.buffers()[2] or b"0", np.uint8)
-    lengths, firsts = np.diff(offsets), data.take(offsets[:-1], mode="clip")
-    is_doubtful = (lengths <= _LONGEST.take(firsts)) & (lengths > 1)
-    text = data[: offsets[-1]]
-    marks = np.flatnonzero((text == ord("+")) | (text == ord(",")) | (text == ord(".")))
-    marked = np.searchsorted(offsets, marks.astype(np.int32), "right") - 1
-    is_doubtful[marked[firsts[marked] <= ord("9")]] = True
-    return is_doubtful
+def first_null(column: pa.Array, position: int, has_decimal_commas: bool) -> str | None:
+    """Returns a cell such as NA, which is read as a category and may stand for a missing value.
+    Raises BadCell for a printed list, or for an id that was written as a float."""
+    data = (column.buffers()[2] or pa.py_buffer(b"")).to_pybytes()
+    if not any(sign in data for sign in _SIGNS):
+        return None
+    floats = _FLOAT + "|-?[0-9]+,0" * has_decimal_commas
+    pattern = "|".join([_LIST, floats, *map(re.escape, _NULLS)])
+    cells = column.view(pa.binary()).unique()
+    found = cells.filter(pc.match_substring_regex(cells, f"(?s)^({pattern})$")).to_pylist()
+    if found and pc.any(pc.match_substring_regex(cells, _HALF_OPEN)).as_py():
+        found = [value for value in found if not value.startswith(b"[")]
+    for value in found:
+        if (cell := value.decode(errors="replace")) not in _NULLS:
+            cause = "is a float, and may be an id that was rounded: save the column as integers"
+            if cell[0] in "[({":
+                cause = "is a printed list: save the table as Parquet or JSON, which keep lists"
+            row = column.view(pa.binary()).to_pylist().index(value)
+            raise BadCell(row, position, f"{quote(cell)} {cause}")
+    return found[0].decode() if found else None

@@ -1,300 +1,263 @@
-"""How a CSV or TSV file was saved: its separator, what stands above its rows, and its header.
+"""How a CSV was saved: its separator, where its rows start, and the names of its columns.
 
-The first records are read once for each separator, and once as a single column. Three rules choose
-among those readings, and docs/reference/files.md states them for users.
-
-1. What the user says wins. A given separator is the only one tried, a given header is not guessed,
-   and a reading that has the named columns beats one that lacks them.
-2. Every record is accounted for. A skipped title gets a warning, and so does a guess where another
-   reading fits too.
-3. A kept value comes out as it went in. No cell is converted here.
+The first lines are read once with each separator, and once as a single column. If the user named
+columns, the reading that has them wins. Otherwise exactly one reading must fit.
 """
 
-import enum
 import re
 from typing import NamedTuple
 
+from ..._base.limits import MIB
 from ..._base.notices import warn
 from ..._base.numbers import is_number
+from ..._base.wording import option
 from ..._native.parse.line_ends import count_lines
+from ..column_names import folded
 from ..formats import format_by_name
+from ..source import Source
 from ..streams.text import TextStream
-from .header import Hints, Top, find_top, guess_header, share_of_columns
-from .records import MOST_COLUMNS, Dialect, Record, Sample, sample_of, split
+from . import header, quoting
+from .quoting import MOST_COLUMNS, NO_DELIMITER, Dialect, Line
 
-OPEN_QUOTE = (
-    "a quote that opens here is never closed. If quotes are plain text, give `quotes=False`"
-)
-TOO_WIDE = (
-    f"a table may have {MOST_COLUMNS:,} columns, and a line has more cells. Save wider rows as "
-    ".npy, or as lists in Parquet"
-)
-_DELIMITERS = "\t;,|"  # where several fit, decimal commas make the comma the least likely
+LONGEST_LINE = 64 * MIB
+_ONE_NUMBER = re.compile(r"[+-]?([0-9]*|[0-9]{1,3}(\.[0-9]{3})+),?[0-9]+(e[+-]?[0-9]+)?", re.I)
 _EXCEL_HINT = re.compile(rb'("?)sep=([\t -~])\1(?:\r\n?|\n)')
-_SHORT_FILE = 2**16
+_FIRST_BYTES = 2**16
+_FEWEST_SAMPLED, _MOST_SAMPLED = 4, 200
 
 
 class Layout(NamedTuple):
-    """What is needed to read the rows of one CSV file."""
-
     dialect: Dialect
     start: int  # where the rows begin in the file's text
     names: list[str]
-    first_rows: list[Record]
-    header: bytes = b""  # the header's line, as it stands in the file
-    ends_bare: bool = False  # each line ends with a separator, which gives a last, empty column
-    is_header_short: bool = False  # the header has no cell for that empty column
+    rows: list[Line]  # the first ones
+    header: Line | None = None
 
-
-class _Fit(enum.IntEnum):
-    """How well a separator makes a table of the sample. Higher is better."""
-
-    NONE = 0
-    DOUBTFUL = 1  # the separators could be a text's punctuation
-    ONE_COLUMN = 2
-    RAGGED = 3  # a table with some bad rows, which will be refused
-    EVEN = 4
+    @property
+    def ends_bare(self) -> bool:
+        """Whether each line ends with a separator, which leaves a last column of nothing."""
+        is_nameless = len(self.names) > 1 and not (self.header and self.names[-1])
+        return is_nameless and not any(row.cells[-1] for row in self.rows)
 
 
 class _Reading(NamedTuple):
-    """The start of the file, as it would be read with one separator."""
-
-    sample: Sample
-    top: Top
-    share_of_columns: float
-    fit: _Fit
+    dialect: Dialect
+    lines: list[Line]  # those that hold anything
+    is_sound: bool  # whether its quotes are
+    n_titles: int = 0
 
     @property
-    def delimiter(self) -> str:
-        return self.sample.dialect.delimiter
+    def table(self) -> list[Line]:
+        return self.lines[self.n_titles :]
 
     @property
-    def table(self) -> list[Record]:
-        return self.sample.records[self.top.n_titles :]
+    def width(self) -> int:
+        return header.usual_width(self.table)
 
     @property
-    def is_beyond_doubt(self) -> bool:
-        """Whether the first line has every column that the user named, and even rows follow."""
-        is_headed = self.top.is_named and not self.top.n_titles and self.share_of_columns == 1
-        return is_headed and self.fit == _Fit.EVEN and not self.sample.n_stray_quotes
-
-
-def separator_by_name(name: str) -> str | None:
-    return {"csv": ",", "tsv": "\t"}.get(format_by_name(name) or "")
+    def evenness(self) -> float:
+        """The share of the rows that have the usual width."""
+        rows, width = self.table[1:] or self.table, self.width
+        return sum(len(row.cells) == width for row in rows) / len(rows)
 
 
 def looks_like_a_table(stream: TextStream) -> bool:
-    readings = _readings(stream, 0, None, Hints())
-    return bool(readings) and readings[0].top.width > 1 and readings[0].fit > _Fit.NONE
+    return any(r.width > 1 and r.evenness >= 0.5 for r in _readings(stream, 0, None, True))
 
 
-def find_layout(stream: TextStream, hints: Hints) -> Layout | None:
-    """Chooses the file's layout, and warns of any doubt. Returns None if there is no table."""
-    name, head = stream.name, stream.first(_SHORT_FILE)
-    start, given = _past_hint(head, hints.delimiter)
-    separators = (given or _DELIMITERS).encode()
-    if len(head) < _SHORT_FILE and not head[start:].strip(b" \t\r\n" + separators):
-        return _blank_layout(name, head[start:], hints)
-    readings = _readings(stream, start, given, hints)
-    if not readings:
-        raise ValueError(f"{name}, in its first record: {OPEN_QUOTE}")
-    best, *others = readings
-    above, first = best.sample.records[: best.top.n_titles], best.table[0]
-    text = stream.first(first.end)
-    stream.check(text, 1)
-    if rival := next((other for other in others if _is_rival(other, best, name, hints)), None):
-        warn(
-            f"{name}: it was read {_in_words(best)}, and could be read {_in_words(rival)}. To "
-            "settle it, give `delimiter`, with any character that it lacks for one column"
+def find_layout(source: Source) -> Layout | None:
+    """Returns None for a file with nothing in it."""
+    options, stream, start = source.options, source.text, 0
+    given, quotes = (
+        options.delimiter or "\t" * (options.format == "tsv"),
+        options.quotes is not False,
+    )
+    hint = _EXCEL_HINT.match(head := stream.first(_FIRST_BYTES))
+    if hint and given in ("", hint[2].decode()) and (not hint[1] or hint[2] in head[hint.end() :]):
+        start, given = hint.end(), hint[2].decode()
+    if len(head) < _FIRST_BYTES and not head[start:].strip(b" \t\r\n;,|" + given.encode()):
+        is_column = options.header is False and options.text_column and not head.strip(b" \r\n")
+        return (
+            Layout(Dialect(NO_DELIMITER, cr_ends_lines=True), 0, ["1"], []) if is_column else None
         )
-    if above:
-        lines = [str(count_lines(text[: title.start]) + 1) for title in above]
-        which = f"line {lines[0]} was" if len(lines) == 1 else f"lines {', '.join(lines)} were"
-        warn(f"{name}: {which} skipped, as a title above the table")
-    if best.sample.has_doubtful_escapes:
-        warn(f'{name}: \\" was taken as a quote within a cell, though it could also end the cell')
-    rows_end_bare = best.top.width > 1 and all(row.ends_bare for row in best.table[1:])
-    if _has_header(name, best, hints):
-        if nameless := _under_an_empty_header(name, best, text, start, hints):
-            return nameless
-        return _headed(name, best, text[first.start :], rows_end_bare, hints)
-    numbers = [str(number + 1) for number in range(best.top.width)]
-    start, ends_bare = above[-1].end if above else start, rows_end_bare and first.ends_bare
-    return Layout(best.sample.dialect, start, numbers, best.table, b"", ends_bare)
+    readings, entries = _readings(stream, start, given, quotes), _entries(source)
+    if not readings:
+        raise ValueError(f"{source.name}: its first line is over the limit of 64 MiB")
+    named = None if options.header is False else _by_names(readings, entries)
+    best = named or _by_shape(source, readings, entries)
+    first, dialect = best.table[0], best.dialect
+    if best.width > MOST_COLUMNS + 1:
+        raise ValueError(
+            f"{source.name}: a table may have {MOST_COLUMNS:,} columns. Save wider rows as .npy, "
+            "or as lists in Parquet"
+        )
+    stream.check(text := stream.first(start + first.end), 1)
+    if titles := best.lines[: best.n_titles]:
+        numbers = ", ".join(str(count_lines(text[: start + title.end])) for title in titles)
+        which = f"line {numbers} was" if len(titles) == 1 else f"lines {numbers} were"
+        warn(f"{source.name}: {which} skipped, as a title above the table")
+        start += titles[-1].end  # and the title must have no say in padding or quotes
+        (best,) = _readings(stream, start, dialect.delimiter, quotes)
+        first, dialect = best.table[0], best.dialect
+    if named or _has_header(source, best, entries):
+        return Layout(dialect, start + first.end, _names(source, best), best.table[1:], first)
+    names = [str(number + 1) for number in range(best.width)]
+    return Layout(dialect, start, names, best.table)
 
 
-def _past_hint(head: bytes, given: str | None) -> tuple[int, str | None]:
-    """Returns where the table starts, and its separator if known. Excel may name the separator in a
-    first line such as "sep=;", which is skipped."""
-    hint = _EXCEL_HINT.match(head)
-    if (
-        hint
-        and given in (None, hint[2].decode())
-        and (not hint[1] or hint[2] in head[hint.end() :])
-    ):
-        return hint.end(), hint[2].decode()
-    return 0, given
-
-
-def _blank_layout(name: str, text: bytes, hints: Hints) -> Layout | None:
-    """Handles a file of only blanks and separators. It has rows only if it is a single column of
-    texts with no header."""
-    if hints.header is False and hints.any_text_fits and not text.strip(b" \r\n"):
-        return Layout(Dialect("", hints.quotes, cr_ends_lines=True), 0, ["1"], [])
-    if text.strip():
-        warn(f"{name}: skipped {len(text.splitlines()):,} empty rows")
-    return None
-
-
-def _readings(stream: TextStream, start: int, given: str | None, hints: Hints) -> list[_Reading]:
-    """Reads the sample with each possible separator, and returns the likeliest reading first."""
-    readings: list[_Reading] = []
-    by_name, is_too_wide = separator_by_name(stream.name), False
-    for delimiter in [given] if given else [*_DELIMITERS, "", " "]:
-        if delimiter == " " and not given and any(r.fit == _Fit.EVEN for r in readings):
-            continue
-        sample = sample_of(stream, start, delimiter, hints.quotes)
-        is_too_wide |= sample.is_too_wide and (delimiter != " " or hints.all_are_numbers)
-        is_guessed = bool(delimiter) and not given
-        if not sample.records or (is_guessed and not _may_separate(delimiter, sample.records)):
-            continue
-        top = find_top(sample.records, hints)
-        if is_guessed and top.width == 1:
-            continue
-        share = share_of_columns(sample.records[top.n_titles], top.width, hints)
-        reading = _Reading(sample, top, share, _fit(sample, top, by_name, hints))
-        if reading.is_beyond_doubt:
-            return [reading]
-        readings.append(reading)
-    if is_too_wide and not any(reading.fit == _Fit.EVEN for reading in readings):
-        raise ValueError(f"{stream.name}: {TOO_WIDE}")
-    return sorted(
-        readings,
-        key=lambda r: (-r.share_of_columns, -r.fit, r.sample.n_stray_quotes, _order(r, by_name)),
+def _entries(source: Source) -> list[str]:
+    """Returns what the options name, but for the partitions, which no header has."""
+    partitions = set(map(folded, source.partitions))
+    parts = (entry.split(",") for entry in source.options.column_names())
+    entries = (
+        ",".join(name for name in names if folded(name) not in partitions) for names in parts
     )
+    return list(filter(None, entries))
 
 
-def _may_separate(delimiter: str, records: list[Record]) -> bool:
-    """Whether the delimiter splits some record. A space is accepted only between numbers."""
-    if delimiter == " " and not all(map(is_number, records[-1].cells)):
-        return False
-    return any(record.width > 1 for record in records)
+def _readings(stream: TextStream, start: int, given: str | None, quotes: bool) -> list[_Reading]:
+    """Looks at more of the file until a reading has enough lines."""
+    size = _FIRST_BYTES
+    while True:
+        is_whole = len(text := stream.first(size)) < size
+        text = text[start:]
+        delimiters = given or [*(d for d in "\t;,| " if d.encode() in text), NO_DELIMITER]
+        found = [_reading(text, is_whole, Dialect(d, quotes)) for d in delimiters]
+        found = [r for r in found if r.lines and (given or _may_separate(r))]
+        is_enough = any(len(r.lines) >= _FEWEST_SAMPLED and r.is_sound for r in found)
+        if is_whole or is_enough or size > LONGEST_LINE or (found and size > LONGEST_LINE // 8):
+            return found
+        size = min(4 * size, LONGEST_LINE + 1)
 
 
-def _order(reading: _Reading, by_name: str | None) -> tuple[bool, bool]:
-    """Returns a sort key that breaks ties between readings. A separator that spaces follow comes
-    last, as it may be punctuation. Then the extension's separator wins, except that a reading whose
-    commas may be decimal marks ranks equally with it."""
-    last = reading.table[-1]
-    with_commas = [cell for cell in last.cells if "," in cell]
-    may_be_decimals = all(map(is_number, with_commas or last.cells))
-    return _is_padded(last), not (may_be_decimals or reading.delimiter == by_name)
+def _reading(text: bytes, is_whole: bool, dialect: Dialect) -> _Reading:
+    mark, loose = dialect.delimiter.encode(), dialect._replace(cr_ends_lines=True)
+    padded = loose._replace(is_padded=True)
+    # A quoted cell, which the mask blots with zeros, or an empty one may do without the space.
+    unpadded = rb"%b(?![ \0\r\n%b]|\Z)" % (re.escape(mark), re.escape(mark))
+    is_padded = mark + b" " in text and not re.search(unpadded, quoting.masked(text, padded))
+    dialect = quoting.with_its_escapes(padded if is_padded else loose, text, is_whole)
+    mask = quoting.masked(text, dialect)
+    n_lone_crs = mask.count(b"\r") - mask.count(b"\r\n")
+    dialect = dialect._replace(
+        is_padded=is_padded and mark + b" " in quoting.masked(text, loose),
+        cr_ends_lines=n_lone_crs > mask.count(b"\n"),
+    )
+    text, lines = text if is_whole else quoting.whole_lines(text, dialect), []
+    for line in quoting.lines_of(text, dialect):
+        if any(line.cells) or b'"' in line.text:
+            lines.append(line)
+        if len(lines) == _MOST_SAMPLED:
+            break
+    return _Reading(dialect, lines, not quoting.first_bad_cell(text, dialect))
 
 
-def _fit(sample: Sample, top: Top, by_name: str | None, hints: Hints) -> _Fit:
-    table, delimiter = sample.records[top.n_titles :], sample.dialect.delimiter
-    if top.width == 1:
-        can_be_embedded = not hints.all_are_numbers or is_number(table[-1].cells[0])
-        return _Fit.ONE_COLUMN if can_be_embedded else _Fit.NONE
-    if table[0].width == 1 and top.is_named:  # one column, or row names beside one
-        return _Fit.DOUBTFUL if delimiter in (by_name or ",\t") else _Fit.NONE
-    if delimiter == hints.decimal == "," and hints.all_are_numbers:
-        return _Fit.DOUBTFUL
-    rows = table[1:] or table
-    n_even = sum(row.width == top.width for row in rows)
-    if n_even < len(rows) / 2:
-        return _Fit.NONE
-    is_ragged = n_even < len(rows)
-    is_foreign = by_name not in (None, delimiter)
-    signs_of_prose = [
-        is_foreign,
-        is_foreign and by_name == "\t",  # a .csv often has another separator, and a .tsv seldom
-        is_ragged,
-        _is_padded(rows[-1]),
-        top.n_titles > 0,
-        top.n_titles > 0 and hints.header is not None and not top.is_named,
+def _may_separate(reading: _Reading) -> bool:
+    """Spaces separate only numbers and quoted cells."""
+    if reading.dialect.delimiter == " ":
+        bare = quoting.masked(reading.lines[-1].text, reading.dialect).replace(b"\0", b" ")
+        if not all(map(is_number, bare.decode(errors="replace").split(None, 1000)[:1000])):
+            return False
+    is_one_column = reading.dialect.delimiter == NO_DELIMITER
+    return is_one_column or any(len(line.cells) > 1 for line in reading.lines)
+
+
+def _by_names(readings: list[_Reading], entries: list[str]) -> _Reading | None:
+    found = []
+    for reading in readings if entries else ():
+        if (n_titles := header.named_header(reading.lines, entries)) is not None:
+            found.append(reading._replace(n_titles=n_titles))
+
+    def rank(r: _Reading) -> tuple[bool, bool, bool]:
+        """A title may be the very word that names a column, and a text may hold separators."""
+        is_table = len(r.table[0].cells) > 1 and (not r.n_titles or r.evenness == 1)
+        return is_table, r.is_sound, r.dialect.delimiter == NO_DELIMITER
+
+    return max(found, key=rank, default=None)
+
+
+def _by_shape(source: Source, readings: list[_Reading], entries: list[str]) -> _Reading:
+    options, is_tsv = source.options, format_by_name(source.name) == "tsv"
+    readings = [
+        r._replace(n_titles=header.first_of_table(r.lines, options.header)) for r in readings
     ]
-    if not hints.all_are_numbers and sum(signs_of_prose) > 1:
-        return _Fit.DOUBTFUL
-    return _Fit.RAGGED if is_ragged else _Fit.EVEN
+    *tables, column = readings
+    if column.dialect.delimiter != NO_DELIMITER:
+        return column
+    tables = [r for r in tables if r.width > 1 and r.evenness >= 0.5]
+    fitting = [r for r in tables if r.is_sound and not header.names_among(entries, r.width)]
+    fitting = [r for r in fitting if r.evenness == 1] or fitting
+    fitting = [r for r in fitting if not r.n_titles] or fitting
+    if len(fitting) > 1:
+        settled = [r for r in fitting if _leaves_no_separator(r, fitting)]
+        fitting = (
+            [r for r in fitting if is_tsv and r.dialect.delimiter == "\t"] or settled or fitting
+        )
+    is_column = column.is_sound and not header.names_among(entries, 1)
+    cells = (line.cells[0] for line in column.lines[1:][-10:] or column.lines)
+    if is_column and (not options.wants_numbers or all(map(_ONE_NUMBER.fullmatch, cells))):
+        if options.decimal == "," and options.wants_numbers:
+            return column
+        # Any file can be read as one column, which is passed over only for a usual table.
+        usual = "\t" if is_tsv else ",\t"
+        if not all(_is_usual(r, usual) for r in fitting) or not fitting:
+            fitting.append(column)
+    if len(fitting) > 1:
+        marks = (r.dialect.delimiter for r in fitting)
+        ways = (
+            f"with {m!r} as the separator" if m != NO_DELIMITER else "as one column" for m in marks
+        )
+        raise ValueError(
+            f"{source.name} can be read {', or '.join(ways)}. Give {option('delimiter')}, with any "
+            "character that it lacks for one column"
+        )
+    return fitting[0] if fitting else max(tables, key=lambda r: r.is_sound, default=column)
 
 
-def _is_padded(record: Record) -> bool:
-    return record.width > 1 and all(cell.startswith(" ") for cell in record.cells[1:])
+def _leaves_no_separator(reading: _Reading, rivals: list[_Reading]) -> bool:
+    """Whether a rival's separators are all decimal commas or padding."""
+    marks = {rival.dialect.delimiter for rival in rivals} - {reading.dialect.delimiter}
+    cells = (cell for row in reading.table[-10:] for cell in row.cells if not is_number(cell))
+    return reading.dialect.delimiter != " " and not any(m in cell for cell in cells for m in marks)
 
 
-def _is_rival(other: _Reading, best: _Reading, name: str, hints: Hints) -> bool:
-    """Whether `other` fits well enough to deserve a warning. Only texts need the warning, since a
-    wrong reading of numbers fails."""
-    if not hints.any_text_fits or other.share_of_columns < 1 or other.fit == _Fit.NONE:
-        return False
-    if other.fit == _Fit.ONE_COLUMN:  # any file can be read as one column
-        is_expected = best.delimiter == (separator_by_name(name) or "\t")
-        return not other.sample.n_stray_quotes and (best.top.n_titles > 0 or not is_expected)
-    return other.fit == _Fit.EVEN or best.fit < _Fit.RAGGED
+def _is_usual(reading: _Reading, separators: str) -> bool:
+    is_tidy = not reading.n_titles and reading.evenness == 1 and not reading.dialect.is_padded
+    return is_tidy and reading.dialect.delimiter in separators
 
 
-def _in_words(reading: _Reading) -> str:
-    return f"with {reading.delimiter!r} as the separator" if reading.delimiter else "as one column"
+def _has_header(source: Source, reading: _Reading, entries: list[str]) -> bool:
+    options, width = source.options, reading.width
+    if options.header is not None:
+        return options.header
+    if header.names_among(entries, width):
+        return True  # so the error for an unknown name lists this line
+    if len(reading.table[0].cells) != width:
+        return not any(map(is_number, reading.table[0].cells))
+    words = ",".join([*options.text_column, *options.categorical]).split(",")
+    texts = {int(word) - 1 for word in words if word.strip().isdecimal()}
+    if (found := header.is_header(reading.table, texts, options.wants_numbers)) is None:
+        raise ValueError(
+            f"{source.name}: its first line may be a header or a row. Give "
+            f"{option('header', True)} or {option('header', False)}"
+        )
+    return found
 
 
-def _has_header(name: str, reading: _Reading, hints: Hints) -> bool:
-    if hints.header is not None or reading.top.is_named:
-        return hints.header is not False
-    has_header, is_sure = guess_header(reading.table, reading.top.width, hints)
-    if not is_sure:
-        taken, option = ("a header", "`header=False`") if has_header else ("a row", "`header=True`")
-        warn(f"{name}: the first line was taken as {taken}. If it is not, give {option}")
-    return has_header
-
-
-def _under_an_empty_header(
-    name: str, reading: _Reading, text: bytes, start: int, hints: Hints
-) -> Layout | None:
-    """Returns a layout with nameless columns if the header is a line of nothing but separators.
-
-    Such a line is the header only if the user says that there is a header, and the next line can be
-    a row. `text` ends with that next line.
-    """
-    first, dialect, width = reading.table[0], reading.sample.dialect, reading.top.width
-    if reading.top.is_named or reading.top.n_titles or width == 1:
-        return None
-    above = split(text[: first.start], start, True, dialect, first.start)
-    ends = above.starts[1:][above.widths == width].tolist()
-    can_be_a_row = not hints.all_are_numbers or any(map(is_number, first.cells))
-    if ends and hints.header and can_be_a_row:
-        return Layout(dialect, ends[0], [""] * width, reading.table)
-    if ends:
-        warn(f"{name}: skipped {len(ends):,} empty rows above the header")
-    return None
-
-
-def _headed(name: str, reading: _Reading, line: bytes, rows_end_bare: bool, hints: Hints) -> Layout:
-    """Returns the layout of a table that starts with a header. `line` is the header's bytes."""
-    header, width = reading.table[0], reading.top.width
-    names = [cell.strip().strip('"') for cell in header.all_cells(len(line))]
-    is_short = len(names) == width - 1
-    if len(names) == width + 1 and not names[-1]:
-        names.pop()
-    elif is_short:
-        names.insert(len(names) if rows_end_bare else 0, "")
-        _warn_of_a_short_header(name, rows_end_bare, hints)
-    dialect = reading.sample.dialect._replace(is_padded=_is_padded(header))
-    ends_bare = rows_end_bare and not names[-1]
-    return Layout(
-        dialect, header.end, names, reading.table[1:], line, ends_bare, ends_bare and is_short
-    )
-
-
-def _warn_of_a_short_header(name: str, rows_end_bare: bool, hints: Hints) -> None:
-    """Warns that every name may be off by one, if a text or vector column was chosen by name. In a
-    table of numbers, such a shift would fail or not matter."""
-    if all(part.isdecimal() for entry in hints.embedded_names for part in entry.split(",")):
-        return
-    first, last = "the first cell of each row as a row name", "the last as an extra separator"
-    if rows_end_bare:
-        first, last = "the last cell of each row as an extra separator", "the first as a row name"
-    warn(
-        f"{name}: the rows have one cell more than the header. Read {first}. To read {last}, give "
-        "the columns by their numbers"
-    )
+def _names(source: Source, reading: _Reading) -> list[str]:
+    """Returns a name for each cell of a row. The header may have one more or one fewer."""
+    first, *rows = reading.table
+    names, widths = [cell.strip('"') for cell in first.cells], {len(row.cells) for row in rows}
+    if widths == {len(names) - 1} and not names[-1]:
+        return names[:-1]
+    if widths != {len(names) + 1}:
+        return names
+    ends_bare = not any(row.cells[-1] for row in rows)
+    is_from_r = reading.dialect.delimiter in "\t " or all(row.text[:1] == b'"' for row in rows)
+    if ends_bare == is_from_r:
+        raise ValueError(
+            f"{source.name}: its header has one cell fewer than its rows, so any name may be off "
+            f"by one. Add the missing name, or give {option('header', False)} and the columns by "
+            "their numbers"
+        )
+    return [*names, ""] if ends_bare else ["", *names]

@@ -1,149 +1,215 @@
-"""CSV and TSV, a chunk at a time."""
+"""CSV and TSV, a chunk at a time and on threads."""
 
-import itertools
+import codecs
+from collections import Counter
 from collections.abc import Iterator
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.csv
 
+from ..._arrays.arrow_columns import from_numpy, nulls_of, values_of
+from ..._arrays.faults import BadCell
 from ..._base.notices import warn
-from ..._embedders.batch import Batch
+from ..._base.numbers import is_number, quote
+from ..._base.wording import option
+from ..batch import Batch
 from ..column_names import folded
 from ..source import Source
-from ..streams.text import TextStream
-from ..tables.table import Table, columns_for
-from .cells import CsvCells, Spelling
-from .doubts import Doubts
-from .header import Hints
-from .layout import OPEN_QUOTE, Layout, find_layout
-from .records import LONGEST_RECORD, Dialect, Records, split, with_content
+from ..tables.table import Table
+from . import quoting
+from .categories import first_null
+from .chunks import Chunks
+from .layout import Layout, find_layout
+from .numbers import Numbers
 
-_MOST_ROWS = 2**17
+_MANY_COLUMNS = 64  # from here on, Arrow's cost for each column outweighs that for its cells
 
 
-class _Refused(Exception):
-    """The one argument says what is wrong with the record after those already yielded."""
+class _Cells(NamedTuple):
+    columns: dict[int, pa.Array]
+    numbers: pa.Array | None  # the cells of the columns of numbers
+    n_rows: int
+    skipped: tuple[str, ...] = ()  # what each line was that is no row
+    null: str | None = None  # names a category that may be a missing value
 
 
 def read(source: Source) -> Iterator[Batch]:
-    name, stream, hints = source.name, source.text, _hints(source)
-    if (layout := find_layout(stream, hints)) is None:
+    if (layout := find_layout(source)) is None:
         return
-    table = Table(source, [(column,) for column in layout.names])
-    places, last = table.columns.places, len(layout.names) - 1
-    if ignores_last := hints.all_are_numbers and layout.ends_bare and last in places:
-        places.remove(last)
-    ignores_last |= layout.is_header_short and last not in {*table.needed, *table.dropped}
-    spelling, doubts = Spelling(layout, hints.decimal), Doubts(name, layout)
-    # Empty cells are how a record with no fields is written, or in a single column a null text.
-    keeps_blanks = table.columns.may_be_absent or (not last and hints.any_text_fits)
-    try:
-        for text, records in _full_width_records(stream, layout):
-            is_row = (records.widths == last + 1) & (keeps_blanks | records.has_a_cell)
-            doubts.look_at(text, records, is_row)
-            firsts = records.first_cells[:-1][is_row]
-            if ignores_last and (is_filled := _has_content(records, firsts + last)).any():
-                cause = "it is filled, and the first rows left it empty"
-                raise table.bad_cell(int(is_filled.argmax()), last, cause)
-            if len(firsts):
-                yield table.batch(CsvCells(_flat(records), firsts, spelling, doubts), len(firsts))
-    except _Refused as fault:
-        raise table.bad_cell(0, None, fault.args[0]) from None
-    doubts.report()
-    if spelling.may_be_thousands:
-        warn(f"{name}: numbers such as 1.234 were taken as decimals. If not, give `decimal=','`")
+    spare = len(layout.names) - 1 if layout.ends_bare else None
+    table = Table(source, [(name,) for name in layout.names], spare=spare)
+    parser, numbers = _Parser(source, layout, table), Numbers(source, layout, table.numeric)
+    skipped, null = Counter[str](), None
+    with table.naming_cells():
+        for cells in source.pipeline.map(parser.parse, Chunks(source, layout), len):
+            skipped.update(cells.skipped)
+            null = null or cells.null
+            if cells.n_rows:
+                with table.naming_cells(table.numeric):
+                    rows = cells.numbers and numbers.read(cells.numbers, cells.n_rows, parser.order)
+                yield table.batch(cells.columns, cells.n_rows, numbers=rows, has_own_breaks=True)
+    numbers.warn_of_totals()
+    for what, count in sorted(skipped.items()):
+        warn(f"{source.name}: skipped {count:,} {what}")
+    if null:
+        advice = "If it is a missing value, save those as empty cells"
+        warn(f"{source.name}: {null} was read as one category. {advice}")
 
 
-def _hints(source: Source) -> Hints:
-    options, columns = source.options, columns_for(source.options)
-    partitions = set(map(folded, source.partitions))  # which the header will not have
-    entries = (entry.split(",") for entry in [*options.keep, *options.drop])
-    own = ([part for part in parts if folded(part) not in partitions] for parts in entries)
-    return Hints(
-        [*options.embedded_names(), *(",".join(parts) for parts in own if parts)],
-        options.embedded_names(),
-        columns.takes_the_rest,
-        columns.takes_any_text,
-        options.delimiter or ("\t" if options.format == "tsv" else None),
-        options.decimal,
-        options.header,
-        options.quotes,
-    )
+class _Parser:
+    """Splits one file's chunks into cells, on any thread."""
 
+    def __init__(self, source: Source, layout: Layout, table: Table) -> None:
+        options = self._options = source.options
+        self._layout, self._table, self._width = layout, table, len(layout.names)
+        self._dialect = quoting.Dialect(layout.dialect.delimiter)
+        self._is_wide = len(table.numeric) >= _MANY_COLUMNS
+        self.order: Literal["C", "F"] = "C" if self._is_wide else "F"
+        stored = [at for at in table.embedded if at < self._width]
+        self._first = next(iter(stored or table.needed), 0)
+        self._categorical = [at for at in stored if options.fields and at not in table.numeric]
+        # Elsewhere a late value in the last column is neither left out nor a sign of a shift.
+        is_short = layout.header is not None and len(layout.header.cells) < self._width
+        self._checks_spare = table.ignores_spare and (options.wants_numbers or is_short)
+        as_text = {*table.needed} - {*table.numeric} | {*table.kept_from_file, self._first}
+        self._as_text = [*as_text, *[self._width - 1] * self._checks_spare]
+        # Empty cells are how a record with no fields is written, or in one column a null text.
+        self._keeps_empty = bool(options.fields or (options.text_column and self._width == 1))
+        # A header of one word, or of numbers, is no different from a row.
+        self._is_like_a_row = self._width == 1 or all(map(is_number, layout.names))
+        is_headed = not self._is_like_a_row or options.header is None
+        self._header = list(map(folded, layout.header.cells)) if layout.header and is_headed else []
+        cells = (
+            layout.header.text.strip().split(layout.dialect.delimiter.encode())
+            if layout.header
+            else []
+        )
+        cells += [name.encode() for name in layout.names]
+        cells += [case(c) for c in cells for case in (bytes.lower, bytes.upper, bytes.title)]
+        self._headings = {mark + c for c in cells if c for mark in (b"", codecs.BOM_UTF8)}
 
-def _full_width_records(stream: TextStream, layout: Layout) -> Iterator[tuple[bytes, Records]]:
-    """Yields records that have the table's width or are blank, with the text that they lie in."""
-    dialect, width = layout.dialect, len(layout.names)
-    text, start, least = b"", layout.start, 0
-    waiting: list[bytes] = []
-    for chunk in itertools.chain((chunk for chunk, _ in stream.checked_chunks()), [None]):
-        waiting.append(chunk or b"")
-        # A record that outgrows its chunk is tried again once there is twice as much.
-        if chunk is not None and sum(map(len, waiting)) < max(least, start):
-            continue
-        text = b"".join(filter(None, waiting))
-        waiting.clear()
-        while True:
-            records = split(text, start, chunk is None, dialect, _MOST_ROWS)
-            n_sound = _count_before_ragged(records, width)
-            if n_sound < len(records.widths):
-                sound = split(text, start, True, dialect, n_sound)
-                yield text, sound
-                start, dialect = (
-                    int(sound.starts[-1]),
-                    dialect._replace(backslashes=sound.backslashes),
+    def parse(self, text: memoryview) -> _Cells:
+        try:
+            cells = self._split(text)
+            is_tidy = not (self._may_have_empty_rows(cells, text) or self._may_have_header(cells))
+        except pa.ArrowInvalid:
+            is_tidy = False
+        if not is_tidy:
+            rows, skipped = self._only_rows(bytes(text))
+            cells = self._split(memoryview(rows)) if rows else _Cells({}, None, 0)
+            cells = cells._replace(skipped=skipped)
+        if cells.n_rows and self._checks_spare:
+            for row, cell in enumerate(
+                cells.columns[self._width - 1].view(pa.binary()).to_pylist()
+            ):
+                if cell and cell.strip():
+                    advice = f"Name it in the header, or give {option('drop', str(self._width))}"
+                    cause = f"it is filled, and the first rows left it empty. {advice}"
+                    raise BadCell(row, self._width - 1, cause)
+        has_decimal_commas = self._dialect.delimiter == ";" or self._options.decimal == ","
+        for at in self._categorical if cells.n_rows else ():
+            if (null := first_null(cells.columns[at], at, has_decimal_commas)) and not cells.null:
+                cells = cells._replace(null=f"{quote(null)} in column {self._layout.names[at]!r}")
+        return cells
+
+    def _split(self, text: memoryview) -> _Cells:
+        if self._is_wide:
+            return self._split_wide(text)
+        wanted = sorted({*self._as_text, *self._table.numeric})
+        columns = _read_csv(text, self._dialect.delimiter, self._width, wanted)
+        numbers = [columns[at] for at in self._table.numeric]
+        return _Cells(
+            columns, pa.concat_arrays(numbers) if numbers else None, len(columns[wanted[0]])
+        )
+
+    def _split_wide(self, text: memoryview) -> _Cells:
+        """Puts each cell on a line of its own, so that Arrow sees one long column."""
+        mask = np.frombuffer(quoting.masked(bytes(text), self._dialect), np.uint8)
+        ends = np.flatnonzero((mask == ord(self._dialect.delimiter)) | (mask == ord("\n")))
+        firsts = np.arange(0, len(ends), self._width)
+        if not np.array_equal(np.flatnonzero(mask[ends] == ord("\n")), firsts + self._width - 1):
+            raise pa.ArrowInvalid("a line has another width")
+        (lines := np.array(text))[ends] = ord("\n")
+        flat = _read_csv(lines.data, self._dialect.delimiter, 1, [0])[0]
+        columns = {at: flat.take(from_numpy(firsts + at)) for at in self._as_text}
+        if self._table.numeric != list(range(self._width)):
+            flat = flat.take(from_numpy((firsts[:, None] + self._table.numeric).ravel()))
+        return _Cells(columns, flat, len(firsts))
+
+    def _may_have_empty_rows(self, cells: _Cells, text: memoryview) -> bool:
+        if self._keeps_empty or not cells.n_rows or not nulls_of(cells.columns[self._first]).any():
+            return False
+        return b"\n" + self._dialect.delimiter.encode() * (self._width - 1) in b"\n" + text
+
+    def _may_have_header(self, cells: _Cells) -> bool:
+        """Files that were joined, or appended to, have a header each."""
+        if not self._header or not cells.n_rows:
+            return False
+        offsets = values_of(column := cells.columns[self._first], np.int32, 1)
+        data = np.frombuffer(column.buffers()[2] or b"\0", np.uint8)
+        rows = np.flatnonzero(np.isin(np.diff(offsets), list({*map(len, self._headings)})))
+        rows = rows[np.isin(data[offsets[rows]], list({name[0] for name in self._headings}))]
+        return any(data[offsets[r] : offsets[r + 1]].tobytes() in self._headings for r in rows)
+
+    def _only_rows(self, text: bytes) -> tuple[bytes, tuple[str, ...]]:
+        """Takes out the lines that are no rows, or says which row is at fault."""
+        rows, skipped = list[bytes](), []
+        for cells, line, _ in quoting.lines_of(text, self._dialect):
+            is_even = len(cells) == self._width
+            if not any(cells) and b'"' not in line and not (is_even and self._keeps_empty):
+                skipped += ["empty rows"] * is_even
+            elif self._is_header(cells, len(rows)):
+                skipped.append("repeats of the header")
+            elif is_even:
+                rows.append(line)
+            else:
+                raise BadCell(
+                    len(rows),
+                    None,
+                    f"its cells number {len(cells)}, and not {self._width}, with "
+                    f"{self._dialect.delimiter!r} taken as the separator ({option('delimiter')} "
+                    "names another)",
                 )
-                records = _with_backslashes(text, start, chunk is None, dialect, layout)
-            if records.is_too_wide:
-                raise _Refused(_ragged("over a million", layout))
-            if not len(records.widths):
-                break
-            yield text, records
-            start, dialect = (
-                int(records.starts[-1]),
-                dialect._replace(backslashes=records.backslashes),
+        return b"".join(rows), tuple(skipped)
+
+    def _is_header(self, cells: list[str], row: int) -> bool:
+        if len(cells) != len(self._header) or folded(cells[-1]) not in self._header:
+            return False
+        if sorted(names := list(map(folded, cells))) != sorted(self._header):
+            return False
+        if self._is_like_a_row:
+            if names != self._header:
+                return False
+            advice = f"Remove it, or give {option('header', True)} to read it as a row"
+            raise BadCell(row, None, f"it may be the header again. {advice}")
+        if names != self._header:
+            raise BadCell(
+                row, None, "it is the header again, in another order: save each part apart"
             )
-        waiting, start = [text[start:]], 0
-        least = min(2 * len(waiting[0]), LONGEST_RECORD + 1)
-        if waiting[0] and (chunk is None or len(waiting[0]) > LONGEST_RECORD):
-            limit = "" if chunk is None else ". A record may have 256 MiB"
-            raise _Refused(OPEN_QUOTE + limit)
+        return True
 
 
-def _count_before_ragged(records: Records, width: int) -> int:
-    """Counts the records before the first that has content and the wrong width."""
-    is_off = records.widths != width
-    ragged = (number for number in with_content(records) if is_off[number]) if is_off.any() else ()
-    return next(iter(ragged), len(is_off))
-
-
-def _with_backslashes(
-    text: bytes, start: int, is_last: bool, dialect: Dialect, layout: Layout
-) -> Records:
-    """Reads a record of the wrong width again, in case \\" was taken for the end of a cell. Returns
-    that record, or no records if the text ends first. Raises _Refused if the width is still
-    wrong."""
-    retried = split(text, start, is_last, dialect._replace(backslashes=True), 1)
-    is_cut = not len(retried.widths) and not is_last and not retried.is_full
-    if is_cut or retried.widths.tolist() == [len(layout.names)]:
-        return retried
-    raise _Refused(_ragged(split(text, start, True, dialect, 1).widths[0], layout))
-
-
-def _ragged(n_cells: object, layout: Layout) -> str:
-    return (
-        f"its cells number {n_cells}, and not {len(layout.names)}, with "
-        f"{layout.dialect.delimiter!r} taken as the separator (`delimiter` names another)"
+def _read_csv(text: memoryview, mark: str, width: int, wanted: list[int]) -> dict[int, pa.Array]:
+    """An empty cell is null, unless it is quoted."""
+    names = list(map(str, wanted))
+    table = pyarrow.csv.read_csv(
+        pa.BufferReader(text),
+        pyarrow.csv.ReadOptions(
+            use_threads=False, block_size=len(text) + 1, column_names=list(map(str, range(width)))
+        ),
+        pyarrow.csv.ParseOptions(
+            delimiter=mark, newlines_in_values=True, ignore_empty_lines=width > 1
+        ),
+        pyarrow.csv.ConvertOptions(
+            check_utf8=False,
+            column_types=dict.fromkeys(names, pa.string()),
+            include_columns=names,
+            null_values=[""],
+            strings_can_be_null=True,
+            quoted_strings_can_be_null=False,
+        ),
     )
-
-
-def _has_content(records: Records, cells: np.ndarray) -> np.ndarray:
-    found = records.offsets[cells + 1] > records.offsets[cells]
-    found[found] = [bool(records.cells(c, c + 1)[0].strip()) for c in cells[found].tolist()]
-    return found
-
-
-def _flat(records: Records) -> pa.Array:
-    validity = np.packbits(records.is_filled, bitorder="little")
-    buffers = [pa.py_buffer(part) for part in (validity, records.offsets, records.data)]
-    return pa.Array.from_buffers(pa.string(), len(records.is_filled), buffers)
+    arrays = (c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in table.columns)
+    return dict(zip(wanted, arrays, strict=True))

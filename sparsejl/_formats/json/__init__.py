@@ -1,4 +1,9 @@
-"""JSON Lines, and arrays of objects. `chunks` cuts the text, and `reading` makes columns of it."""
+"""JSON Lines, and arrays of objects.
+
+Arrow parses a chunk whose values have the types of the rows before. Any other goes through Python's
+json, in `objects`, which takes what Arrow cannot or says where the fault lies. `values` then makes
+the same columns of it.
+"""
 
 import re
 

@@ -8,8 +8,8 @@ from urllib.parse import unquote
 from ..._base.notices import warn
 from ..._places.place import Listing, Place
 
-SEED_NAME, RECORD_NAME = "_sparsejl.seed", "_sparsejl.json"  # in a folder of outputs
-_MARKERS = {"_SUCCESS", "__MACOSX", "Thumbs.db", "desktop.ini", SEED_NAME, RECORD_NAME}
+SEED_NAME, MANIFEST_NAME = "_sparsejl.seed", "_sparsejl.json"  # in a folder of outputs
+_MARKERS = {"_SUCCESS", "__MACOSX", "Thumbs.db", "desktop.ini", SEED_NAME, MANIFEST_NAME}
 _WORK_FOLDERS = {"_temporary", "_delta_log", "_spark_metadata", "_logs", "__pycache__", "__MACOSX"}
 _NOTES = re.compile(
     r"((?i:readme|licen[cs]e)|(README|LICEN[CS]E)([_-][\w-]+|\.[\w-]+(?=\.)))"

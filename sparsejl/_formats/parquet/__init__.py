@@ -1,8 +1,7 @@
-"""Parquet. Arrow does most of `reading` and `writing`, and the rest is here for speed or safety.
+"""Parquet. Arrow does the `reading`, in which `kept_types` looks after what it would change.
 
-`runs` shares a column of texts between threads, and `pages` writes the vectors. Both know the
-file's `layout`, which is stored as `thrift`. `footers` keeps a damaged footer from aborting Python,
-and `kept_types` looks after the types that Arrow would change.
+In `writing`, the vectors' `pages` are our own, for speed. They need the file's `layout`, which is
+stored as `thrift`.
 """
 
 from .. import tables  # noqa: F401 (it says what to install if pyarrow is missing)

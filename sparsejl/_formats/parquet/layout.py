@@ -1,4 +1,4 @@
-"""The parts of Parquet's own layout that are read or written here, and not left to Arrow."""
+"""The parts of Parquet's own layout that are written here, and not left to Arrow."""
 
 from enum import IntEnum
 
@@ -7,8 +7,9 @@ from .thrift import BINARY, I32, STRUCT, Struct, Typed, i32, i64, list_of
 
 MAGIC = b"PAR1"
 TRAILER_BYTES = 8  # a file ends with its footer's length, and MAGIC
-PLAIN, RLE = 0, 3  # encodings
-DATA_PAGE, DICTIONARY_PAGE, DATA_PAGE_V2 = 0, 2, 3  # page types
+PLAIN, RLE, RLE_DICTIONARY = 0, 3, 8  # encodings
+DATA_PAGE, DICTIONARY_PAGE = 0, 2  # types of page
+_UNCOMPRESSED = 0  # vectors do not compress
 
 # Each enum numbers the fields of a Thrift struct in Parquet's metadata, counting from 1.
 File = IntEnum("File", "VERSION SCHEMA N_ROWS ROW_GROUPS METADATA WRITER")
@@ -22,23 +23,31 @@ Column = IntEnum(
 )
 Page = IntEnum("Page", "TYPE SIZE STORED_SIZE CRC DATA INDEX DICTIONARY DATA_V2")
 Data = IntEnum("Data", "N_VALUES ENCODING DEFINITION_ENCODING REPETITION_ENCODING")
-DataV2 = IntEnum("DataV2", "N_VALUES N_NULLS N_ROWS ENCODING")
+Dictionary = IntEnum("Dictionary", "N_VALUES ENCODING")
 
 
 def column_chunk(
-    physical_type: int, path: list[bytes], codec: int, n_values: int, start: int, size: int
+    physical_type: int,
+    path: list[bytes],
+    n_values: int,
+    start: int,
+    size: int,
+    dictionary_bytes: int,
 ) -> Struct:
-    """Returns the footer's entry for a column's pages, which take `size` bytes from `start`."""
+    """Returns the footer's entry for a column's pages, which take `size` bytes from `start`,
+    and begin with any dictionary."""
     column: Struct = {
         Column.TYPE: i32(physical_type),
-        Column.ENCODINGS: list_of(I32, [PLAIN, RLE]),
+        Column.ENCODINGS: list_of(I32, [PLAIN, RLE, *[RLE_DICTIONARY] * bool(dictionary_bytes)]),
         Column.PATH: list_of(BINARY, path),
-        Column.CODEC: i32(codec),
+        Column.CODEC: i32(_UNCOMPRESSED),
         Column.N_VALUES: i64(n_values),
         Column.SIZE: i64(size),
         Column.STORED_SIZE: i64(size),
-        Column.DATA_START: i64(start),
+        Column.DATA_START: i64(start + dictionary_bytes),
     }
+    if dictionary_bytes:
+        column[Column.DICTIONARY_START] = i64(start)
     return {Chunk.OFFSET: i64(0), Chunk.COLUMN: Typed(STRUCT, column)}
 
 
@@ -51,4 +60,4 @@ def file_end(footer: Struct) -> bytes:
 def split_file(content: bytes) -> tuple[bytes, Struct]:
     """Splits a whole Parquet file into the bytes of its pages, and its decoded footer."""
     start = len(content) - TRAILER_BYTES - int.from_bytes(content[-8:-4], "little")
-    return content[len(MAGIC) : start], thrift.decoded(content[start:])[0]
+    return content[len(MAGIC) : start], thrift.decoded(content[start:])

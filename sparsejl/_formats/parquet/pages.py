@@ -16,12 +16,15 @@ from ..._base.limits import MIB
 from . import thrift
 from .layout import (
     DATA_PAGE,
+    DICTIONARY_PAGE,
     MAGIC,
     PLAIN,
     RLE,
+    RLE_DICTIONARY,
     Chunk,
     Column,
     Data,
+    Dictionary,
     Element,
     File,
     Group,
@@ -33,7 +36,6 @@ from .layout import (
 from .thrift import STRUCT, Struct, Typed, i32, i64, list_of, varint
 
 _PAGE_BYTES = MIB
-_UNCOMPRESSED = 0  # vectors do not compress
 
 
 class PageWriter:
@@ -43,9 +45,7 @@ class PageWriter:
         self._file, self.schema = file, schema
         self._groups: list[bytes] = []
         self._n_rows, self._position = 0, 0
-        sink = pa.BufferOutputStream()
-        pq.ParquetWriter(sink, schema).close()
-        self._footer = split_file(sink.getvalue().to_pybytes())[1]
+        self._footer = _footer_for(schema)
         self._put(MAGIC)
 
     def _put(self, content: bytes | memoryview) -> None:
@@ -85,6 +85,7 @@ class PageWriter:
         start, kind = self._position, arrays[0].type
         k, itemsize = kind.list_size, kind.value_type.bit_width // 8
         step = k * max(1, _PAGE_BYTES // (k * itemsize))
+        self._put(dictionary := _all_bytes() if itemsize == 1 else b"")
         for array in arrays:
             items = array.values.slice(k * array.offset, k * len(array))
             values = np.frombuffer(
@@ -97,12 +98,31 @@ class PageWriter:
         column, middle, leaf = self._footer[File.SCHEMA].value[1][-3:]
         path = [element[Element.NAME].value for element in (column, middle, leaf)]
         n_values, size = k * sum(map(len, arrays)), self._position - start
-        return column_chunk(leaf[Element.TYPE].value, path, _UNCOMPRESSED, n_values, start, size)
+        return column_chunk(leaf[Element.TYPE].value, path, n_values, start, size, len(dictionary))
 
-    def close(self) -> None:
+    def close(self, noted: pa.Schema | None = None) -> None:
+        """`noted` is the schema with the metadata that was not known at the start."""
+        if noted is not None and not noted.equals(self.schema, check_metadata=True):
+            self._footer = _footer_for(noted)
         self._footer[File.N_ROWS] = i64(self._n_rows)
         self._footer[File.ROW_GROUPS] = list_of(STRUCT, self._groups)
         self._put(file_end(self._footer))
+
+
+def _footer_for(schema: pa.Schema) -> Struct:
+    sink = pa.BufferOutputStream()
+    pq.ParquetWriter(sink, schema).close()
+    return split_file(sink.getvalue().to_pybytes())[1]
+
+
+@lru_cache
+def _all_bytes() -> bytes:
+    """A dictionary page in which each byte is its own index. A plain byte would take four."""
+    values = np.arange(256, dtype="<i4").tobytes()
+    size = i32(len(values))
+    counts = {Dictionary.N_VALUES: i32(256), Dictionary.ENCODING: i32(PLAIN)}
+    header: Struct = {Page.TYPE: i32(DICTIONARY_PAGE), Page.SIZE: size, Page.STORED_SIZE: size}
+    return thrift.encoded({**header, Page.DICTIONARY: Typed(STRUCT, counts)}) + values
 
 
 @lru_cache(maxsize=8)
@@ -118,9 +138,11 @@ def _page_head(n_rows: int, k: int, itemsize: int) -> bytes:
 
     repetitions = (run(1, 0) + run(k - 1, 1)) * n_rows if k > 1 else run(n_rows, 0)
     levels = b"".join(len(r).to_bytes(4, "little") + r for r in (repetitions, run(n_rows * k, 1)))
+    if itemsize == 1:  # one run of 8-bit indices into `_all_bytes`, counted in groups of eight
+        levels += bytes([8]) + varint(2 * (n_rows * k // 8) + 1)
     data = {
         Data.N_VALUES: i32(n_rows * k),
-        Data.ENCODING: i32(PLAIN),
+        Data.ENCODING: i32(RLE_DICTIONARY if itemsize == 1 else PLAIN),
         Data.DEFINITION_ENCODING: i32(RLE),
         Data.REPETITION_ENCODING: i32(RLE),
     }

@@ -1,244 +1,110 @@
-"""Parquet, a few pages at a time.
+"""Parquet, some rows at a time.
 
-A file is a series of row groups. Each stores every leaf, which is a column or a nested field of
-plain values, as a series of pages. A footer says where these lie.
+Nothing here asks pyarrow about one column of a row group. On a damaged footer, that call aborts
+Python, where reading the column raises as it should.
 """
 
 import contextlib
-import functools
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..._arrays.arrow_columns import text_spans
 from ..._base import limits
-from ..._base.notices import warn
-from ..._embedders.batch import Batch
 from ..._places.local import LocalPath
 from ..._places.place import OpenFile, Place, Stamp
+from ..batch import Batch
 from ..source import Source
-from ..tables.table import Part, Path
+from ..tables.table import Table
 from ..tables.typed_columns import columns_at, in_slices, naming_damage, table_of, type_at
-from .footers import checked_row_group
-from .kept_types import prepare_kept
-from .runs import arrays_by_row_group, beside, longest_text
+from .kept_types import KeptTypes
 
-SEED_KEY = b"sparsejl.seed"
+SEED_KEY, COLUMNS_KEY, BITS_KEY = b"sparsejl.seed", b"sparsejl.columns", b"sparsejl.bits"
+VECTORS = "embedding"  # the column that has them in an output
 _BYTES_AT_A_TIME = 2 * limits.MIB
-_CAUTIOUS_TEXT_BYTES, _CAUTIOUS_LIST_BYTES = 2**16, 2**20
-_HARMLESS_BYTES = 64 * limits.MIB
-_MOST_ROWS = 2**13
-_FEW_ROWS = 16
-_MOST_REPEATED = 4 * limits.MIB
-_LONGEST_PREFIX = 2**18
+_MOST_ROWS, _FEWEST_ROWS_OF_NUMBERS = 2**13, 64
+# A footer gives only a mean length. Long texts may lie together, or be stored once for many rows.
+_MOST_LONG_ROWS = 64
 _LOCAL_BUFFER, _REMOTE_BUFFER = limits.MIB, 8 * limits.MIB  # for each column
+_WORTH_FETCHING_WHOLE = 128 * limits.MIB
 
 
 def read(source: Source) -> Iterator[Batch]:
-    if source.file.stream.seekable():
-        yield from _read(source, source.file)
-        return
-    with source.on_disk() as path:
-        yield from _read(source, OpenFile(source.file.stream, path))
-
-
-def _read(source: Source, opened: OpenFile) -> Iterator[Batch]:
-    name = source.name
-    with naming_damage(name, "Parquet"), _arrow_file(opened) as native:
-        metadata = pq.read_metadata(native)
-        # With a buffer and no pre-buffering, Arrow streams a row group of any size.
+    with contextlib.ExitStack() as stack:
+        opened = source.file
+        if not opened.stream.seekable():
+            opened = opened._replace(path=stack.enter_context(source.on_disk()))
+        stack.enter_context(naming_damage(source.name, "Parquet"))
+        metadata = pq.read_metadata(native := stack.enter_context(_arrow_file(opened)))
+        groups = list(map(metadata.row_group, range(metadata.num_row_groups)))
+        n_rows = sum(group.num_rows for group in groups)
+        if metadata.num_rows not in (0, n_rows):  # some writers leave that count at 0
+            raise pa.ArrowInvalid(f"it declares {metadata.num_rows:,} rows, and has {n_rows:,}")
+        source.wanted.expect_rows(n_rows)
         most = _LOCAL_BUFFER if opened.path else _REMOTE_BUFFER
-        buffer_size = max(2**12, min(most, limits.BAND_BYTES // max(1, metadata.num_columns)))
-        opening: Callable[..., pq.ParquetFile] = functools.partial(
+        are_small = all(group.total_byte_size <= _WORTH_FETCHING_WHOLE for group in groups)
+        opening = partial(
             pq.ParquetFile,
             native,
             metadata=metadata,
-            pre_buffer=False,
-            buffer_size=buffer_size,
+            # With a buffer and no pre-buffering, Arrow streams a row group of any size.
+            pre_buffer=are_small and not opened.path,
+            buffer_size=max(2**12, min(most, limits.BAND_BYTES // max(1, metadata.num_columns))),
             page_checksum_verification=True,
         )
-        with opening() as file:
-            table = table_of(source, file.schema_arrow)
-            opening, casts = prepare_kept(name, file, opening, table)
-        with opening() as file:
-            schema, size = file.schema_arrow, native.size()
-            # Some writers leave the footer's own count at 0.
-            heights = [metadata.row_group(n).num_rows for n in range(metadata.num_row_groups)]
-            source.wanted.expect_rows(sum(heights))
-            if metadata.num_rows not in (0, sum(heights)):
-                warn(
-                    f"{name} may be damaged: it declares {metadata.num_rows:,} rows, and its row "
-                    f"groups {sum(heights):,}, which were read"
-                )
-            paths = {place: table.paths[place] for place in table.needed}
-            groups = _RowGroups(file, size, schema, opening, paths)
-            apart = None  # the column of texts that threads read, apart from the others
-            if opened.path and table.columns.has_long_texts:
-                apart = longest_text(file, native, schema, table)
-            others = groups
-            texts: Iterator[Iterator[pa.Array] | None] = itertools.repeat(None)
-            if apart is not None:
-                del paths[apart.place]
-                others = _RowGroups(file, size, schema, opening, paths)
-                texts = arrays_by_row_group(file, native, apart.leaf, source.pipeline)
-            row_share = size / max(1, sum(heights))
-            for (number, height), arrays in zip(enumerate(heights), texts, strict=False):
-                opened.hold(groups.ranges_worth_holding(number) if height else ())
-                expected, fewest = table.n_rows + height, table.columns.fewest_rows
-                if apart is None or arrays is None:
-                    parts = groups.read(number, fewest)
-                else:
-                    parts = beside(others.read(number, fewest), apart.place, arrays)
-                for columns, n_rows in parts if height else ():
-                    columns |= {place: columns[place].cast(kind) for place, kind in casts.items()}
-                    yield from in_slices(table, columns, n_rows, n_rows * row_share)
-                if table.n_rows != expected:
-                    raise pa.ArrowInvalid("a row group does not hold the rows that it declares")
+        table = table_of(source, (file := opening()).schema_arrow)
+        embedded = (table.names[at] for at in table.embedded)
+        if BITS_KEY in (metadata.metadata or {}) and VECTORS in embedded:
+            raise ValueError(
+                f"{source.name}: its column {VECTORS!r} holds packed bits, and not amounts. Give "
+                "the input that they were made from"
+            )
+        kept, row_share = KeptTypes(source, table, file, opening), native.size() / max(1, n_rows)
+        for number, group in enumerate(groups):
+            expected = table.n_rows + group.num_rows
+            for columns, height in (
+                _parts(source, kept.file, table, number) if group.num_rows else ()
+            ):
+                yield from in_slices(table, kept.checked(columns), height, height * row_share)
+            if table.n_rows != expected:
+                raise pa.ArrowInvalid("a row group does not hold the rows that it declares")
 
 
 def _arrow_file(file: OpenFile) -> pa.NativeFile:
-    file.hold([])  # reading ahead would fetch other columns
+    file.stop_reading_ahead()  # which would fetch other columns
     return pa.OSFile(file.path) if file.path else pa.PythonFile(file.stream, "r")
 
 
-class _RowGroups:
-    """Reads the columns at `paths` in parts of bounded bytes, though Arrow can bound only rows."""
-
-    def __init__(
-        self,
-        file: pq.ParquetFile,
-        size: int,
-        schema: pa.Schema,
-        opening: Callable[..., pq.ParquetFile],
-        paths: dict[int, Path],
-    ) -> None:
-        self._file, self._size, self._opening = file, size, opening
-        kinds = {place: type_at(schema, path) for place, path in paths.items()}
-        # Arrow copies a categorical column's dictionary into every batch, so it is read apart.
-        self._categorical = {
-            p: path for p, path in paths.items() if pa.types.is_dictionary(kinds[p])
-        }
-        self._plain = {p: path for p, path in paths.items() if p not in self._categorical}
-        plain, categorical = set(_dotted(self._plain)), set(_dotted(self._categorical))
-        leaves = [file.schema.column(number) for number in range(file.metadata.num_columns)]
-        self._n_fixed_bytes, self._varying = 0, {}
-        self._read_leaves = []
-        for number, leaf in enumerate(leaves):
-            names = set(itertools.accumulate(leaf.path.split("."), "{}.{}".format))
-            if names & plain or names & categorical:
-                self._read_leaves.append(number)
-            if not names & plain:
-                continue
-            if leaf.physical_type == "BYTE_ARRAY" or leaf.max_repetition_level:
-                self._varying[number] = leaf
-            else:
-                self._n_fixed_bytes += max(8, leaf.length)
-
-    def _group(self, number: int, leaves: list[int]) -> pq.RowGroupMetaData:
-        if not leaves:
-            return self._file.metadata.row_group(number)
-        return checked_row_group(self._file.metadata, self._size, number, leaves)
-
-    def ranges_worth_holding(self, number: int) -> Iterator[tuple[int, int]]:
-        """Yields the byte ranges of the row group's smallest columns, up to BAND_BYTES in all.
-        Fetching these together saves a request for each."""
-        group = self._group(number, self._read_leaves)
-        columns = sorted(
-            map(group.column, self._read_leaves), key=lambda c: c.total_compressed_size
-        )
-        room = limits.BAND_BYTES
-        for column in columns:
-            if (room := room - column.total_compressed_size) < 0:
-                break
-            start = min(
-                filter(None, (column.data_page_offset, column.dictionary_page_offset)), default=0
-            )
-            yield start, start + column.total_compressed_size
-
-    def read(self, number: int, fewest: int) -> Iterator[Part]:
-        """Yields a row group in parts, whose rows are limited by the memory that they take. Columns
-        of numbers, however many, never lower that limit below `fewest` rows."""
-        categorical: dict[int, pa.Array] = {}
-        if self._categorical:
-            whole = self._file.read_row_group(number, _dotted(self._categorical), use_threads=False)
-            parts = [columns_at(chunk, self._categorical) for chunk in whole.to_batches()]
-            categorical = {
-                place: _joined([part[place] for part in parts]) for place in self._categorical
-            }
-        start = 0
-        for columns, n_rows in self._plain_parts(number, fewest):
-            yield {**columns, **{p: c.slice(start, n_rows) for p, c in categorical.items()}}, n_rows
-            start += n_rows
-
-    def _plain_parts(self, number: int, fewest: int) -> Iterator[Part]:
-        n_rows = self._file.metadata.row_group(number).num_rows
-        if not self._plain:
-            yield from (({}, min(_MOST_ROWS, n_rows - n)) for n in range(0, n_rows, _MOST_ROWS))
-            return
-        height, names = self._height(number, fewest), _dotted(self._plain)
-        chunks = self._file.iter_batches(height, [number], names, use_threads=False)
-        for chunk in _gathered(chunks) if self._varying and height < n_rows else chunks:
-            yield columns_at(chunk, self._plain), len(chunk)
-
-    def _height(self, number: int, fewest: int) -> int:
-        """Returns how many rows to read at a time. The metadata gives only a mean length, and the
-        long values may all lie together. So a row group that is large enough to strain memory is
-        read in far smaller parts than the mean suggests."""
-        group = self._group(number, list(self._varying))
-        stored = {leaf: group.column(leaf) for leaf in self._varying}
-        sizes = {n: max(c.total_uncompressed_size, 8 * c.num_values) for n, c in stored.items()}
-        size = sum(sizes.values())
-        has_text = any(column.physical_type == "BYTE_ARRAY" for column in stored.values())
-        cautious = _CAUTIOUS_TEXT_BYTES if has_text else _CAUTIOUS_LIST_BYTES
-        target = _BYTES_AT_A_TIME if size <= _HARMLESS_BYTES else cautious
-        height = min(
-            _MOST_ROWS,
-            group.num_rows,
-            max(fewest, _BYTES_AT_A_TIME // max(1, self._n_fixed_bytes)),
-            max(1, target * group.num_rows // max(1, size)),
-        )
-        for leaf, column in stored.items():
-            # Looking into a dictionary copies it, which may cost more than a few rows could.
-            is_costly = column.total_uncompressed_size > _HARMLESS_BYTES and height <= _FEW_ROWS
-            may_repeat = column.physical_type == "BYTE_ARRAY" and not is_costly
-            if may_repeat and height * sizes[leaf] > _HARMLESS_BYTES:
-                longest = self._longest_repeated(number, self._varying[leaf], column)
-                longest *= -(-column.num_values // group.num_rows)  # a row may hold a list of them
-                height = min(height, max(1, _MOST_REPEATED // max(1, longest)))
-        return height
-
-    def _longest_repeated(
-        self, number: int, leaf: pq.ColumnSchema, column: pq.ColumnChunkMetaData
-    ) -> int:
-        """Returns the length of the longest value that is stored once but may fill many rows."""
-        if "DELTA_BYTE_ARRAY" in column.encodings:
-            return min(_LONGEST_PREFIX, column.total_uncompressed_size)
-        if not any("DICTIONARY" in e for e in column.encodings):
-            return 0
-        with self._opening(read_dictionary=[leaf.path]) as file:
-            first = next(file.iter_batches(1, [number], [leaf.path], use_threads=False), None)
-        found = [] if first is None else first.columns
-        lengths = (text_spans(array).lengths.max(initial=0) for array in _dictionaries(found))
-        return int(max(lengths, default=0))
-
-
-def _dictionaries(arrays: list[pa.Array]) -> Iterator[pa.Array]:
-    for array in arrays:
-        if pa.types.is_dictionary(array.type):
-            yield array.dictionary
-        elif array.type.num_fields:
-            is_struct = pa.types.is_struct(array.type)
-            yield from _dictionaries(array.flatten() if is_struct else [array.values])
-
-
-def _dotted(paths: dict[int, Path]) -> list[str]:
-    return [".".join(path) for path in paths.values()]
-
-
-def _joined(arrays: list[pa.Array]) -> pa.Array:
-    return arrays[0] if len(arrays) == 1 else pa.concat_arrays(arrays)
+def _parts(
+    source: Source, file: pq.ParquetFile, table: Table, number: int
+) -> Iterator[tuple[dict[int, pa.Array], int]]:
+    """Yields a row group's columns in parts of bounded bytes, though Arrow can bound only rows."""
+    group, schema, options = file.metadata.row_group(number), file.schema_arrow, source.options
+    paths = {at: table.paths[at] for at in table.needed}
+    # Arrow would copy a categorical column's dictionary into every part, so it is read whole.
+    kinds = {at: type_at(schema, path) for at, path in paths.items()}
+    coded = {at: paths.pop(at) for at, kind in kinds.items() if pa.types.is_dictionary(kind)}
+    whole = {}
+    if coded:
+        part = file.read_row_group(number, list(map(".".join, coded.values())), use_threads=False)
+        whole = columns_at(part.combine_chunks().to_batches()[0], coded)
+    read = partial(file.iter_batches, row_groups=[number], use_threads=False)
+    read = partial(read, columns=list(map(".".join, paths.values())))
+    row_bytes = max(8 * len(paths), group.total_byte_size // group.num_rows, 1)
+    if options.vector_column is not None:  # a list of zeros takes no room in the file
+        row_bytes = max([row_bytes, *(first.nbytes for first in itertools.islice(read(1), 1))])
+    height = min(_MOST_ROWS, max(1, _BYTES_AT_A_TIME // row_bytes))
+    if options.wants_numbers:
+        height = max(height, _FEWEST_ROWS_OF_NUMBERS)
+    elif not options.fields:
+        height = min(height, _MOST_LONG_ROWS)
+    start = 0
+    for chunk in _gathered(read(height)):
+        sliced = {at: column.slice(start, len(chunk)) for at, column in whole.items()}
+        yield columns_at(chunk, paths) | sliced, len(chunk)
+        start += len(chunk)
 
 
 def _gathered(chunks: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -248,7 +114,7 @@ def _gathered(chunks: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     for chunk in itertools.chain((chunk for chunk in chunks if len(chunk)), [None]):
         size = 0 if chunk is None else chunk.get_total_buffer_size()
         if waiting and (chunk is None or n_bytes + size > _BYTES_AT_A_TIME or n_rows >= _MOST_ROWS):
-            yield from pa.Table.from_batches(waiting).combine_chunks().to_batches()
+            yield pa.concat_batches(waiting) if waiting[1:] else waiting[0]
             waiting, n_bytes, n_rows = [], 0, 0
         if chunk is not None:
             waiting.append(chunk)
@@ -267,7 +133,8 @@ def footer_of(place: Place, stamp: Stamp | None = None) -> pq.FileMetaData:
         return reader.metadata
 
 
-def stored_seed(place: Place) -> str | None:
-    """Returns the seed that `embed` stored in a Parquet output's metadata, if there is one."""
-    line = (footer_of(place).metadata or {}).get(SEED_KEY)
-    return line and line.decode(errors="replace")
+def stored_seed(place: Place) -> str:
+    """Returns the seed in a Parquet output's metadata, with any line of columns, or else ""."""
+    metadata = footer_of(place).metadata or {}
+    lines = (metadata[key] for key in (SEED_KEY, COLUMNS_KEY) if key in metadata)
+    return b"\n".join(lines).decode(errors="replace")

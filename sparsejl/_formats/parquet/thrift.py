@@ -5,13 +5,12 @@ written again with no knowledge of its other fields. parquet.thrift, in Apache's
 gives the numbers.
 """
 
-from collections.abc import Iterator
+import io
 from typing import Any, NamedTuple
 
 TRUE, FALSE, BYTE, I16, I32, I64, DOUBLE, BINARY, LIST, SET, MAP, STRUCT = range(1, 13)
 _INTEGERS = frozenset({I16, I32, I64})
 _LONG_LIST = 15
-_MOST_DEPTH = 32
 
 
 class Typed(NamedTuple):
@@ -83,80 +82,32 @@ def _append(out: bytearray, kind: int, value: Any) -> None:
             _append(out, item_kind, item)
 
 
-def decoded(data: bytes) -> tuple[Struct, int]:
-    """Returns the struct at the start of the data, and its length in bytes.
-
-    Raises EOFError if the data ends early, and ValueError if it is malformed.
-    """
-    reader = _Reader(data)
-    return reader.value(STRUCT, 0), reader.position
+def decoded(data: bytes) -> Struct:
+    """Returns the struct at the start of the data, which Arrow must just have written."""
+    return _Reader(data).value(STRUCT)
 
 
-def items_of(data: bytes, field: int) -> Iterator[Any]:
-    """Yields the items of one list field of the leading struct, decoding each on demand."""
-    reader = _Reader(data)
-    for number, kind in reader.fields():
-        if (number, kind) == (field, LIST):
-            item_kind, size = reader.list_head()
-            yield from (reader.value(item_kind, 1) for _ in range(size))
-            return
-        reader.field(kind, 0)
-
-
-class _Reader:
-    """Decodes values one after another, from `position` on."""
-
-    def __init__(self, data: bytes) -> None:
-        self._data, self.position = data, 0
-
-    def _take(self, count: int) -> bytes:
-        self.position += count
-        if self.position > len(self._data):
-            raise EOFError
-        return self._data[self.position - count : self.position]
-
-    def _byte(self) -> int:
-        try:
-            byte = self._data[self.position]
-        except IndexError:
-            raise EOFError from None
-        self.position += 1
-        return byte
-
+class _Reader(io.BytesIO):
     def _varint(self) -> int:
         number = shift = 0
-        while (byte := self._byte()) >= 0x80:
+        while (byte := self.read(1)[0]) >= 0x80:
             number, shift = number | (byte & 0x7F) << shift, shift + 7
-            if shift >= 70:
-                raise ValueError("a number is too long")
         return number | byte << shift
 
-    def value(self, kind: int, depth: int) -> Any:
+    def value(self, kind: int) -> Any:
         if kind in _INTEGERS:
             number = self._varint()
             return number >> 1 ^ -(number & 1)
         if kind in (TRUE, FALSE, BYTE, DOUBLE, BINARY):
-            return self._take(self._varint() if kind == BINARY else 8 if kind == DOUBLE else 1)
-        if kind not in (LIST, SET, STRUCT) or depth > _MOST_DEPTH:
-            raise ValueError("Parquet has no such value")
-        if kind == STRUCT:
-            return {number: self.field(inner, depth) for number, inner in self.fields()}
-        item_kind, size = self.list_head()
-        return item_kind, [self.value(item_kind, depth + 1) for _ in range(size)]
-
-    def list_head(self) -> tuple[int, int]:
-        """Reads the type and the number of a list's items."""
-        size, kind = divmod(self._byte(), 16)
-        return kind, self._varint() if size == _LONG_LIST else size
-
-    def fields(self) -> Iterator[tuple[int, int]]:
-        """Yields each field's number and type. The caller must read each value before going on."""
-        number = 0
-        while head := self._byte():
-            step, kind = divmod(head, 16)
-            number = number + step if step else self.value(I16, 0)
-            yield number, kind
-
-    def field(self, kind: int, depth: int) -> Typed:
-        """Reads a field's value. A boolean field has no bytes: its type is TRUE or FALSE."""
-        return Typed(kind, b"" if kind in (TRUE, FALSE) else self.value(kind, depth + 1))
+            return self.read(self._varint() if kind == BINARY else 8 if kind == DOUBLE else 1)
+        if kind != STRUCT:
+            size, item_kind = divmod(self.read(1)[0], 16)
+            size = self._varint() if size == _LONG_LIST else size
+            return item_kind, [self.value(item_kind) for _ in range(size)]
+        fields, number = {}, 0
+        while head := self.read(1)[0]:
+            step, inner = divmod(head, 16)
+            number = number + step if step else self.value(I16)
+            # A boolean field has no bytes: its type is TRUE or FALSE.
+            fields[number] = Typed(inner, b"" if inner in (TRUE, FALSE) else self.value(inner))
+        return fields

@@ -9,23 +9,29 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..._arrays.arrow_columns import as_floats
 from ..._base import limits
 from ..._base.notices import warn
-from ..._embedders.batch import Batch
-from ..._embedders.embedder import Embedder
+from ..._base.numbers import EXACT_INTEGERS
+from ..._base.result_types import BITS, row_width
+from ..._kinds import AnyProjection, seed_line_of
+from ..._maps.projection import Projection
+from ..._matrix.seed import encode_columns
 from ..._places.whole_files import Writeback
-from ..agreement import KEPT, KEPT_TYPE, Agreement
+from ..agreement import KEPT, KEPT_NOTES, KEPT_TYPE, Agreement
+from ..batch import Batch
+from ..tables.notes import with_notes
 from ..tables.settled import stored_type
-from ..tables.widening import always_fits, common_type, converted, plain, storable
+from ..tables.widening import always_fits, common_type, converted, expanded, storable
 from .pages import PageWriter
-from .reading import SEED_KEY
+from .reading import BITS_KEY, COLUMNS_KEY, SEED_KEY, VECTORS
 
-_COLUMN = "embedding"
+_BITS_VERSION = "1"
 
 
 def check_kept_names(names: Container[str]) -> None:
-    if _COLUMN in names:
-        raise ValueError(f"a kept column cannot be named {_COLUMN!r}, as the vectors' is")
+    if VECTORS in names:
+        raise ValueError(f"a kept column cannot be named {VECTORS!r}, as the vectors' is")
 
 
 class ParquetWriter:
@@ -38,7 +44,7 @@ class ParquetWriter:
     def __init__(
         self,
         file: BinaryIO,
-        embedder: Embedder,
+        projection: AnyProjection,
         dtype: np.dtype,
         metadata: Mapping[bytes, str],
         folder: str | None,
@@ -46,18 +52,23 @@ class ParquetWriter:
     ) -> None:
         self._file, self._writeback, self._folder = file, Writeback(file), folder
         item = pa.field("element", pa.from_numpy_dtype(dtype), nullable=False)
-        self._type, self._agreement = pa.list_(item, embedder.n_components), agreement
-        self._metadata = {SEED_KEY: embedder.seed_line, **metadata}
+        self._type = pa.list_(item, row_width(dtype, projection.n_components))
+        self._agreement = agreement
+        self._metadata = {SEED_KEY: seed_line_of(projection), **metadata}
+        if dtype == BITS:
+            self._metadata[BITS_KEY] = _BITS_VERSION
+        self._remembers_columns = isinstance(projection, Projection)
         self._writer: PageWriter  # made by _open, which also sets _kept_types
         self._kept_types: dict[str, pa.DataType] | None = None
         self._spool: _Spool | None = None
         self._waiting: list[pa.RecordBatch] = []
         self._n_waiting_bytes = 0
+        self._nullable: set[str] = set()
         if agreement.is_settled:
             self._open({name: stored_type(agreement, name) for name in agreement.first(KEPT)})
 
     def write(self, block: np.ndarray, batch: Batch) -> None:
-        kept = {name: plain(column) for name, column in batch.kept.items()}
+        kept = {name: expanded(column) for name, column in batch.kept.items()}
         check_kept_names(kept)
         self._agreement.check_kept(kept, batch.name)
         for name, column in kept.items():
@@ -70,7 +81,7 @@ class ParquetWriter:
             self._type.value_type, block.size, [None, pa.py_buffer(block)]
         )
         vectors = pa.FixedSizeListArray.from_arrays(values, type=self._type)
-        rows = pa.RecordBatch.from_arrays([*kept.values(), vectors], [*kept, _COLUMN])
+        rows = pa.RecordBatch.from_arrays([*kept.values(), vectors], [*kept, VECTORS])
         fits = all(
             # A part that has held only nulls, as in [[]], may get its type from later rows.
             always_fits(kept[name], kind) and not (kind.num_fields and storable(kind) != kind)
@@ -86,6 +97,13 @@ class ParquetWriter:
     def _add(self, rows: pa.RecordBatch) -> None:
         schema = self._writer.schema
         columns = list(map(converted, rows.columns, schema.types))
+        for name, column in zip(schema.names, columns, strict=True):
+            # pandas reads a folder by the notes of its first file, and another may have the gaps.
+            if pa.types.is_integer(column.type) and (
+                column.null_count
+                or (self._agreement.is_settled and (abs(as_floats(column)) >= EXACT_INTEGERS).any())
+            ):
+                self._nullable.add(name)
         self._waiting.append(pa.RecordBatch.from_arrays(columns, schema=schema))
         self._n_waiting_bytes += self._waiting[-1].nbytes
         if self._n_waiting_bytes >= limits.BAND_BYTES:
@@ -111,7 +129,9 @@ class ParquetWriter:
     def _open(self, kept_types: dict[str, pa.DataType]) -> None:
         self._kept_types = kept_types
         stored = [(n, storable(t)) for n, t in kept_types.items()]
-        schema = pa.schema([*stored, pa.field(_COLUMN, self._type, nullable=False)], self._metadata)
+        if self._remembers_columns and self._agreement.feature_names:
+            self._metadata[COLUMNS_KEY] = encode_columns(self._agreement.feature_names)
+        schema = pa.schema([*stored, pa.field(VECTORS, self._type, nullable=False)], self._metadata)
         self._writer = PageWriter(self._file, schema)
 
     def _write_row_group(self) -> None:
@@ -130,7 +150,13 @@ class ParquetWriter:
                 self._add(rows)
         if self._waiting:
             self._write_row_group()
-        self._writer.close()
+        noted = {
+            name: self._agreement.values((KEPT_NOTES, name)) for name in self._kept_types or ()
+        }
+        has_notes = any(noted.values()) or self._nullable
+        self._writer.close(
+            with_notes(self._writer.schema, noted, self._nullable) if has_notes else None
+        )
 
     def _common_type(self, name: str, spool: "_Spool") -> pa.DataType:
         """Returns a type that holds all of a column's values, or warns and returns string."""

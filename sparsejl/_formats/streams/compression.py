@@ -26,10 +26,6 @@ _GZIP_FLAGS = 3  # the offset of the flags in a gzip header
 _AT_MOST_ONE_FIELD = (0, 4, 8)  # the flags for no optional field, only "extra", and only a name
 
 
-class BadStream(Exception):
-    """The stream cannot be read past the text already yielded. The catcher adds the line number."""
-
-
 class _Readable(Protocol):
     def read(self, size: int, /) -> bytes: ...
 
@@ -142,11 +138,11 @@ def decompressed(source: Counted, most_bytes: int) -> Iterator[bytes]:
     try:
         yield from _members(source, kind, most_bytes)
     except EOFError:
-        raise BadStream(f"the {kind.name} stream is cut off") from None
+        raise ValueError(f"{source.name}: the {kind.name} stream is cut off") from None
     except (OSError, zlib.error, damage) as error:
         if is_system_failure(error):
             raise
-        raise BadStream(f"the {kind.name} stream is damaged ({error})") from None
+        raise ValueError(f"{source.name}: the {kind.name} stream is damaged ({error})") from None
 
 
 def _members(source: Counted, kind: _Compression, most_bytes: int) -> Iterator[bytes]:

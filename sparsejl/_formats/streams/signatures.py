@@ -1,12 +1,14 @@
 """Binary files, known by their first bytes."""
 
+import codecs
 import os
 
-from ..._base.text_encoding import HEAD_BYTES, count_controls, starts_as_utf8
+from ..._base.wording import option
 from ..formats import BY_SUFFIX, FORMATS, PACKED_SUFFIXES, Format, format_by_name
 from ..options import ReadOptions
-from .compression import compression_of
 
+HEAD_BYTES = 2**12
+_CONTROLS = bytes([*range(0x09), *range(0x0E, 0x20)])
 UNPACK = "unpack it first"
 _CONVERT = "load it in Python and call transform, or save it as .npy or sparse .npz"
 # The offset, the bytes there, what that makes the file, and what to do.
@@ -35,33 +37,26 @@ _STARTS = tuple(_BY_START)
 
 def binary_format(head: bytes) -> Format | None:
     """Every ZIP archive counts as a .npz here."""
-    if not head.startswith(_STARTS):
-        return None
-    start = next(filter(head.startswith, _STARTS))
-    # A CSV's header may start with a word such as PAR1 too.
-    return None if start.isalnum() and not is_binary(head) else _BY_START[start]
+    return _BY_START[next(filter(head.startswith, _STARTS))] if head.startswith(_STARTS) else None
 
 
-def is_binary(head: bytes) -> bool:
-    """Whether `head` is not text. Text may hold a few control characters, if it is valid UTF-8."""
-    head = head[:HEAD_BYTES]
-    n_controls = count_controls(head)
-    return n_controls >= 3 and (n_controls > len(head) / 10 or not starts_as_utf8(head))
-
-
-def is_known_binary(head: bytes) -> bool:
-    return bool(binary_format(head) or compression_of(head) or _other(head)) and is_binary(head)
+def _starts_as_utf8(head: bytes) -> bool:
+    text, size = codecs.utf_8_decode(head, "ignore")  # which leaves a last, cut character
+    return len(text.encode()) == size
 
 
 def refuse_other_files(name: str, head: bytes) -> None:
-    if found := _other(head):
-        raise ValueError(f"{name} is {found}")
+    """For a known kind of file that cannot be read, says what it is and what to do with it."""
+    may_be = head.startswith(_OTHER_STARTS) or b"\0" in head  # quick, for a million documents
+    for offset, magic, what, advice in _OTHER_FILES if may_be else ():
+        if head.startswith(magic, offset) and (offset == 0 or b"\0" in head[:offset]):
+            raise ValueError(f"{name} is {what}: {advice}")
 
 
 def refuse_by_name(name: str, head: bytes) -> None:
     """Refuses the files whose first bytes cannot say what is wrong with them."""
     suffix = os.path.splitext(name)[1][1:].lower()
-    if suffix in _UNMARKED and (b"\0" in head or not starts_as_utf8(head)):
+    if suffix in _UNMARKED and (b"\0" in head or not _starts_as_utf8(head)):
         raise ValueError(f"{name} is compressed with {_UNMARKED[suffix]}: {UNPACK}")
     is_packed = suffix in PACKED_SUFFIXES or suffix in _UNMARKED
     if not head and (
@@ -72,31 +67,17 @@ def refuse_by_name(name: str, head: bytes) -> None:
         )
 
 
-def _other(head: bytes) -> str | None:
-    """For a known kind of file that cannot be read, says what it is and what to do with it."""
-    for offset, magic, what, advice in _OTHER_FILES if _may_be_other(head) else ():
-        if head.startswith(magic, offset) and (offset == 0 or b"\0" in head[:offset]):
-            return f"{what}: {advice}"
-    return None
-
-
-def _may_be_other(head: bytes) -> bool:
-    """Rules out most files quickly, since a folder may hold a million documents."""
-    return head.startswith(_OTHER_STARTS) or b"\0" in head
-
-
 def refuse_binary(name: str, head: bytes, options: ReadOptions) -> None:
-    """Raises a ValueError if a file that the user has called plain text is binary."""
+    """Refuses a decoded text that is no text. UTF-16 has zero bytes, and many other controls."""
     if not head.startswith(b"sparsejl"):
         refuse_other_files(name, head)
     if binary_format(head):
         raise ValueError(f"{name} is a binary file, not plain text")
-    if (
-        options.encoding is None
-        and b"\0" in head
-        and head.count(0, 0, HEAD_BYTES) >= 3
-        and is_binary(head)
-    ):
+    if b"\0" not in (head := head[:HEAD_BYTES]):
+        return
+    is_text = len(head.translate(None, _CONTROLS)) > 0.9 * len(head) and _starts_as_utf8(head)
+    if not is_text and codecs.lookup(options.encoding or "ascii").name != "utf-8":
         raise ValueError(
-            f"{name} is a binary file, not plain text. If it is text, name its `encoding`"
+            f"{name} is a binary file, not plain text. If it is text, name its "
+            f"{option('encoding')}, such as utf-16-le, or utf-8 if its zero bytes are meant"
         )

@@ -1,4 +1,4 @@
-"""svmlight/LIBSVM: `reading` parses it, and `survey` warns of what may have been misread."""
+"""svmlight/LIBSVM, which a compiled parser reads."""
 
 import itertools
 import re

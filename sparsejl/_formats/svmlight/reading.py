@@ -8,65 +8,82 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays.bands import Csr
+from ..._base.notices import warn
 from ..._base.numbers import NUMBER, number_fault, quote, whole_number
-from ..._embedders.batch import Batch
-from ..._embedders.numbers import NumberRows
+from ..._base.wording import option
 from ..._native.parse import svmlight as parser
+from ..agreement import HAS_INDEX_0
+from ..batch import Batch
 from ..source import Source
-from ..streams.compression import BadStream
-from .survey import WEIGHTS_OPTION, Survey
 
 _HEADER = re.compile(rb"\s*([0-9]{1,20})[ \t]+([0-9]{1,20})[ \t]+([0-9]{1,20})[ \t]*[\r\n]")
-# A chunk's rows, labels, rows' line numbers, blank lines' numbers, and count of lines.
-_Parsed = tuple[Csr, bytes, np.ndarray, np.ndarray, int]
+_MOST_CLASSES = 32
 
 
 def read(source: Source) -> Iterator[Batch]:
-    """Parses the chunks on threads, but yields the batches and raises any fault in file order."""
-    name, options, survey = source.name, source.options, Survey(source)
-    stream_faults: list[BadStream] = []
-    declared, chunks = _take_header(source.text.chunks(ends_last_line=True))
+    name, options, keeps = source.name, source.options, source.wanted.kept
+    declared, chunks = _take_header(source.text.chunks(is_checked=False))
 
-    def sound_chunks() -> Iterator[bytes]:
+    def parse(numbered: tuple[bytes, int]) -> tuple[Csr, bytes, np.ndarray]:
+        chunk, first_line = numbered
+        chunk += b"" if chunk.endswith((b"\n", b"\r")) else b"\n"
         try:
-            yield from chunks
-        except BadStream as fault:
-            stream_faults.append(fault)
-
-    def parse(chunk: bytes) -> _Parsed | _Fault:
-        try:
-            values, ids, indptr, labels, lines, blank_lines, n_lines = parser.parse(
-                chunk, options.one_based, options.weighted_labels
+            values, ids, indptr, labels, lines, blank_lines, _ = parser.parse(
+                chunk, options.one_based, bool(options.weighted_labels)
             )
         except parser.BadToken as error:
             line, offset, at_label = error.args
             is_first = not chunk[max(0, offset - 99) : offset].rstrip(b" \t")[-1:].strip()
             cause = _explain(chunk[offset : offset + 1000], at_label, is_first, options.one_based)
-            return _Fault(line, cause)
+            raise ValueError(f"{name}, line {first_line + line}: {cause}") from None
+        if len(blank_lines) and not declared and b" " in (texts := chunk.splitlines()):
+            raise ValueError(
+                f"{name}, line {first_line + texts.index(b' ')}: it is blank but for a space, as "
+                "scikit-learn writes a row with no label and no feature. Write 0:0 there for a "
+                "zero row, or delete the line"
+            )
         # Rounding the width up lets one table of columns serve chunk after chunk.
         width = 2 ** int(ids.max(initial=0)).bit_length()
-        return Csr(values, ids, indptr, width), labels, lines, blank_lines, n_lines
+        return Csr(values, ids, indptr, width), labels, lines + first_line
 
-    row, line = 0, 1
-    for parsed in source.pipeline.map(parse, sound_chunks(), len):
-        if isinstance(parsed, _Fault):
-            raise ValueError(f"{name}, line {line + parsed.args[0]}: {parsed.args[1]}")
-        band, labels, lines, blank_lines, n_lines = parsed
-        lines = lines + line
-        survey.add(band, labels, lines, blank_lines + line)
+    row, has_label, has_value, signs = 0, False, False, set[str]()
+    for band, labels, lines in source.pipeline.map(parse, chunks, lambda chunk: len(chunk[0])):
+        has_label, has_value = has_label or len(labels) > len(lines), has_value or band.size > 0
+        if band.size and not has_label:
+            signs |= _signs_of_weights(band)
+        if not band.indices.all():
+            source.agreement.note(HAS_INDEX_0, True, name)
         if declared:
             declared.check(name, band, labels, lines)
-        kept = {"label": labels.decode().splitlines()} if source.wanted.kept else {}
-        yield Batch(
-            name, NumberRows(band, declared.n_features if declared else 0), row, kept, lines
-        )
-        row, line = row + len(lines), line + n_lines
-    if stream_faults:
-        raise ValueError(f"{name}, line {line}: {stream_faults[0]}")
+        kept = {"label": labels.decode().splitlines()} if keeps else {}
+        yield Batch(name, band, row, kept, lines, width=declared.n_features if declared else 0)
+        row += len(lines)
     if declared and row != declared.n_rows:
         raise ValueError(f"{name}: its header declares {declared.n_rows} rows, and it holds {row}")
-    if not declared:  # a header settles the number of rows, the first index and the labels
-        survey.report()
+    if declared or not has_value:  # a header settles the first index and the labels
+        return
+    source.agreement.note(HAS_INDEX_0, False, name)  # unless True was noted too
+    may_be_weights = "negative" not in signs and ("unsorted" in signs or "large" not in signs)
+    if not has_label and may_be_weights and options.weighted_labels is None:
+        raise ValueError(
+            f"{name}: no row has a label, so each may start with XGBoost's label:weight. Give "
+            f"{option('weighted_labels', True)} if it does, or {option('weighted_labels', False)}"
+        )
+    if not has_label and source.wanted.labels:
+        warn(f"{name}: no row has a label, so its lines in the file of labels are blank")
+
+
+def _signs_of_weights(band: Csr) -> set[str]:
+    """Describes the first index:value of the rows. As label:weight, it would be a small class and
+    a weight of at least 0, and might be above the next index."""
+    lengths = np.diff(band.indptr)
+    firsts, pairs = band.indptr[:-1][lengths > 0], band.indptr[:-1][lengths > 1]
+    signs = {
+        "negative": band.data[firsts] < 0,
+        "large": band.indices[firsts] >= _MOST_CLASSES,
+        "unsorted": band.indices[pairs] >= band.indices[pairs + 1],
+    }
+    return {sign for sign, rows in signs.items() if rows.any()}
 
 
 class _Header(NamedTuple):
@@ -93,18 +110,13 @@ class _Header(NamedTuple):
                 )
 
 
-def _take_header(chunks: Iterator[bytes]) -> tuple[_Header | None, Iterator[bytes]]:
+def _take_header(chunks: Iterator[tuple[bytes, int]]) -> tuple[_Header | None, Iterator]:
     """Returns the header, if there is one, and the chunks with that header commented out."""
-    first = next(chunks, b"")
-    found = _HEADER.match(first)
-    if found:  # a comment in its place keeps the line numbers
+    first, line = next(chunks, (b"", 1))
+    if found := _HEADER.match(first):  # a comment in its place keeps the line numbers
         first = first[: found.start(1)] + b"#" + first[found.start(1) :]
     header = _Header(*map(int, found.groups())) if found else None
-    return header, itertools.chain(iter([first] if first else []), chunks)
-
-
-class _Fault(Exception):
-    """The args are a line number within a chunk, and what is wrong with that line."""
+    return header, itertools.chain(iter([(first, line)] if first else []), chunks)
 
 
 def _explain(text: bytes, at_label: bool, is_first: bool, one_based: bool) -> str:
@@ -123,7 +135,11 @@ def _explain(text: bytes, at_label: bool, is_first: bool, one_based: bool) -> st
     if number is None:
         fault = "negative" if re.fullmatch(r"-[0-9]+", index) else "not an exact integer"
         is_weighted = is_first and re.fullmatch(f"{NUMBER}:{NUMBER}", token)
-        advice = f". If it is label:weight, give {WEIGHTS_OPTION}" if is_weighted else ""
+        advice = (
+            f". If it is label:weight, give {option('weighted_labels', True)}"
+            if is_weighted
+            else ""
+        )
         return f"the index in {quote(token)} is {fault}{advice}"
     if number >= 2**64:
         return f"the index in {quote(token)} is above 2**64 - 1"

@@ -11,10 +11,11 @@ import pyarrow as pa
 
 from ..._arrays.arrow_columns import is_text
 from ..._base.numbers import NUMBER, exact_float, gives_back, quote
-from ..._embedders.batch import Batch
+from ..._base.wording import option
+from ..batch import Batch
 from ..column_names import folded
 from ..spelling import as_text
-from .widening import converted, holds, plain
+from .widening import converted, expanded, holds
 
 _LIST = re.compile(r"(?:large_)?list<(?:(?:item|element): *)?(.+)>")
 _DECIMAL = re.compile(r"decimal(?:128)?\((\d+), *(\d+)\)")
@@ -41,8 +42,8 @@ def type_named(name: str) -> pa.DataType:
         return pa.type_for_alias(name)
     except (ValueError, OverflowError, LookupError):
         raise ValueError(
-            f"`keep_types` has no type {name!r}. Some are string, int64, float64, bool, date32, "
-            "timestamp[us], timestamp[us, tz=UTC], decimal(12, 2) and list<string>"
+            f"{option('keep_types')} has no type {name!r}. Some are string, int64, float64, bool, "
+            "date32, timestamp[us], timestamp[us, tz=UTC], decimal(12, 2) and list<string>"
         ) from None
 
 
@@ -56,8 +57,8 @@ def advice(column: str, kind: pa.DataType | None) -> str:
     """Says how to name `kind` for a column, or else string, which holds any value."""
     with contextlib.suppress(ValueError):
         if kind is not None and not is_text(type_named(name := name_of(kind))):
-            return f"`keep_types={ {column: name} }`, or string if that does not hold every value"
-    return f"`keep_types={ {column: 'string'} }`"
+            return f"{option('keep_types', {column: name})}, or string if that loses a value"
+    return option("keep_types", {column: "string"})
 
 
 def with_declared_types(types: dict[str, str], batch: Batch) -> Batch:
@@ -65,15 +66,15 @@ def with_declared_types(types: dict[str, str], batch: Batch) -> Batch:
     for name, type_name in types.items():
         if (key := name if name in kept else keys.get(folded(name))) is None:
             raise ValueError(
-                f"`keep_types` names {name!r}, which is not a kept column of {batch.name}"
+                f"{option('keep_types')} names {name!r}, which {batch.name} does not keep"
             )
-        column, kind = plain(kept[key]), type_named(type_name)
+        column, kind = expanded(kept[key]), type_named(type_name)
         if (result := _as(column, kind)) is None:
             # Some start of the column fails, and the shortest such start ends with the bad value.
             row = bisect_left(range(len(column)), True, key=partial(_start_fails, column, kind))
             value = quote(converted(column[row : row + 1], pa.string())[0].as_py())
             raise ValueError(
-                f"{batch.place(row)}, column {key!r}: {value} does not fit {type_name}"
+                f"{batch.where(row)}, column {key!r}: {value} does not fit {type_name}"
             )
         kept[key] = result
     return batch._replace(kept=kept)

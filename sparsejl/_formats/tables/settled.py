@@ -4,17 +4,16 @@ import pyarrow as pa
 
 from ..._arrays.arrow_columns import is_text
 from ..._base.notices import warn
-from ..._embedders.batch import Batch
 from ..agreement import KEPT_TYPE, Agreement
+from ..batch import Batch
 from ..column_names import folded
 from ..listing.folders import partitions_of
 from ..spelling import spelled
 from .declared import advice
-from .widening import common_type, converted, holds, plain, storable
+from .widening import common_type, converted, expanded, holds, storable
 
 # A column of this type is written as text, whatever it holds.
 ANYTHING = pa.null()
-_OLD_INT96 = pa.timestamp("ns")  # what a folder of version 1 may have for Spark's timestamps
 
 
 def stored_type(agreement: Agreement, name: str) -> pa.DataType:
@@ -27,9 +26,6 @@ def conformed(agreement: Agreement, output_name: str, batch: Batch) -> Batch:
     agreement.check_kept(kept, batch.name)
     for name, column in kept.items():
         kind, stored = agreement.first((KEPT_TYPE, name)), stored_type(agreement, name)
-        if kind == _OLD_INT96 and column.type == pa.timestamp("us", "UTC"):
-            warn(f"the kept column {name!r} loses its zone, UTC, which the other shards lack")
-            column = column.cast(pa.timestamp("us"))
         if not holds(stored, column):
             if kind != ANYTHING:
                 wider = common_type([stored, column.type], [column].copy)
@@ -53,10 +49,10 @@ def kept_in_file(batch: Batch, output_name: str) -> dict[str, pa.Array]:
     kept = {}
     for name, column in batch.kept.items():
         if folded(name) not in partitions:
-            kept[name] = plain(column)
+            kept[name] = expanded(column)
             continue
         expected = partitions[folded(name)]
-        values = plain(column).unique()
+        values = expanded(column).unique()
         for value in spelled(values):
             is_respelled = not is_text(values.type) and _comparable(value) == _comparable(expected)
             if value != expected and not is_respelled:

@@ -1,98 +1,203 @@
-"""Choosing a table's columns, and turning chunks of them into batches."""
+"""Choosing a table's columns, and turning some rows of them into a batch."""
 
-from collections.abc import Sequence
+import contextlib
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
+from ..._arrays.arrow_columns import as_floats, from_numpy, is_list, is_numeric, is_text
+from ..._arrays.arrow_vectors import Vectors
 from ..._arrays.faults import BadCell
-from ..._embedders.batch import Batch
-from ..column_names import find_columns, folded
-from ..options import ReadOptions
+from ..._base.wording import both_fields, option, plain_text_formats
+from ..._native.parse.line_ends import offsets_of
+from ..._native.text.documents import Documents
+from ..._text.texts import arrow_documents
+from ..agreement import HAS_FIELD, LENGTH
+from ..batch import Batch
+from ..column_names import find_column, find_columns, folded, has_column, listing, positions_of
 from ..source import Source
-from .cells import Cells
-from .columns import Columns, Heading, NumberColumns, TextColumns, VectorColumn
-from .feature_columns import FeatureColumns
+from . import python_vectors
+from .number_columns import NumberColumns
 
 Path = tuple[str, ...]  # a column's name, and those of the fields inside it
-Part = tuple[dict[int, pa.Array], int]  # some rows: their columns by place, and their count
 
 
-def columns_for(options: ReadOptions) -> type[Columns]:
-    if options.fields:
-        return FeatureColumns
-    if options.text_column:
-        return TextColumns
-    return NumberColumns if options.vector_column is None else VectorColumn
+class NotNumbers(Exception):
+    """The args are a column's index among those being converted, and its type."""
 
 
 class Table:
-    """Chooses among one file's columns, and makes batches of them.
+    """One file's columns. `names` has the top-level ones, then nested fields, and then the
+    partitions in the file's path.
 
-    A column is known by its place in `names`. The file's top-level columns come first, then nested
-    fields, and then the partitions in the file's path. Only top-level columns can be features.
-    `columns` are those to embed, and `kept` maps each output name to the place that is copied to
-    it.
+    `embedded` are the positions that rows are made from, and `numeric` those of them that a format
+    with no types must read as numbers. `kept` maps each output name to the position copied to it.
     """
 
-    def __init__(self, source: Source, paths: Sequence[Path], indexes: Sequence[str] = ()) -> None:
-        """`indexes` are the columns that the file says are pandas' index."""
-        name, options = source.name, source.options
-        own = [path[0] for path in paths if len(path) == 1]
-        self.paths: list[Path] = [(column,) for column in own]
-        self.paths += [path for path in paths if len(path) > 1]
+    def __init__(
+        self,
+        source: Source,
+        paths: Sequence[Path],
+        *,
+        indexes: Collection[str] = (),  # the columns that the file says are pandas' index
+        categories: Collection[str] = (),  # those that it stores as categories
+        absent: Collection[str] = (),  # the fields that it has not shown yet
+        spare: int | None = None,  # a column that is only a separator at the end of each line
+    ) -> None:
+        name, options = self.name, self._options = source.name, source.options
+        self.paths = sorted(paths, key=lambda path: len(path) > 1)
         self.names = [".".join(path) for path in self.paths]
-        self._partitions = {}
+        self.partitions = {}
         for column, value in source.partitions.items():
             if folded(column) not in map(folded, self.names):
-                self._partitions[len(self.names)] = value
+                self.partitions[len(self.names)] = value
                 self.names.append(column)
-        self.name, self.n_rows = name, 0
+        self.n_rows, self._agreement = 0, source.agreement
         self.kept = find_columns(name, options.keep, self.names)
         self.dropped = set(find_columns(name, options.drop, self.names).values())
-        named = {*self.kept.values(), *self.dropped}
-        unnamed = [place for place in range(len(own)) if place not in named]
-        heading = Heading(self.names, unnamed, indexes, [*self.kept.values()], self._partitions)
-        self.columns = columns_for(options)(source, heading)
+        self.numeric: list[int] = []
+        if options.fields:
+            self.embedded = self._fields(absent)
+            self.numeric = self.embedded[len(options.categorical) :]
+        elif options.text_column:
+            self.embedded = positions_of(name, options.text_column, self.names)
+        elif options.vector_column is not None:
+            self.embedded = [find_column(name, options.vector_column, self.names)]
+            self._vectors = Vectors(source.agreement.first(LENGTH))
+        else:
+            taken = {*self.kept.values(), *self.dropped, spare}
+            rest = [at for at, path in enumerate(self.paths) if len(path) == 1 and at not in taken]
+            self._numbers = NumberColumns(source, self.names, rest, indexes, categories)
+            self.embedded = self.numeric = self._numbers.positions
+        self.numeric = [at for at in self.numeric if at not in self.partitions]
+        for at in self.dropped.intersection(self.embedded):
+            raise ValueError(
+                f"{name}: {option('drop')} names the column {self.names[at]!r}, which is embedded"
+            )
+        self.ignores_spare = spare is not None and spare not in {*self.needed, *self.dropped}
 
-    def keep_apart(self) -> None:
-        """Gives each column that is both embedded and kept a second place, for the kept copy."""
-        self.paths += [()] * (len(self.names) - len(self.paths))  # partitions have no path
-        for name, place in self.kept.items():
-            if place in self.columns.places and place not in self._partitions:
-                self.kept[name] = len(self.names)
-                self.paths.append(self.paths[place])
-                self.names.append(self.names[place])
+    def _fields(self, absent: Collection[str]) -> list[int]:
+        fields = self._options.embedded_names()
+        for field in fields:  # a seed's field named 2 must not find some second column
+            if not has_column(field, self.names):
+                raise ValueError(
+                    f"{self.name}: no column is named {field!r}. {listing(self.names)}"
+                )
+            self._agreement.note((HAS_FIELD, field), field not in absent, self.name)
+        positions = [find_column(self.name, field, self.names) for field in fields]
+        for position, count in Counter(positions).items():
+            if count > 1:
+                both = (repr(f) for f, at in zip(fields, positions, strict=True) if at == position)
+                raise ValueError(f"{self.name}: {' and '.join(both)} name one column")
+        return positions
 
     @property
     def needed(self) -> list[int]:
-        """The places of the columns to read from the file."""
-        places = dict.fromkeys([*self.columns.places, *self.kept.values()])
-        return [place for place in places if place not in self._partitions]
+        """The positions of the columns to read from the file."""
+        positions = dict.fromkeys([*self.embedded, *self.kept.values()])
+        return [at for at in positions if at not in self.partitions]
 
     @property
     def kept_from_file(self) -> list[int]:
-        return [place for place in self.kept.values() if place not in self._partitions]
+        return [at for at in self.kept.values() if at not in self.partitions]
 
-    def batch(self, cells: Cells, n_rows: int, n_bytes: float = 0) -> Batch:
+    def batch(
+        self,
+        arrays: Mapping[int, pa.Array],
+        n_rows: int,
+        n_bytes: float = 0,
+        *,
+        numbers: np.ndarray | None = None,  # the values of the `numeric` columns, if not in arrays
+        records: list[dict[str, Any]] | None = None,  # the named fields, if not in arrays
+        has_own_breaks: bool = False,  # whether the file's style of line end shows in its texts
+    ) -> Batch:
         """Turns the file's next rows into a batch. There must be at least one row."""
-
-        def array(place: int) -> pa.Array:
-            if place in self._partitions:
-                return pa.array([self._partitions[place]] * n_rows, pa.string())
-            return cells.array(place)
-
-        try:
-            content = self.columns.content(cells, array)
-        except BadCell as fault:
-            row, number, cause = fault.args
-            raise self.bad_cell(row, self.columns.places[number], cause) from None
-        kept = {name: array(place) for name, place in self.kept.items()}
-        batch = Batch(self.name, content, self.n_rows + 1, kept, n_bytes=n_bytes)
+        arrays = {**arrays}
+        for at in self.partitions.keys() & {*self.embedded, *self.kept.values()}:
+            arrays[at] = pa.array([self.partitions[at]] * n_rows, pa.string())
+        kept = {name: arrays[at] for name, at in self.kept.items()}
+        options, width = self._options, None
+        with self.naming_cells(self.embedded):
+            if options.fields:
+                if numbers is not None:
+                    weights = map(from_numpy, np.ascontiguousarray(numbers.T))
+                    arrays |= zip(self.numeric, weights, strict=True)
+                rows = records or pa.RecordBatch.from_arrays(
+                    [arrays[at] for at in self.embedded], options.embedded_names()
+                )
+            elif options.text_column:
+                rows = _texts([arrays[at] for at in self.embedded], has_own_breaks)
+            elif options.vector_column is not None:
+                rows, width = self._band(arrays[self.embedded[0]]), self._vectors.width
+            else:
+                rows = (
+                    _stacked([arrays[at] for at in self.embedded]) if numbers is None else numbers
+                )
+                self._numbers.check(rows)
         self.n_rows += n_rows
-        return batch
+        return Batch(self.name, rows, self.n_rows - n_rows + 1, kept, None, n_bytes, width)
 
-    def bad_cell(self, row: int, place: int | None, cause: str) -> ValueError:
-        """Makes the error for a cell, or for a whole row if `place` is None. `row` counts from the
-        start of the next batch."""
-        column = "" if place is None else f", column {self.names[place] or str(place + 1)!r}"
-        return ValueError(f"{self.name}, row {self.n_rows + row + 1}{column}: {cause}")
+    def _band(self, column: pa.Array) -> Any:
+        column = python_vectors.from_strings(column) if is_text(column.type) else column
+        band = self._vectors.band(column)
+        self._agreement.check_length(self._vectors.length, self.name)
+        return band
+
+    @contextlib.contextmanager
+    def naming_cells(self, positions: Sequence[int] | None = None) -> Iterator[None]:
+        """Words the faults of the next batch, which count their column within `positions`."""
+        try:
+            yield
+        except NotNumbers as fault:
+            at, kind = fault.args
+            raise self._not_numbers(self.names[positions[at] if positions else at], kind) from None
+        except BadCell as fault:
+            row, at, cause = fault.args
+            at = positions[at] if positions and at is not None else at
+            column = "" if at is None else f", column {self.names[at] or str(at + 1)!r}"
+            raise ValueError(f"{self.name}, row {self.n_rows + row + 1}{column}: {cause}") from None
+
+    def _not_numbers(self, column: str, kind: pa.DataType) -> ValueError:
+        what = "text" if is_text(kind) else f"{kind} values"
+        fault = f"{self.name}: column {column!r} holds {what}, not numbers"
+        if self._options.fields:
+            return ValueError(f"{fault}. Name it in {option('categorical')}")
+        embeds = is_text(kind) or is_list(kind) or pa.types.is_struct(kind)
+        way = option("text_column" if is_text(kind) else "vector_column")
+        return ValueError(
+            f"{fault}. {f'Embed it with {way}, or leave' if embeds else 'Leave'} it out with "
+            f"{option('keep')} or {option('drop')}. {listing(self.names)}. {both_fields()} embed "
+            "columns of categories, as FeatureProjection does"
+            + f". For plain text, give {plain_text_formats()}"
+            * is_text(kind)
+        )
+
+
+def _texts(columns: list[pa.Array], has_own_breaks: bool) -> Documents:
+    """Joins each row's texts by a space."""
+    for number, column in enumerate(columns):
+        if not is_text(column.type) and column.null_count < len(column):
+            advice = f"{both_fields()} embed columns of categories, as FeatureProjection does"
+            raise BadCell(0, number, f"it holds {column.type} values, not text. {advice}")
+    parts = [arrow_documents(column, nulls_are_empty=True) for column in columns]
+    buffers = (np.frombuffer(column.buffers()[2] or b"", np.uint8) for column in columns)
+    has_cr = has_own_breaks and any(len(offsets_of(data, ord("\r"))) for data in buffers)
+    if len(parts) == 1 and not has_cr:
+        return parts[0]
+    rows = zip(*(part.to_bytes() for part in parts), strict=True)
+    texts = [b" ".join(filter(None, row)) for row in rows]
+    if has_cr:
+        texts = [text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") for text in texts]
+    return Documents(tuple(texts))
+
+
+def _stacked(columns: list[pa.Array]) -> np.ndarray:
+    values = np.empty((len(columns), len(columns[0])))
+    for number, column in enumerate(columns):
+        if not is_numeric(column.type):
+            raise NotNumbers(number, column.type)
+        values[number] = as_floats(column)
+    return values.T

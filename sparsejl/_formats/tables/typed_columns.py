@@ -1,9 +1,8 @@
-"""What the formats with an Arrow schema share: nested fields, pandas' index, and bounded slices."""
+"""What the formats with an Arrow schema share: nested fields, notes and bounded slices."""
 
 import contextlib
 import functools
 import itertools
-import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 
@@ -12,12 +11,16 @@ import pyarrow as pa
 
 from ..._arrays.arrow_columns import bound_on_bytes, row_bytes
 from ..._arrays.bands import cuts_by_size
+from ..._base import limits
 from ..._base.errors import is_system_failure
-from ..._embedders.batch import Batch
-from ..column_names import leads_to_a_name
+from ..agreement import KEPT_NOTES
+from ..batch import Batch
+from ..column_names import folded, leads_to_a_name
 from ..source import Source
-from .cells import Cells
+from .notes import Described
 from .table import Path, Table
+
+_MOST_BYTES = 8 * limits.MIB
 
 
 @contextlib.contextmanager
@@ -43,12 +46,26 @@ def naming_damage(name: str, format: str) -> Iterator[None]:
 
 def table_of(source: Source, schema: pa.Schema) -> Table:
     paths = list(_paths(schema, (), source.options.column_names()))
-    table = Table(source, paths, _pandas_indexes(schema))
+    described = Described(schema)
+    table = Table(source, paths, indexes=described.indexes, categories=described.categories)
     counts = Counter(table.paths)
-    for path in (table.paths[place] for place in table.needed):
+    for path in (table.paths[position] for position in table.needed):
         if counts[path] > 1 or counts[path[:1]] > 1:
             raise ValueError(f"{source.name}: several of its columns have the name {path[0]!r}")
+    for name, position in kept_as_stored(source, table).items():
+        source.agreement.note(
+            (KEPT_NOTES, name), described.notes(table.paths[position]), source.name
+        )
     return table
+
+
+def kept_as_stored(source: Source, table: Table) -> dict[str, int]:
+    """The file's kept columns for which the user has named no other type."""
+    typed = set(map(folded, source.options.keep_types or ()))
+    kept = table.kept.items()
+    return {
+        name: at for name, at in kept if at not in table.partitions and folded(name) not in typed
+    }
 
 
 def _paths(fields: Iterable[pa.Field], above: Path, wanted: list[str]) -> Iterator[Path]:
@@ -59,27 +76,19 @@ def _paths(fields: Iterable[pa.Field], above: Path, wanted: list[str]) -> Iterat
             yield from _paths(field.type, path, wanted)
 
 
-def _pandas_indexes(schema: pa.Schema) -> list[str]:
-    try:
-        described = json.loads((schema.metadata or {})[b"pandas"])
-        return [entry for entry in described["index_columns"] if isinstance(entry, str)]
-    except (LookupError, TypeError, ValueError, RecursionError):
-        return []
-
-
 def type_at(schema: pa.Schema, path: Path) -> pa.DataType:
     return functools.reduce(lambda kind, name: kind.field(name).type, path, schema)
 
 
 def columns_at(chunk: pa.RecordBatch, paths: Mapping[int, Path]) -> dict[int, pa.Array]:
-    """Returns the columns at `paths`, by their place. A field of a null struct is null."""
+    """Returns the columns at `paths`, by their position. A field of a null struct is null."""
     by_name = dict(zip(chunk.schema.names, chunk.columns, strict=True))
     columns = {}
-    for place, path in paths.items():
+    for position, path in paths.items():
         column = by_name[path[0]]
         for name in path[1:]:
             column = column.flatten()[column.type.get_field_index(name)]
-        columns[place] = column
+        columns[position] = column
     return columns
 
 
@@ -88,15 +97,15 @@ def in_slices(
 ) -> Iterator[Batch]:
     """Makes the rows into batches of bounded size. Rows are weighed by their expanded size, since a
     small dictionary or view column can stand for much more data."""
-    varying = table.kept.values() if table.columns.takes_the_rest else columns
-    weighed = [columns[place] for place in varying if place in columns]
-    most = table.columns.most_bytes
-    if n_rows and 8 * len(columns) * n_rows + sum(map(bound_on_bytes, weighed)) <= most:
-        cuts = [0, n_rows]
+    is_dense = table.embedded == table.numeric
+    weighed = [columns[at] for at in (table.kept_from_file if is_dense else columns)]
+    most = limits.BAND_BYTES if is_dense else _MOST_BYTES
+    if 8 * len(columns) * n_rows + sum(map(bound_on_bytes, weighed)) <= most:
+        cuts = [0, n_rows] if n_rows else []
     else:
         sizes = np.full(n_rows, 8 * len(columns), np.int64) + sum(map(row_bytes, weighed))
         cuts = cuts_by_size(sizes, most)
     for start, stop in itertools.pairwise(cuts):
         height = stop - start
         part = columns if height == n_rows else {p: c[start:stop] for p, c in columns.items()}
-        yield table.batch(Cells(part), height, n_bytes * height / n_rows)
+        yield table.batch(part, height, n_bytes * height / n_rows)

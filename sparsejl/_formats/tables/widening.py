@@ -12,7 +12,7 @@ _TEXT = (pa.string(), pa.large_string())
 _VIEWS = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
 
 
-def plain(column: list[str] | pa.Array) -> pa.Array:
+def expanded(column: list[str] | pa.Array) -> pa.Array:
     """Returns the column as an Arrow array without dictionary encoding or view types.
 
     Dictionaries differ from chunk to chunk, and Parquet cannot store views.

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from functools import partial
 
-from ..._embedders.embedder import Embedder
 from ..._formats.agreement import Agreement
 from ..._formats.options import ReadOptions
 from ..._formats.reader import Reader
 from ..._hashing.frequencies import Frequencies, Total
+from ..._hashing.hashing_projection import HashingProjection, with_frequencies
 from ..._hashing.ledger import Share, fingerprints
 from ..idf import counts_in
 from .corpus import Shard, Sharing, digest_of, share_of
@@ -21,9 +21,9 @@ def corpus_digest(shards: list[Shard], options: ReadOptions) -> str:
 
 
 def with_idf_of_shards(
-    embedder: Embedder, shards: list[Shard], options: ReadOptions, sharing: Sharing
-) -> Embedder:
-    """Returns a copy of the embedder with the IDF counts of one rank's shards."""
+    projection: HashingProjection, shards: list[Shard], options: ReadOptions, sharing: Sharing
+) -> HashingProjection:
+    """Returns a copy of the projection with the IDF counts of one rank's shards."""
     own, total, report, sources = share_of(shards, sharing), Total(), Report(), set[int]()
 
     def take(shard: Shard, outcome: Outcome) -> None:
@@ -32,17 +32,17 @@ def with_idf_of_shards(
             total.add(outcome.result)
             sources.update(fingerprints(outcome.result))
 
-    run_shards(partial(_count, embedder, options), own, sharing, "count", take)
+    run_shards(partial(_count, projection, options), own, sharing, "count", take)
     report.finish(len(own), "IDF needs them all, so nothing was written")
     share = Share(sharing.rank, sharing.world_size, corpus_digest(shards, options))
-    return embedder.with_counts(total.result(), share, frozenset(sources))
+    return with_frequencies(projection, total.result(), share, frozenset(sources))
 
 
 def _count(
-    embedder: Embedder,
+    projection: HashingProjection,
     options: ReadOptions,
     shard: Shard,
     n_helpers: int,
     advance: Callable[[float], None],
 ) -> Frequencies:
-    return counts_in(embedder, Reader([shard.input], options, Agreement()), n_helpers, advance)
+    return counts_in(projection, Reader([shard.input], options, Agreement()), n_helpers, advance)

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+from ..._base.wording import option
 from ..._formats.formats import BY_SUFFIX, PACKED_SUFFIXES
 from ..._formats.listing.folders import partitions_of
 from .corpus import Shard
@@ -84,7 +85,8 @@ class Mirror:
         if policy == "delete" or not self.others:
             return
         if policy is None and not self._are_documents:
-            self._refuse([*self.others], "these inputs do not explain", "`other_outputs='keep'` or")
+            remedy = f"{option('other_outputs', 'keep')} or"
+            self._refuse([*self.others], "these inputs do not explain", remedy)
         keep = "the inputs of the earlier runs too, or"
         if self._are_documents:  # an id is relative to its own run's inputs, and folders may nest
             cause = "these inputs do not explain, and that may repeat their documents or their ids"
@@ -114,7 +116,7 @@ class Mirror:
         more = f" and {len(names) - _MOST_LISTED:,} more" * (len(names) > _MOST_LISTED)
         raise ValueError(
             f"{self._folder} has outputs that {cause}: {', '.join(names[:_MOST_LISTED])}{more}. "
-            f"Give {remedy} `other_outputs='delete'`"
+            f"Give {remedy} {option('other_outputs', 'delete')}"
         )
 
 

@@ -9,15 +9,16 @@ from typing import Any
 
 from ..._base.notices import warn
 from ..._base.pipeline import Pipeline
-from ..._embedders.embedder import Embedder
 from ..._formats.listing.doubles import is_parquet_name
-from ..._formats.listing.folders import RECORD_NAME, SEED_NAME, walk
+from ..._formats.listing.folders import MANIFEST_NAME, SEED_NAME, walk
 from ..._formats.parquet.reading import footer_of
+from ..._kinds import AnyProjection, seed_line_of
+from ..._maps.projection import remembering
 from ..._maps.saved_objects import saved_bytes
 from ..._places.destinations import create
 from ..._places.place import Place
 from ..._places.whole_files import PARTIAL_END, partial_name
-from .record import INPUT_KEY, RECORD_KEY, Record
+from .manifest import INPUT_KEY, MANIFEST_KEY, Manifest
 
 _MOVES = ".sparsejl-moves"  # where folders of version 1 say that an input has moved
 
@@ -28,19 +29,21 @@ class Outputs:
     The constructor writes nothing, and refuses a folder that another seed or other options made.
     """
 
-    def __init__(self, folder: Place, embedder: Embedder, options: dict[str, object]) -> None:
-        self.folder, self._embedder, self._options = folder, embedder, options
+    def __init__(
+        self, folder: Place, projection: AnyProjection, options: dict[str, object]
+    ) -> None:
+        self.folder, self._projection, self._options = folder, projection, options
         folder.check_writable()
         if folder.is_file():
             raise NotADirectoryError(f"cannot write into {folder}: it is a file")
         self.look_again()
-        self._known_records: set[bytes] = set()
-        # Another rank may be writing the seed, the record and outputs, in that order. Reading them
-        # in the reverse order ensures that whatever is found has its predecessors too.
-        self.record: Record | None = None
-        self._has_record = self._read_record()
+        self._known_manifests: set[bytes] = set()
+        # Another rank may be writing the seed, the manifest and outputs, in that order. Reading
+        # them in reverse ensures that whatever is found has its predecessors too.
+        self.manifest: Manifest | None = None
+        self._has_manifest = self._read_manifest()
         self._has_seed = self._check_seed()
-        if self.names and not self._has_record:
+        if self.names and not self._has_manifest:
             self._read(self.names[0])
 
     def look_again(self) -> None:
@@ -70,12 +73,12 @@ class Outputs:
         try:
             metadata = (footer := footer_of(place, self._listing[name])).metadata or {}
         except (ValueError, FileNotFoundError):
-            if self.record is None:
+            if self.manifest is None:
                 raise _foreign(place) from None
             return None
-        if RECORD_KEY not in metadata or INPUT_KEY not in metadata:
+        if MANIFEST_KEY not in metadata or INPUT_KEY not in metadata:
             raise _foreign(place)
-        self._check_record(metadata[RECORD_KEY], place)
+        self._check_manifest(metadata[MANIFEST_KEY], place)
         text = metadata[INPUT_KEY]
         move = b'"location"' in text and f"{_MOVES}/{hashlib.sha256(text).hexdigest()[:32]}.json"
         if move and move in self._listing:
@@ -86,34 +89,36 @@ class Outputs:
         except (ValueError, TypeError):
             raise ValueError(f"{place} is damaged: delete it") from None
 
-    def _read_record(self) -> bool:
-        """Returns whether the folder has a record, and refuses a record that does not match."""
+    def _read_manifest(self) -> bool:
+        """Returns whether the folder has a manifest, and refuses a manifest that does not match."""
         try:
-            with (place := self.folder / RECORD_NAME).open() as file:
+            with (place := self.folder / MANIFEST_NAME).open() as file:
                 text = file.stream.read()
         except FileNotFoundError:
             return False
-        self._check_record(text.strip(), place, str(self.folder))
+        self._check_manifest(text.strip(), place, str(self.folder))
         return True
 
-    def _check_record(self, text: bytes, place: Place, subject: str | None = None) -> None:
-        if text in self._known_records:
+    def _check_manifest(self, text: bytes, place: Place, subject: str | None = None) -> None:
+        if text in self._known_manifests:
             return
-        record = Record.from_json(text, place)
-        difference = record.difference(self._embedder.seed_line, self._options)
-        self.record = self.record or record
-        if difference or record.schema != self.record.schema:
+        manifest = Manifest.from_json(text, place)
+        difference = manifest.difference(seed_line_of(self._projection), self._options)
+        self.manifest = self.manifest or manifest
+        if difference or manifest.schema != self.manifest.schema:
             self._refuse(subject or str(place), difference or "other columns")
-        self._known_records.add(text)
+        self._known_manifests.add(text)
 
     def _check_seed(self) -> bool:
         """Returns whether the folder has a seed file, and refuses a file with another seed."""
         if not (place := self.folder / SEED_NAME).exists():
             return False
         try:
-            is_ours = type(ours := self._embedder.projection).load(place) == ours
+            is_ours = type(ours := self._projection).load(place) == ours
         except ValueError:
-            if self.record is not None:  # the record names our seed, so the seed file is damaged
+            if (
+                self.manifest is not None
+            ):  # the manifest names our seed, so the seed file is damaged
                 raise
             is_ours = False
         if not is_ours:
@@ -128,25 +133,26 @@ class Outputs:
             "anew, delete the folder or name another"
         )
 
-    def claim(self, record: Record) -> Record:
-        """Saves the seed and the record unless they exist, and returns the folder's record.
+    def claim(self, manifest: Manifest) -> Manifest:
+        """Saves the seed and the manifest unless they exist, and returns the folder's manifest.
 
         When several runs start together, the first to write wins, and the others must match it.
         """
-        if not (self._has_seed and self._has_record):
+        if not (self._has_seed and self._has_manifest):
             self.folder.make_folder()
         # A run that came first may have cleared this run's unfinished file away.
         if not self._has_seed:
+            seed = remembering(manifest.schema.feature_names, self._projection)
             with contextlib.suppress(FileNotFoundError):
-                create(self.folder / SEED_NAME, saved_bytes(self._embedder.projection))
+                create(self.folder / SEED_NAME, saved_bytes(seed))
             self._has_seed = self._check_seed()
-        if not self._has_record:
+        if not self._has_manifest:
             with contextlib.suppress(FileNotFoundError):
-                create(self.folder / RECORD_NAME, f"{record.to_json()}\n".encode())
-            self._has_record = self._read_record()
-        if self.record is None or not (self._has_seed and self._has_record):
+                create(self.folder / MANIFEST_NAME, f"{manifest.to_json()}\n".encode())
+            self._has_manifest = self._read_manifest()
+        if self.manifest is None or not (self._has_seed and self._has_manifest):
             raise OSError(f"cannot write into {self.folder}: it has gone, or its bucket is missing")
-        return self.record
+        return self.manifest
 
     def clear_partials(self, names: Iterable[str]) -> None:
         """Removes the unfinished files that killed runs left for these outputs.
@@ -154,7 +160,7 @@ class Outputs:
         The unfinished files of other outputs stay, since another rank may be writing them.
         """
         if partials := [path for path in self._listing if PARTIAL_END.search(path)]:
-            parts = (name.rpartition("/") for name in [SEED_NAME, RECORD_NAME, *names])
+            parts = (name.rpartition("/") for name in [SEED_NAME, MANIFEST_NAME, *names])
             own = {
                 PARTIAL_END.sub("", folder + slash + partial_name(n)) for folder, slash, n in parts
             }
@@ -164,7 +170,7 @@ class Outputs:
     def check_may_delete(self) -> None:
         """Refuses where deleting might reach a current output, or another folder's."""
         real = self.folder.resolved().location
-        inner = (path for path in self._listing if path.endswith(f"/{RECORD_NAME}"))
+        inner = (path for path in self._listing if path.endswith(f"/{MANIFEST_NAME}"))
         links = (n for n in self.names if (self.folder / n).resolved().location != f"{real}/{n}")
         for name in chain(inner, links):
             raise ValueError(

@@ -13,6 +13,7 @@ from ..._base.limits import MIB
 from ..._base.pipeline import Pipeline
 from ..._base.progress import Progress
 from ..._base.threads import check_n_jobs, thread_count
+from ..._base.wording import spelling_alike
 from ..._native.helpers import Lock
 from ..._native.runtime import poll
 from .corpus import Shard, Sharing
@@ -35,8 +36,8 @@ def run_shards(work: Work, shards: list[Shard], sharing: Sharing, label: str, ta
         return
     # The largest go first, so that the lanes finish together.
     shards = sorted(shards, key=lambda shard: -shard.size)
-    total = sum(shard.size for shard in shards)
-    with Progress(label, total, "MB", progress, len(shards)) as bar:
+    total, work = sum(shard.size for shard in shards), spelling_alike(work)
+    with Progress(label, total, "B", progress, len(shards)) as bar:
         if scheduler is None:
             return _Lanes(work, shards, thread_count(n_jobs), bar, take).run()
         from .cluster import outcomes_on_cluster

@@ -61,6 +61,7 @@ def settle_schema(
         for shard, outcome in failures.values():
             report.add(shard.name, outcome)
         return None
+    sample.agreement.check_fields()
     return sample.schema._replace(kept=pa.schema(sample.kept_types()))
 
 
@@ -70,9 +71,14 @@ class _Sample:
     def __init__(self, options: ReadOptions, siblings: Siblings) -> None:
         self._options, self._siblings, self._n_bytes = options, siblings, 0.0
         self.schema: Schema | None = None
+        self.agreement = Agreement()  # of all the sampled shards
         self._kept: dict[str, list[list[pa.Array]]] = {}  # each column's arrays, shard by shard
 
     def is_enough(self) -> bool:
+        """A named field is sought to the end of the corpus, since a typo must be refused."""
+        return self._has_the_types() and not self.agreement.absent_fields
+
+    def _has_the_types(self) -> bool:
         if self.schema is None or not self._kept:
             return self.schema is not None
         all_have_values = all(any(_filled(shards)) for shards in self._kept.values())
@@ -91,17 +97,17 @@ class _Sample:
                 kept = kept_in_file(batch, output_name)
                 if self.schema is None:
                     check_kept_names(kept)
-                    # The length of an array's rows binds no other shard, but a column's does.
-                    length = agreement.first(LENGTH) if self._options.embedded_names() else None
+                    length = agreement.first(LENGTH)
                     self.schema = Schema(
                         agreement.feature_names, length, pa.schema(dict.fromkeys(kept, ANYTHING))
                     )
                     self._kept = {name: [[]] for name in kept}
                 if list(kept) != list(self._kept):
                     break
-                for name, column in kept.items():
+                self.agreement.merge(agreement)
+                for name, column in () if self._has_the_types() else kept.items():
                     self._kept[name][-1].append(column)
-                self._n_bytes += max(batch.n_bytes, batch.content.size)
+                self._n_bytes += max(batch.n_bytes, batch.size)
                 if self.is_enough():
                     break
         return is_first and self.schema is not None

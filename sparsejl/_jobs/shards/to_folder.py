@@ -8,19 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.arguments import check_choice
+from ..._base.result_types import name_of
 from ..._base.threads import check_n_jobs
-from ..._embedders.embedder import Embedder
 from ..._formats.agreement import Agreement
-from ..._formats.listing.folders import RECORD_NAME
+from ..._formats.listing.folders import MANIFEST_NAME
 from ..._formats.options import ReadOptions
 from ..._formats.reader import Reader
 from ..._formats.tables.settled import conformed
+from ..._kinds import AnyProjection, seed_line_of
 from ..._places.place import Place
 from ..to_file import Target, embed
 from .corpus import Shard, Sharing, share_of
+from .manifest import INPUT_KEY, MANIFEST_KEY, Manifest
 from .mirror import Mirror
 from .outputs import Outputs
-from .record import INPUT_KEY, RECORD_KEY, Record
 from .report import Outcome, Report
 from .running import run_shards
 from .schema import settle_schema
@@ -37,7 +38,7 @@ class Tally(NamedTuple):
 
 
 def embed_corpus(
-    embedder: Embedder,
+    projection: AnyProjection,
     shards: list[Shard],
     options: ReadOptions,
     folder: Place,
@@ -50,8 +51,8 @@ def embed_corpus(
     check_n_jobs(sharing.n_jobs)
     if other_outputs is not None:
         check_choice("other_outputs", other_outputs, ("keep", "delete"))
-    settings = {**options.that_matter(), "dtype": dtype.name}
-    mirror = Mirror(shards, outputs := Outputs(folder, embedder, settings))
+    settings = {**options.that_matter(), "dtype": name_of(dtype)}
+    mirror = Mirror(shards, outputs := Outputs(folder, projection, settings))
     mirror.check_others(other_outputs)
     if mirror.others and other_outputs == "delete":
         outputs.check_may_delete()
@@ -59,12 +60,12 @@ def embed_corpus(
     waiting = {path for path, name in mirror.in_the_way().items() if mirror.others[name]}
     if waiting and sharing.world_size > 1:
         raise ValueError(f"outputs in {folder} must trade names, which takes a run with no rank")
-    if (record := outputs.record) is None:
+    if (manifest := outputs.manifest) is None:
         if (schema := settle_schema(shards, mirror.names, options, report)) is None:
             report.finish(len(shards), "None gave a row, so nothing was written")
             raise ValueError("no input has a row, so nothing was written")
-        record = Record(embedder.seed_line, settings, schema)
-    record = outputs.claim(record)
+        manifest = Manifest(seed_line_of(projection), settings, schema)
+    manifest = outputs.claim(manifest)
     n_rows = {shard.path: mirror.n_rows[shard.path] for shard in share if mirror.is_current(shard)}
     n_before = len(n_rows)
 
@@ -84,7 +85,7 @@ def embed_corpus(
         else:
             name, proof = mirror.names[shard.path], mirror.proofs[shard.path].to_json()
             turns[shard.path in waiting].append(shard._replace(output=(name, proof)))
-    work = _Embedding(embedder, options, dtype, folder.absolute(), record, record.to_json())
+    work = _Embedding(projection, options, dtype, folder.absolute(), manifest, manifest.to_json())
     run_shards(work, turns[0], sharing, "embed", take)
     run_shards(work, [] if report.failures else turns[1], sharing, "embed", take)
     outputs.look_again()
@@ -105,26 +106,26 @@ def embed_corpus(
 class _Embedding:
     """The work for one shard, which may be sent to another machine."""
 
-    embedder: Embedder
+    projection: AnyProjection
     options: ReadOptions
     dtype: np.dtype
     folder: Place
-    record: Record
-    record_json: str
+    manifest: Manifest
+    manifest_json: str
 
     def __call__(
         self, shard: Shard, n_helpers: int, advance: Callable[[float], None]
     ) -> tuple[int, Agreement]:
         folder, (name, proof) = self.folder, shard.output
         # On a store this would cost a request for each shard, and all workers see one store.
-        if not folder.requests_at_once and not (folder / RECORD_NAME).exists():
+        if not folder.requests_at_once and not (folder / MANIFEST_NAME).exists():
             raise OSError(f"{folder} has gone, or is on a disk that this worker does not share")
         if "/" in name:
             (folder / name).parent.make_folder()
-        agreement = self.record.schema.agreement()
-        metadata = {RECORD_KEY: self.record_json, INPUT_KEY: proof}
+        agreement = self.manifest.schema.agreement()
+        metadata = {MANIFEST_KEY: self.manifest_json, INPUT_KEY: proof}
         target = Target(
             folder / name, None, self.dtype, metadata, partial(conformed, agreement, name)
         )
         reader = Reader([shard.input], self.options, agreement)
-        return embed(self.embedder, reader, target, n_helpers, advance), agreement
+        return embed(self.projection, reader, target, n_helpers, advance), agreement

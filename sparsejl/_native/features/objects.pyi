@@ -29,7 +29,7 @@ class ObjectField(Gathered):
     stray_keys: list[object] | None
     def __init__(
         self,
-        plain: Callable[[Any, Role], object],
+        simplified: Callable[[Any, Role], object],
         known_keys: set[object] = ...,
         check_keys: Callable[[dict], object] = ...,
     ) -> None: ...

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..text.counts import Weights
+from ..hashing.counts import Weights
 from .records import Records
 
 class RowMaker:

@@ -3,8 +3,7 @@
     documents       points at a batch of texts, without copying them
     characters      normalises a piece of a text, and classifies its bytes
     ngrams          cuts the piece into n-grams, and hashes them to features
-    counts          counts the features, and looks up their weights
-    rows            makes weighted CSR rows, or document frequencies, from the counts
+    rows            makes weighted CSR rows, or document frequencies, from their counts
 
 The other modules serve or stand beside those:
 

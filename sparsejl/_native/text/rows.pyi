@@ -1,11 +1,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .counts import Weights
+from ..hashing.counts import Weights
 from .documents import Documents
 from .ngrams import Analyzer
-
-NORMS: tuple[str | None, ...]
 
 class RowMaker:
     def __init__(

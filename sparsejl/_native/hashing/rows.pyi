@@ -1,0 +1,1 @@
+NORMS: tuple[str | None, ...]
