@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base.deferred import imported
+from .._base.names import as_remembered
 from .bands import Band, Rows, band_height
 from .number_types import check_classes, readable, result_dtype
 from .other_libraries import SparseParts
@@ -73,11 +74,12 @@ def refuse_categories(X: Any, name: str) -> None:
 
 
 def check_order(X: Any, expected: tuple[str, ...]) -> None:
-    """Refuses a frame that has a column of the seed's at another position."""
-    labels = getattr(X, "column_names", None) or getattr(X, "columns", ())
-    positions = {name.casefold(): at for at, name in enumerate(expected)}
-    for at, name in enumerate(str(label).strip().casefold() for label in labels):
-        if name in positions and (at >= len(expected) or expected[at].casefold() != name):
+    """Refuses a frame, or a row of one, that has a column of the seed's at another position."""
+    labels = X.keys() if hasattr(X, "iloc") else getattr(X, "column_names", None)
+    labels = getattr(X, "columns", ()) if labels is None else labels
+    positions = {name: at for at, name in enumerate(expected)}
+    for at, name in enumerate(as_remembered(list(map(str, labels)))):
+        if name in positions and expected[at : at + 1] != (name,):
             raise ValueError(
                 f"{name!r} is column {at + 1} of X, and was column {positions[name] + 1} of the "
                 f"table that this seed was made for. Select its columns: {list(expected[:30])}"

@@ -3,11 +3,11 @@
 from argparse import Namespace
 from typing import Any
 
+from .._base.names import as_remembered
 from .._base.threads import check_n_jobs, thread_count
 from .._base.wording import both_fields, flag
 from .._features.feature_projection import FeatureProjection
 from .._features.options import FeatureOptions
-from .._formats.column_names import folded
 from .._formats.options import ReadOptions
 from .._formats.reader import Reader
 from .._formats.streams.text import check_utf8, decoded
@@ -108,7 +108,7 @@ def make_for_no_input(arguments: Namespace, reading: ReadOptions) -> AnyProjecti
     if reading.fields:
         return make(arguments, reading.kind, reading)
     is_text = _given(arguments, _TEXT_OPTIONS) or arguments.text
-    columns = [folded(name) for entry in reading.columns for name in entry.split(",")]
+    columns = as_remembered([name for entry in reading.columns for name in entry.split(",")])
     return remembering(columns, make(arguments, TextProjection if is_text else Projection, reading))
 
 

@@ -1,15 +1,10 @@
 """Finding the column that a user means."""
 
-import unicodedata
 from collections.abc import Sequence
 
+from .._base.names import folded
+
 _MOST_LISTED = 30
-
-
-def folded(name: str) -> str:
-    """Normalises a name's case, spaces, quotes and Unicode form, which people tend to overlook."""
-    plain = unicodedata.normalize("NFKC", name).replace("\ufeff", "").replace("\u200b", "")
-    return " ".join(plain.strip().strip('"').split()).casefold()
 
 
 def listing(names: Sequence[str]) -> str:

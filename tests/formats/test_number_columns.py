@@ -112,6 +112,17 @@ def test_a_folder_remembers_its_columns_in_its_manifest(command):
     assert_same_bits(np.load("b.npy"), EXPECTED)
 
 
+@pytest.mark.parametrize("names", [["m²", "cm²"], ["a", "A"], ["net  pay", "gross  pay"]])
+def test_a_frame_in_another_order_is_refused_however_it_is_named(command, names):
+    (frame := FRAME[["b", "c"]].set_axis(names, axis=1)).to_csv("in.csv", index=False)
+    command(f"embed in.csv {NEW} -o out.npy")
+    seed = Projection.load("out.seed")
+    assert_same_bits(seed.transform(frame, dtype=np.float32), np.load("out.npy"))
+    for swapped in (frame[names[::-1]], frame[names[::-1]].iloc[0]):
+        with pytest.raises(ValueError, match="is column 1 of X, and was column 2"):
+            seed.transform(swapped)
+
+
 def test_dask_matches_shards_by_name(tmp_path):
     dask = pytest.importorskip("sparsejl.dask")
     inputs, outputs = ([tmp_path / f"{n}.{suffix}" for n in range(2)] for suffix in ("csv", "npy"))

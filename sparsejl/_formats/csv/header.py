@@ -4,8 +4,8 @@ import itertools
 from collections import Counter
 from collections.abc import Sequence
 
+from ..._base.names import folded
 from ..._base.numbers import MISSING, is_number
-from ..column_names import folded
 from .quoting import Line
 
 _MOST_TITLES, _MOST_COMPARED = 30, 1000
@@ -40,7 +40,7 @@ def named_header(lines: list[Line], entries: Sequence[str]) -> int | None:
 def _is_row(lines: list[Line], entries: Sequence[str]) -> bool:
     """One name may be a cell of the last of these lines, in a table whose own header lacks it."""
     *above, line = lines
-    is_set_apart = not above or above[-1].end < line.end - len(line.text)
+    is_set_apart = not above or not _touches(above[-1], line)
     if is_set_apart or len(names_among(entries, len(line.cells) + 1)) > 1:
         return False
     return any(len(a.cells) == len(line.cells) and extent(a) >= extent(line) for a in above)
@@ -66,14 +66,25 @@ def first_of_table(lines: list[Line], header: bool | None) -> int:
         if n_cells == width:
             is_padded_title = may_head and extent(line) * 2 <= extent(below)
             if not is_padded_title or _has_number(below):
-                # Above a row, a wider line, or one with a number, is a broken row, to be refused.
-                is_cut = not may_head and any(
-                    _has_number(above) or extent(above) > width for above in lines[:number]
-                )
-                return 0 if is_cut and not header else number
+                return number
         elif may_head and n_cells > 1 and extent(line) in (width - 1, width) and _has_number(below):
             return number
     return 0
+
+
+def may_be_a_row(title: Line, table: list[Line], header: bool | None) -> bool:
+    """Whether a line above the table could be a broken row. One above a header cannot."""
+    first = table[0]
+    if header or (header is None and not _has_number(first)):
+        return False
+    starts_with_a_word = first.cells[0] != "" and not is_number(first.cells[0])
+    is_like_a_row = _has_number(title) or extent(title) > usual_width(table)
+    return is_like_a_row or (starts_with_a_word and _touches(title, first))
+
+
+def _touches(above: Line, below: Line) -> bool:
+    """Whether no empty line lies between them."""
+    return above.end == below.end - len(below.text)
 
 
 def _has_number(line: Line) -> bool:

@@ -8,11 +8,11 @@ import re
 from typing import NamedTuple
 
 from ..._base.limits import MIB
+from ..._base.names import folded
 from ..._base.notices import warn
 from ..._base.numbers import is_number
 from ..._base.wording import option
 from ..._native.parse.line_ends import count_lines
-from ..column_names import folded
 from ..formats import format_by_name
 from ..source import Source
 from ..streams.text import TextStream
@@ -92,11 +92,19 @@ def find_layout(source: Source) -> Layout | None:
             "or as lists in Parquet"
         )
     stream.check(text := stream.first(start + first.end), 1)
-    if titles := best.lines[: best.n_titles]:
-        numbers = ", ".join(str(count_lines(text[: start + title.end])) for title in titles)
+    titles = {count_lines(text[: start + t.end]): t for t in best.lines[: best.n_titles]}
+    for number, title in titles.items():
+        if not named and header.may_be_a_row(title, best.table, options.header):
+            raise ValueError(
+                f"{source.name}, line {number}: it may be a title, or a row whose cells do not "
+                f"number {best.width}, as those below do. Remove or mend it, or if a header "
+                f"follows, give {option('header', True)}"
+            )
+    if titles:
+        numbers = ", ".join(map(str, titles))
         which = f"line {numbers} was" if len(titles) == 1 else f"lines {numbers} were"
         warn(f"{source.name}: {which} skipped, as a title above the table")
-        start += titles[-1].end  # and the title must have no say in padding or quotes
+        start += titles[max(titles)].end  # and the title must have no say in padding or quotes
         (best,) = _readings(stream, start, dialect.delimiter, quotes)
         first, dialect = best.table[0], best.dialect
     if named or _has_header(source, best, entries):

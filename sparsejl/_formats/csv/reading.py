@@ -11,11 +11,11 @@ import pyarrow.csv
 
 from ..._arrays.arrow_columns import from_numpy, nulls_of, values_of
 from ..._arrays.faults import BadCell
+from ..._base.names import folded
 from ..._base.notices import warn
 from ..._base.numbers import is_number, quote
 from ..._base.wording import option
 from ..batch import Batch
-from ..column_names import folded
 from ..source import Source
 from ..tables.table import Table
 from . import quoting

@@ -10,10 +10,10 @@ from functools import lru_cache, partial
 import pyarrow as pa
 
 from ..._arrays.arrow_columns import is_text
+from ..._base.names import folded
 from ..._base.numbers import NUMBER, exact_float, gives_back, quote
 from ..._base.wording import option
 from ..batch import Batch
-from ..column_names import folded
 from ..spelling import as_text
 from .widening import converted, expanded, holds
 

@@ -7,8 +7,9 @@ from collections.abc import Collection
 import numpy as np
 
 from ..._arrays.faults import BadCell
+from ..._base.names import as_remembered, folded
 from ..._base.wording import both_fields, option
-from ..column_names import folded, listing, positions_of
+from ..column_names import listing, positions_of
 from ..source import Source
 
 _WRITTEN_INDEX = re.compile(r"|unnamed: ?0(\.\d+)?|__index_level_\d+__")
@@ -40,10 +41,7 @@ class NumberColumns:
             positions = [at for at in rest if not _is_index(names[at], at, indexes, expected)]
         if not positions:
             raise ValueError(f"{source.name}: no column is left to embed. {listing(names)}")
-        counts = Counter(loose := [folded(names[at]) for at in positions])
-        own = [
-            new if counts[new] < 2 else names[at] for at, new in zip(positions, loose, strict=True)
-        ]
+        own = as_remembered([names[at] for at in positions])
         for name, count in Counter(filter(None, own)).items():
             if count > 1 and tuple(own) != expected and len({*positions}) < len(positions):
                 raise ValueError(f"{source.name}: {option('columns')} names {name!r} twice")

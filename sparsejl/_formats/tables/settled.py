@@ -3,10 +3,10 @@
 import pyarrow as pa
 
 from ..._arrays.arrow_columns import is_text
+from ..._base.names import folded
 from ..._base.notices import warn
 from ..agreement import KEPT_TYPE, Agreement
 from ..batch import Batch
-from ..column_names import folded
 from ..listing.folders import partitions_of
 from ..spelling import spelled
 from .declared import advice

@@ -11,13 +11,14 @@ import pyarrow as pa
 from ..._arrays.arrow_columns import as_floats, from_numpy, is_list, is_numeric, is_text
 from ..._arrays.arrow_vectors import Vectors
 from ..._arrays.faults import BadCell
+from ..._base.names import folded
 from ..._base.wording import both_fields, option, plain_text_formats
 from ..._native.parse.line_ends import offsets_of
 from ..._native.text.documents import Documents
 from ..._text.texts import arrow_documents
 from ..agreement import HAS_FIELD, LENGTH
 from ..batch import Batch
-from ..column_names import find_column, find_columns, folded, has_column, listing, positions_of
+from ..column_names import find_column, find_columns, has_column, listing, positions_of
 from ..source import Source
 from . import python_vectors
 from .number_columns import NumberColumns

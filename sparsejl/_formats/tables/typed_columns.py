@@ -13,9 +13,10 @@ from ..._arrays.arrow_columns import bound_on_bytes, row_bytes
 from ..._arrays.bands import cuts_by_size
 from ..._base import limits
 from ..._base.errors import is_system_failure
+from ..._base.names import folded
 from ..agreement import KEPT_NOTES
 from ..batch import Batch
-from ..column_names import folded, leads_to_a_name
+from ..column_names import leads_to_a_name
 from ..source import Source
 from .notes import Described
 from .table import Path, Table
