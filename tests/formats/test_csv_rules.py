@@ -160,6 +160,22 @@ def test_what_has_two_readings_is_refused(name, content, options, words, chunkin
         list(read_batches(tmp_path / name, **options))
 
 
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+def test_random_texts_as_spark_escapes_them(end, chunking, tmp_path):
+    def cell(text):
+        escaped = text.replace("\\", "\\\\").replace('"', '\\"')
+        return f'"{escaped}"' if {*text} & {*'",\n'} else text
+
+    rng, letters = np.random.default_rng(0), [*'"\\\\,\né']
+    texts = ["".join(rng.choice(letters, rng.integers(1, 7))) for _ in range(2000)]
+    texts = ['said "hi", then left', *texts]
+    lines = ["text,again", *(f"{cell(text)},{cell(text)}" for text in texts), ""]
+    (tmp_path / "a.csv").write_bytes(end.join(lines).encode())
+    batches = list(read_batches(tmp_path / "a.csv", text_column="text", keep="again"))
+    assert [text for batch in batches for text in batch.rows] == texts
+    assert [text for batch in batches for text in batch.kept["again"]] == texts
+
+
 def test_backslashes_that_show_too_late(embedded, monkeypatch):
     content = "n,text\n" + '1,"a,\\\\"\n' * 30_000 + '2,"5\\", c"\n'
     expected = TextProjection(T.projection).transform(["a,\\"] * 30_000 + ['5", c'], dtype=float)

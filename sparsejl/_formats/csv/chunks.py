@@ -17,7 +17,7 @@ from ..streams import text as streams
 from . import quoting
 from .layout import LONGEST_LINE, Layout
 
-_QUOTE, _LF, _CR = b'"\n\r'
+_QUOTE, _LF, _CR, _BACKSLASH = b'"\n\r\\'
 
 
 class Chunks:
@@ -55,9 +55,10 @@ class Chunks:
 
     def _cut(self, text: bytes, is_last: bool) -> tuple[int, memoryview]:
         """Returns the length of the whole lines that `text` starts with, and those for Arrow."""
-        end = self._standard_end(text)
+        quotes, escapes = _quotes_and_escapes(text, self._dialect)
+        end = self._standard_end(text, quotes)
         if end and (end == len(text) or not is_last):
-            chunk = memoryview(text)[:end]
+            chunk = _unescaped(memoryview(text)[:end], escapes)
         else:
             self._settle_escapes(text, is_last)
             lines = text if is_last else quoting.whole_lines(text, self._dialect)
@@ -72,20 +73,22 @@ class Chunks:
         self._line += count_lines(memoryview(text)[:end])
         return end, chunk
 
-    def _standard_end(self, text: bytes) -> int:
+    def _standard_end(self, text: bytes, quotes: np.ndarray) -> int:
         """Finds the last line's end by counting quotes. That is right if each stands at the edge
         of a cell, or is doubled. Returns 0 if not, or if Arrow cannot take the lines as such."""
         dialect, data = self._dialect, np.frombuffer(text, np.uint8)
-        quotes = offsets_of(text, _QUOTE)
-        if dialect != quoting.Dialect(dialect.delimiter, dialect.quotes or bool(len(quotes))):
+        has_quotes = dialect.quotes or bool(len(quotes))
+        if dialect != quoting.Dialect(dialect.delimiter, has_quotes, self._are_escapes_settled):
             return 0
         last = text.rfind(b"\n")
         while last >= 0 and (n_before := np.searchsorted(quotes, last)) % 2:
             last = text.rfind(b"\n", 0, quotes[n_before - 1])
-        if last < 0 or dialect.delimiter == " ":
+        if last < 0 or dialect.delimiter in " \\":
             return 0
         opening, closing = quotes[:n_before:2], quotes[1:n_before:2]
         neighbours = data[np.concatenate([opening[opening > 0] - 1, closing + 1])]
+        if dialect.backslashes and _QUOTE in neighbours:
+            return 0
         crs = offsets_of(memoryview(text)[:last], _CR)
         are_crs_quoted = (np.searchsorted(quotes, crs[data[crs + 1] != _LF]) % 2).all()
         return last + 1 if are_crs_quoted and self._is_edge[neighbours].all() else 0
@@ -102,9 +105,10 @@ class Chunks:
         doubled = self._dialect._replace(backslashes=False)
         text = text if is_last else quoting.whole_lines(text, self._dialect)
         self._are_escapes_settled = b'\\"' in text
+        if not self._are_escapes_settled or quoting.first_bad_cell(text, doubled):
+            return
         widths = {len(line.cells) for line in quoting.lines_of(text, doubled) if any(line.cells)}
-        fits = widths == {len(self._layout.names)} and not quoting.first_bad_cell(text, doubled)
-        if fits and self._are_escapes_settled:
+        if widths == {len(self._layout.names)}:
             raise self._bad_escapes("a backslash before a quote may escape it, or end a cell")
 
     def _bad_escapes(self, fault: str) -> ValueError:
@@ -139,3 +143,25 @@ class Chunks:
             f"{self._stream.name}, line {self._line}: {fault}. If quotes are plain text, give "
             f"{option('quotes', False)}"
         )
+
+
+def _quotes_and_escapes(text: bytes, dialect: quoting.Dialect) -> tuple[np.ndarray, np.ndarray]:
+    """Finds the quotes that are not escaped, and between them the backslashes that escape."""
+    quotes = offsets_of(text, _QUOTE)
+    if not dialect.backslashes:
+        return quotes, quotes[:0]
+    found = offsets_of(text, _BACKSLASH)
+    run_starts = np.maximum.accumulate(np.where(np.diff(found, prepend=-2) > 1, found, 0))
+    escapes = found[(found - run_starts) % 2 == 0]
+    quotes = np.setdiff1d(quotes, escapes + 1, assume_unique=True)
+    return quotes, escapes[np.searchsorted(quotes, escapes) % 2 == 1]
+
+
+def _unescaped(lines: memoryview, escapes: np.ndarray) -> memoryview:
+    """Doubles each escaped quote, as Arrow wants, and halves each pair of backslashes."""
+    if not len(escapes := escapes[escapes < len(lines)]):
+        return lines
+    data = np.array(lines)
+    escaped = data[escapes + 1]
+    data[escapes[escaped == _QUOTE]] = _QUOTE
+    return np.delete(data, escapes[escaped == _BACKSLASH]).data
