@@ -14,7 +14,9 @@ from ._base.result_types import BITS
 
 N_NEIGHBORS, N_CANDIDATES = 10, 100
 _QUERIES_AT_A_TIME, _VALUES_AT_A_TIME = 512, 2**21
-_ROUNDING = 1e-9  # cosines that differ by less are tied
+_ROUNDING = 1e-12  # cosines that differ by less are tied
+_LEAST_LEAD = 1000 * _ROUNDING  # of a nearest neighbour over a typical row, lest ties hide misses
+_TYPICAL_ROWS = 255
 
 
 def recall(
@@ -28,9 +30,10 @@ def recall(
     """Measures the share of each row's nearest neighbours that are among its nearest embeddings.
 
     Nearness is the cosine, and for bits the number that agree. A row is not its own neighbour, nor
-    is one whose cosine with it is zero or less. Of tied neighbours, any counts. A small sample of a
-    corpus can flatter the result, since fewer rows compete to be candidates. It can also understate
-    it, since a row's nearest neighbours are left out, and the next are harder to find.
+    is one whose cosine with it is zero or less. Of tied neighbours, any counts, but a row has none
+    if most rows tie with its nearest. A small sample of a corpus can flatter the result, since
+    fewer rows compete to be candidates. It can also understate it, since a row's nearest
+    neighbours are left out, and the next are harder to find.
 
     Parameters
     ----------
@@ -66,7 +69,10 @@ def recall(
     n_queries, seed = check_int("n_queries", n_queries, 1), check_int("seed", seed, 0)
     x_rows, y_rows = as_rows(X), as_rows(Y, "Y")
     if x_rows.is_vector or y_rows.is_vector:
-        raise ValueError("X and Y must have two dimensions. For a column of arrays, use np.stack")
+        raise ValueError(
+            "X and Y must have two dimensions. For a column of arrays, use np.stack, and for one "
+            "of bytes, np.stack([np.frombuffer(value, np.uint8) for value in column])"
+        )
     if (n := x_rows.n_rows) != y_rows.n_rows:
         raise ValueError(f"X has {n} rows, but Y has {y_rows.n_rows}")
     if y_rows.width == 0:
@@ -81,11 +87,15 @@ def recall(
             "Y holds whole numbers. If they are packed bits, give them as a dense array of uint8. "
             "If they are amounts, give them as floats, scaled to at most 1"
         )
-    queries = np.random.default_rng(seed).choice(n, min(n, n_queries), replace=False)
+    rng = np.random.default_rng(seed)
+    queries, others = (rng.choice(n, min(n, m), replace=False) for m in (n_queries, _TYPICAL_ROWS))
     n_found = n_sought = 0
     for start in range(0, len(queries), _QUERIES_AT_A_TIME):
         some = queries[start : start + _QUERIES_AT_A_TIME]
         nearest, candidates = _search(before, after, some, n_neighbors, n_candidates)
+        cosines = _products(_unit_rows(before, others), _unit_rows(before, some).T)
+        stands_out = nearest.max(axis=1) > np.median(cosines, axis=1) + _LEAST_LEAD
+        nearest, candidates = nearest[stands_out], candidates[stands_out]
         last = np.maximum(nearest.min(axis=1, keepdims=True), 2 * _ROUNDING)
         sought = (nearest >= last - _ROUNDING).sum(axis=1)
         # Rows that tie with the last neighbour can fill only the places that are left.
@@ -97,7 +107,7 @@ def recall(
 
 def _may_be_bytes(Y: Matrix) -> bool:
     """Bits lose their type on the way through lists, or through Spark."""
-    if Y.dtype.kind in "iu":
+    if Y.dtype.kind in "biu":
         return Y.dtype != BITS or is_sparse(Y)
     if is_sparse(Y) or not Y.size:
         return False

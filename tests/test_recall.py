@@ -47,12 +47,12 @@ def test_embeddings_that_say_nothing_score_by_chance():
 def test_any_tied_neighbour_counts_but_not_for_a_nearer_one():
     copies = np.repeat(np.eye(8), 50, axis=0)
     assert recall(copies, copies + 1e-3 * random_rows(400, 8, 1), 10, 10) == 1
-    # Rows 0 and 1 are each other's nearest, and Y parts them. All other pairs are tied.
+    # Rows 0 and 1 are each other's nearest, and Y parts them. The others have no nearest.
     rows, Y = np.column_stack([np.ones(6), np.eye(6)]), np.ones((6, 2))
     rows[0, 2] = rows[1, 1] = 1
     rows[2:, 0], rows[2:, 3:] = 1, 0
     Y[:2] = [[1, 0], [0, 1]]
-    assert recall(rows, Y, 2, 3) == 10 / 12
+    assert recall(rows, Y, 2, 3) == 2 / 4
 
 
 def test_rows_that_share_nothing_are_no_neighbours():
@@ -61,13 +61,23 @@ def test_rows_that_share_nothing_are_no_neighbours():
     assert np.isnan(recall(sp.csr_array((5, 2**40)), np.ones((5, 4))))
 
 
+@pytest.mark.parametrize("offset", [1e3, 1e5, 1e6, 1e7, 1e9])
+def test_a_large_column_does_not_make_noise_look_good(offset):
+    rng = np.random.default_rng(0)
+    rows = rng.normal(0, 10, (400, 50)) + offset * np.eye(50)[0]
+    rows[0, 0] = 0
+    found = recall(rows[1:], noise := rng.normal(size=(399, 8)), 10, 40)
+    assert np.isnan(found) if offset > 1e6 else not found > 0.15
+    assert not recall(rows, np.vstack([np.ones(8), noise]), 10, 40) > 0.5
+
+
 def test_bad_arguments():
     with pytest.raises(ValueError, match="X has 400 rows, but Y has 3"):
         recall(X, X[:3])
     with pytest.raises(ValueError, match="n_candidates"):
         recall(X, X, 10, 9)
     bits = P.transform(X, dtype="bits")
-    for Y in (bits.tolist(), bits * 1.0, bits.view("i1"), bits.view("u8"), sp.csr_array(bits)):
+    for Y in (bits.tolist(), bits * 1.0, bits.view("i1"), bits > 0, sp.csr_array(bits)):
         with pytest.raises(ValueError, match="dense array of uint8"):
             recall(X, Y)
     with pytest.raises(ValueError, match=r"np\.stack"):

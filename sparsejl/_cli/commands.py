@@ -174,7 +174,8 @@ def _recall_in_words(X: Csr, Y: np.ndarray, n_rows: int) -> str:
     if len(Y) <= N_CANDIDATES + 1:
         return f"{title}: not measured, since every row of so small a sample is a candidate"
     if np.isnan(as_floats := recall(X, Y)):
-        return f"{title}: not measured, since no two rows of the sample are alike"
+        advice = "If one column is far larger than the others, scale it"
+        return f"{title}: not measured, since no rows are more alike than the rest. {advice}"
     as_bits = "bits need a k that is a power of two, from 64 up"
     if suits_bits(Y.shape[1]):
         as_bits = f"{recall(X, bits_of(Y)):.2f} as bits"

@@ -44,6 +44,8 @@ def delta(arguments: Namespace) -> float | None:
 def planned(arguments: Namespace) -> Plan:
     if arguments.eps is None and arguments.n_components is None:
         raise ValueError("give -k or --eps")
+    if arguments.n_components is None and vars(arguments).get("dtype") == "bits":
+        raise ValueError("--eps bounds errors in lengths, which bits lose: give -k, such as 4096")
     return plan(
         arguments.eps,
         delta(arguments),

@@ -9,6 +9,7 @@ import numpy as np
 from .._base.limits import MIB
 from .._base.result_types import BITS, row_width, suits_bits
 from .._base.wording import option
+from .._formats.output_names import BITS_KEY, COLUMNS_KEY, SEED_KEY
 from .._places.place import Place
 from .saved_seeds import is_saved_file
 
@@ -16,12 +17,13 @@ from .saved_seeds import is_saved_file
 class Earlier(NamedTuple):
     n_rows: int
     seed_line: str | None = None  # which a .npy does not hold
+    are_bytes: bool = False  # which may be bits, or as well a user's own data
 
 
-def refuse_foreign(output: Place, labels: Place | None, k: int) -> None:
+def refuse_foreign(output: Place, labels: Place | None, k: int, dtype: np.dtype) -> None:
     """Refuses to replace anything but earlier vectors, and labels for as many rows."""
     earlier = earlier_vectors(output, k) if has_content(output) else Earlier(-1)
-    if earlier is None:
+    if earlier is None or (earlier.are_bytes and dtype != BITS):
         raise _foreign(output)
     if labels and has_content(labels) and _rows_of_labels(labels) != earlier.n_rows:
         raise _foreign(labels)
@@ -46,8 +48,9 @@ def earlier_vectors(place: Place, k: int) -> Earlier | None:
     if not is_parquet:
         shape, dtype = _header(place)
         is_ours = dtype.kind == "f" or (dtype == BITS and suits_bits(k))
-        return Earlier(shape[0]) if is_ours and shape[1:] == (row_width(dtype, k),) else None
-    from .._formats.parquet.reading import BITS_KEY, COLUMNS_KEY, SEED_KEY, footer_of
+        fits = is_ours and shape[1:] == (row_width(dtype, k),)
+        return Earlier(shape[0], are_bytes=dtype == BITS) if fits else None
+    from .._formats.parquet.reading import footer_of
 
     try:
         metadata = (footer := footer_of(place)).metadata or {}

@@ -1,12 +1,13 @@
 """Telling which class a saved file or a seed line belongs to, and what it holds."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._derandomize.stored import LINE_MAGIC, DerandomizedProjection, sizes_in
 from .._features import seed_line as feature_line
 from .._formats.formats import FORMATS
 from .._formats.listing.folders import MANIFEST_NAME, SEED_NAME
 from .._formats.options import ReadOptions
+from .._formats.output_names import BITS_KEY
 from .._formats.streams.signatures import binary_format
 from .._hashing.hashing_projection import HashingProjection, internals_of
 from .._kinds import CLASSES, AnyProjection, seed_line_of
@@ -18,6 +19,9 @@ from .._places import located
 from .._places.place import PathLike, Place
 from .._text import seed_line as text_line
 from .._text.text_projection import TextProjection
+
+if TYPE_CHECKING:
+    from .shards.manifest import Manifest
 
 Facts = dict[str, Any]
 _HEAD_BYTES = 256  # enough to tell which class a seed line belongs to
@@ -50,11 +54,14 @@ def _with_folders_columns(saved: Any, manifest: Place) -> Any:
     """A folder of an earlier release has its columns of numbers only in its manifest."""
     if not (isinstance(saved, Projection) and manifest.is_file()):
         return saved
+    return remembering(_manifest_at(manifest).schema.feature_names, saved)
+
+
+def _manifest_at(place: Place) -> "Manifest":
     from .shards.manifest import Manifest
 
-    with manifest.open() as file:
-        schema = Manifest.from_json(file.stream.read(), manifest).schema
-    return remembering(schema.feature_names, saved)
+    with place.open() as file:
+        return Manifest.from_json(file.stream.read(), place)
 
 
 def load(name: PathLike | Place) -> AnyProjection:
@@ -99,20 +106,24 @@ def describe(path: Place) -> tuple[Facts, Facts]:
     saved = open_saved(path)
     if isinstance(saved, str):
         line, more = saved.split("\n")[0], {"seed": saved.split("\n")[0]}
-        more |= {"dtype": "bits"} if _holds_bits(path) else {}
     elif isinstance(saved, Sketch):
         line, more = seed_line_of(saved.projection), {"kind": "sketch"}
     else:
         line, more = seed_line_of(saved), _facts_beyond_the_line(saved)
+    if _holds_bits(path, isinstance(saved, str)):
+        more["dtype"] = "bits"
     sizes, facts = _facts_in(line)
     version, checksum = seed.version_and_checksum(line)
     return sizes, facts | more | {"format_version": version, "checksum": checksum}
 
 
-def _holds_bits(output: Place) -> bool:
-    from .._formats.parquet.reading import BITS_KEY, footer_of
+def _holds_bits(path: Place, is_parquet: bool) -> bool:
+    if is_parquet:
+        from .._formats.parquet.reading import footer_of
 
-    return BITS_KEY in (footer_of(output).metadata or {})
+        return BITS_KEY in (footer_of(path).metadata or {})
+    has_manifest = path.is_folder() and (path / MANIFEST_NAME).is_file()
+    return has_manifest and _manifest_at(path / MANIFEST_NAME).options.get("dtype") == "bits"
 
 
 def sizes_of(matrix: object) -> Facts:

@@ -94,7 +94,7 @@ def check_target(target: Target, reader: Reader, k: int, force: bool) -> None:
             f"{option('labels')}, or write a .parquet"
         )
     if not force:
-        refuse_foreign(output, labels, k)
+        refuse_foreign(output, labels, k, target.dtype)
 
 
 def embed_whole_run(

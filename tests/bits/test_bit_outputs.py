@@ -29,8 +29,9 @@ def stored(path):
 
 
 def test_npy(command):
-    for dtype in ("bits", "bits", "float32", "bits"):  # each run replaces the output before
+    for dtype in ("float32", "bits", "bits"):  # each run replaces the output before
         assert f"700 x 128 {dtype}" in command(f"{EMBED} --dtype {dtype} -o out.npy")
+    assert "--force" in command(f"{EMBED} -o out.npy", 1)  # the bytes might be anyone's
     assert_same_bits(np.load("out.npy"), EXPECTED)
     np.save("x.npy", X := random_rows(9, 50) * 1e-250)
     embed_files(P, "x.npy", "y.npy", dtype="bits")
@@ -63,7 +64,12 @@ def test_parquet_is_small_and_marked(command):
     assert Path("out.parquet").stat().st_size < 1.03 * 700 * 512
     assert pq.read_metadata("out.parquet").metadata[b"sparsejl.bits"] == b"1"
     assert json.loads(command("info out.parquet --json"))["dtype"] == "bits"
-    assert "holds packed bits" in command("check out.parquet --vector-column embedding -k 64", 1)
+    table, feather = pq.read_table("out.parquet"), pytest.importorskip("pyarrow.feather")
+    feather.write_feather(table, "copy.arrow")
+    for name in ("out.parquet", "copy.arrow"):
+        assert "holds packed bits" in command(f"check {name} --vector-column embedding -k 64", 1)
+    pq.write_table(table.set_column(0, "embedding", [[[0.5, 2.0]] * 700]), "floats.parquet")
+    command("embed floats.parquet --vector-column embedding -k 64 -o again.npy")
 
 
 def test_a_frozen_output(command):
@@ -89,6 +95,7 @@ def test_a_folder_never_mixes_bits_and_floats(command):
     assert "1 already done; 700 x 128 bits" in command(f"{EMBED} --dtype bits --output-dir out")
     assert np.array_equal(stored("out"), EXPECTED)
     assert "--dtype bits" in command(f"{EMBED} --output-dir out", 1)
+    assert json.loads(command("info out --json"))["dtype"] == "bits"
 
 
 @pytest.mark.parametrize("output", ["-o out.npy", "--output-dir out"])
@@ -101,6 +108,7 @@ def test_another_size_writes_nothing(command, output):
 
 def test_plan(command):
     assert json.loads(command("plan -k 4096 --dtype bits --json"))["row_bytes"] == 512
+    assert "give -k" in command("plan --eps 0.1 --dtype bits", 1)
 
 
 def test_dask():

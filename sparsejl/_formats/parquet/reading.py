@@ -16,13 +16,12 @@ from ..._base import limits
 from ..._places.local import LocalPath
 from ..._places.place import OpenFile, Place, Stamp
 from ..batch import Batch
+from ..output_names import COLUMNS_KEY, SEED_KEY
 from ..source import Source
 from ..tables.table import Table
 from ..tables.typed_columns import columns_at, in_slices, naming_damage, table_of, type_at
 from .kept_types import KeptTypes
 
-SEED_KEY, COLUMNS_KEY, BITS_KEY = b"sparsejl.seed", b"sparsejl.columns", b"sparsejl.bits"
-VECTORS = "embedding"  # the column that has them in an output
 _BYTES_AT_A_TIME = 2 * limits.MIB
 _MOST_ROWS, _FEWEST_ROWS_OF_NUMBERS = 2**13, 64
 # A footer gives only a mean length. Long texts may lie together, or be stored once for many rows.
@@ -55,12 +54,6 @@ def read(source: Source) -> Iterator[Batch]:
             page_checksum_verification=True,
         )
         table = table_of(source, (file := opening()).schema_arrow)
-        embedded = (table.names[at] for at in table.embedded)
-        if BITS_KEY in (metadata.metadata or {}) and VECTORS in embedded:
-            raise ValueError(
-                f"{source.name}: its column {VECTORS!r} holds packed bits, and not amounts. Give "
-                "the input that they were made from"
-            )
         kept, row_share = KeptTypes(source, table, file, opening), native.size() / max(1, n_rows)
         for number, group in enumerate(groups):
             expected = table.n_rows + group.num_rows

@@ -20,11 +20,11 @@ from ..._matrix.seed import encode_columns
 from ..._places.whole_files import Writeback
 from ..agreement import KEPT, KEPT_NOTES, KEPT_TYPE, Agreement
 from ..batch import Batch
+from ..output_names import BITS_KEY, COLUMNS_KEY, SEED_KEY, VECTORS
 from ..tables.notes import with_notes
 from ..tables.settled import stored_type
 from ..tables.widening import always_fits, common_type, converted, expanded, storable
 from .pages import PageWriter
-from .reading import BITS_KEY, COLUMNS_KEY, SEED_KEY, VECTORS
 
 _BITS_VERSION = "1"
 

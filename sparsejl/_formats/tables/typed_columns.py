@@ -17,6 +17,7 @@ from ..._base.names import folded
 from ..agreement import KEPT_NOTES
 from ..batch import Batch
 from ..column_names import leads_to_a_name
+from ..output_names import BITS_KEY, VECTORS
 from ..source import Source
 from .notes import Described
 from .table import Path, Table
@@ -53,6 +54,14 @@ def table_of(source: Source, schema: pa.Schema) -> Table:
     for path in (table.paths[position] for position in table.needed):
         if counts[path] > 1 or counts[path[:1]] > 1:
             raise ValueError(f"{source.name}: several of its columns have the name {path[0]!r}")
+    # A copy of an output has its metadata too, even if floats have replaced the bits.
+    is_marked = BITS_KEY in (schema.metadata or {})
+    for path in (table.paths[at] for at in table.embedded if at not in table.partitions):
+        if is_marked and path == (VECTORS,) and "uint8" in str(type_at(schema, path)):
+            raise ValueError(
+                f"{source.name}: its column {VECTORS!r} holds packed bits, and not amounts. Give "
+                "the input that they were made from"
+            )
     for name, position in kept_as_stored(source, table).items():
         source.agreement.note(
             (KEPT_NOTES, name), described.notes(table.paths[position]), source.name
