@@ -29,7 +29,7 @@ READ = [
     ("a.csv", "n,t\n1,one\n2,two\n", numbered(2), ["one", "two"], []),
     ("a.csv", "1,one\n2,two\n3,six\n", numbered(2), ["one", "two", "six"], []),
     ("a.csv", "a,5.5\nb,4.5\nc,3.5\n", numbered(1), ["a", "b", "c"], []),
-    ("a.csv", "0,1,t\n0.5,1.5,a\n2.5,3.5,b\n", numbered(3), ["a", "b"], []),
+    ("a.csv", "0,1,2,t\n0.5,1.5,1,a\n2.5,3.5,1,b\n", numbered(4), ["a", "b"], []),
     ("a.csv", "a;1,5\nb;2,25\n", {**numbered(1, False), "keep": "2"}, ["a", "b"], []),
     ("a.tsv", "1\ta, b\n2\tc, d\n", numbered(2, False), ["a, b", "c, d"], []),
     ("a.csv", "Who,Said,\nid,text,2020\n1,a,5\n", TEXT, ["a"], ["line 1 was skipped"]),
@@ -96,6 +96,14 @@ REFUSED = [
     ("a.csv", "2020,t\nyes,a\nno,b\n", numbered(2), HEADER),
     ("a.csv", "2025,2024\n7,1\n3,9\n", {}, HEADER),
     ("a.csv", "0,1,2\n3,4,5\n6,7,8\n", {}, HEADER),
+    *(
+        ("a.csv", f"{first}\n.5,.25,.75,.5\n.1,.9,.3,.4\n", {}, HEADER)
+        for first in ("318,296,356,260", "400.5,401.0,401.5,402.0", '"3.5","1","2","1"', ",1.5,3,2")
+    ),
+    ("a.csv", "0,1\n0.1,0.9\n0.2,0.8\n", {}, HEADER),
+    ("a.txt", "# a b c\n.5 .2 .7\n.1 .9 .3\n", {"header": True}, "line 1: it is no header for 3"),
+    ("a.tsv", "a\tv\n1.234\t1,5\n900\t0,5\n", {"drop": "v"}, "'1.234' is ambiguous"),
+    ("a.csv", "a;v\n1,234;1.5\n900;2.1\n", {"drop": "v"}, "'1,234' is ambiguous"),
     ("a.csv", "2,1\nred,cat\nblue,dog\n", {"categorical": "1"}, HEADER),
     ("a.csv", "1;a, b\n2;c, d\n", numbered(2, False), DELIMITER),
     ("a.csv", "text\na; b\nc; d\n", numbered(1, True), DELIMITER),
@@ -125,7 +133,7 @@ REFUSED = [
     ("a.csv", "sample,400.5,401.0\na,1.5,2.5\nb,3.5,4.5\n", {"drop": "1"}, HEADER),
     ("a.csv", "0,1,2\n1,0,0\n2,2,1\n1,1,0\n", {}, HEADER),
     ("a.csv", "A/5 21,hello,3\n113,foo,1\n373,bar,3\n", numbered(2), HEADER),
-    ("a.csv", "0,1\n" + ".5,.5\n" * 300 + "0,1\n", {}, "row 301: it may be the header again"),
+    ("a.csv", "0,1,2\n" + ".5,.5,1\n" * 300 + "0,1,2\n", {}, "row 301: it may be the header again"),
     ("a.tsv", 'id\ttext\n1\t"a\n2\tb"\n3\tsay ""no"" now\n', TEXT, "line 2: quotes join"),
     ("a.tsv", "p\ta\tb\nn\tc\nn\td\np\tz\n", numbered(2, False), "line 1: it may be a title"),
     ("a.csv", "a,Unnamed: 1,c\n1.5,2,3\n4,5,6\n", {}, "column '2' has no name of its own"),
@@ -190,6 +198,9 @@ def test_backslashes_that_show_too_late(embedded, monkeypatch):
     ("content", "options", "rows"),
     [
         (",50,20\nu,1.5,2.5\nv,3.5,4.5\n", {}, [[1.5, 2.5], [3.5, 4.5]]),
+        ('"x"\n"1" 0.5\n"2" 1.5\n"3" 2.5\n', {}, [[0.5], [1.5], [2.5]]),
+        ('"0","1"\n"1",5,7\n"2",9,4\n"3",1,1\n', {"header": True}, [[5, 7], [9, 4], [1, 1]]),
+        (",0.5,1.5\n0,2.5,1.5\n1,3.5,4.5\n", {}, [[2.5, 1.5], [3.5, 4.5]]),
         ("0,1\n1,1\n1,0\n0,1\n", {"header": True}, [[1, 1], [1, 0], [0, 1]]),
         ("5.1,3.5,rose\n4.9,3,rose\n", {"drop": "3"}, [[5.1, 3.5], [4.9, 3]]),
     ],
@@ -197,6 +208,14 @@ def test_backslashes_that_show_too_late(embedded, monkeypatch):
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_first_lines_of_numbers(embedded, content, options, rows):
     assert_same_bits(embedded(content, **options), T.projection.transform(np.array(rows, float)))
+
+
+@pytest.mark.parametrize("delimiter", " ,")
+def test_numpys_comment_is_a_title(embedded, tmp_path, delimiter):
+    rows = np.random.default_rng(0).random((20, 3))
+    np.savetxt(tmp_path / "saved", rows, delimiter=delimiter, header="a b c from run 5")
+    with pytest.warns(UserWarning, match="line 1 was skipped"):
+        assert_same_bits(embedded((tmp_path / "saved").read_text()), T.projection.transform(rows))
 
 
 def test_bins_are_no_lists(tmp_path):

@@ -17,6 +17,7 @@ P = Projection(16, seed=0)
 FRAME = pd.DataFrame({"age": [31, 7, 58, 44], "b": [0.5, 1.5, 2, 0], "c": [2.25, 3, 1, 9]})
 EXPECTED = P.transform(FRAME.to_numpy(), dtype=np.float32)
 NEW = "-k 16 --seed 0"
+IDS = ["id", "customerId", "MOVIEID", "USER_ID", "id_user", "level_0", "label_1", "Class", "y"]
 WRITERS = {
     "in.csv": lambda frame: frame.to_csv("in.csv"),
     "in.parquet": lambda frame: frame.to_parquet("in.parquet"),
@@ -25,7 +26,7 @@ WRITERS = {
 
 
 @pytest.mark.parametrize("name", WRITERS)
-@pytest.mark.parametrize("id", ["id", "customerId", "USER_ID", "id_user", "target", "Class", "y"])
+@pytest.mark.parametrize("id", IDS)
 def test_an_id_is_refused_until_it_is_placed(command, name, id):
     WRITERS[name](frame := FRAME.assign(**{id: [9, 3, 5, 8]}).set_axis([5, 2, 7, 1]))
     line = f"embed {name} {NEW} --force -o out.npy"
@@ -37,7 +38,7 @@ def test_an_id_is_refused_until_it_is_placed(command, name, id):
     assert_same_bits(np.load("out.npy"), P.transform(frame[[id, "age"]], dtype=np.float32))
 
 
-@pytest.mark.parametrize("names", ["x y z", "valid acid grid", "heat_index class_size width"])
+@pytest.mark.parametrize("names", ["x y z", "age acid grid", "heat_index class_size width"])
 def test_names_that_are_no_ids(embedded, names):
     content = FRAME.set_axis(names.split(), axis=1).to_csv(index=False)
     assert_same_bits(embedded(content), P.transform(FRAME.to_numpy()))

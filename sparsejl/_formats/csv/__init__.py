@@ -1,8 +1,8 @@
 """CSV and TSV, which Arrow parses once it is told how the file was saved.
 
-`layout` and `header` find that from the first lines, with no need of pyarrow. `chunks` cuts the
-text where `quoting` allows, and `reading` has Arrow split each chunk. All cells are then text, of
-which some are read as `numbers`, and some checked as `categories`.
+`layout` finds that from the first lines, with `titles` and `header`, and with no need of pyarrow.
+`chunks` cuts the text where `quoting` allows, and `reading` has Arrow split each chunk. All cells
+are then text, of which some are read as `numbers`, and some checked as `categories`.
 """
 
 from ..source import Source

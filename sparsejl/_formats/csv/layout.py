@@ -16,7 +16,7 @@ from ..._native.parse.line_ends import count_lines
 from ..formats import format_by_name
 from ..source import Source
 from ..streams.text import TextStream
-from . import header, quoting
+from . import header, quoting, titles
 from .quoting import MOST_COLUMNS, NO_DELIMITER, Dialect, Line
 
 LONGEST_LINE = 64 * MIB
@@ -52,7 +52,7 @@ class _Reading(NamedTuple):
 
     @property
     def width(self) -> int:
-        return header.usual_width(self.table)
+        return titles.usual_width(self.table)
 
     @property
     def evenness(self) -> float:
@@ -92,25 +92,37 @@ def find_layout(source: Source) -> Layout | None:
             "or as lists in Parquet"
         )
     stream.check(text := stream.first(start + first.end), 1)
-    titles = {count_lines(text[: start + t.end]): t for t in best.lines[: best.n_titles]}
-    for number, title in titles.items():
-        if not named and header.may_be_a_row(title, best.table, options.header):
-            raise ValueError(
-                f"{source.name}, line {number}: it may be a title, or a row whose cells do not "
-                f"number {best.width}, as those below do. Remove or mend it, or if a header "
-                f"follows, give {option('header', True)}"
-            )
-    if titles:
-        numbers = ", ".join(map(str, titles))
-        which = f"line {numbers} was" if len(titles) == 1 else f"lines {numbers} were"
-        warn(f"{source.name}: {which} skipped, as a title above the table")
-        start += titles[max(titles)].end  # and the title must have no say in padding or quotes
+    if skipped := {count_lines(text[: start + t.end]): t for t in best.lines[: best.n_titles]}:
+        _report_titles(source, skipped, best.table, is_named=bool(named))
+        start += skipped[max(skipped)].end  # and the title must have no say in padding or quotes
         (best,) = _readings(stream, start, dialect.delimiter, quotes)
         first, dialect = best.table[0], best.dialect
     if named or _has_header(source, best, entries):
         return Layout(dialect, start + first.end, _names(source, best), best.table[1:], first)
     names = [str(number + 1) for number in range(best.width)]
     return Layout(dialect, start, names, best.table)
+
+
+def _report_titles(
+    source: Source, skipped: dict[int, Line], table: list[Line], is_named: bool
+) -> None:
+    """Warns of the lines above the table, by their numbers. Refuses one that may belong to it."""
+    given, width = source.options.header, titles.usual_width(table)
+    for number, title in () if is_named else skipped.items():
+        if titles.may_be_a_row(title, table, given):
+            raise ValueError(
+                f"{source.name}, line {number}: it may be a title, or a row whose cells do not "
+                f"number {width}, as those below do. Remove or mend it, or if a header follows, "
+                f"give {option('header', True)}"
+            )
+    if given and not is_named and header.is_header(table, set(), True) is False:
+        raise ValueError(
+            f"{source.name}, line {max(skipped)}: it is no header for {width} columns, and the "
+            f"line below it looks like a row. Remove or mend it, or give {option('header', False)}"
+        )
+    numbers = ", ".join(map(str, skipped))
+    which = f"line {numbers} was" if len(skipped) == 1 else f"lines {numbers} were"
+    warn(f"{source.name}: {which} skipped, as a title above the table")
 
 
 def _entries(source: Source) -> list[str]:
@@ -173,7 +185,7 @@ def _may_separate(reading: _Reading) -> bool:
 def _by_names(readings: list[_Reading], entries: list[str]) -> _Reading | None:
     found = []
     for reading in readings if entries else ():
-        if (n_titles := header.named_header(reading.lines, entries)) is not None:
+        if (n_titles := titles.named_header(reading.lines, entries)) is not None:
             found.append(reading._replace(n_titles=n_titles))
 
     def rank(r: _Reading) -> tuple[bool, bool, bool]:
@@ -187,13 +199,13 @@ def _by_names(readings: list[_Reading], entries: list[str]) -> _Reading | None:
 def _by_shape(source: Source, readings: list[_Reading], entries: list[str]) -> _Reading:
     options, is_tsv = source.options, format_by_name(source.name) == "tsv"
     readings = [
-        r._replace(n_titles=header.first_of_table(r.lines, options.header)) for r in readings
+        r._replace(n_titles=titles.first_of_table(r.lines, options.header)) for r in readings
     ]
     *tables, column = readings
     if column.dialect.delimiter != NO_DELIMITER:
         return column
     tables = [r for r in tables if r.width > 1 and r.evenness >= 0.5]
-    fitting = [r for r in tables if r.is_sound and not header.names_among(entries, r.width)]
+    fitting = [r for r in tables if r.is_sound and not titles.names_among(entries, r.width)]
     fitting = [r for r in fitting if r.evenness == 1] or fitting
     fitting = [r for r in fitting if not r.n_titles] or fitting
     if len(fitting) > 1:
@@ -201,7 +213,7 @@ def _by_shape(source: Source, readings: list[_Reading], entries: list[str]) -> _
         fitting = (
             [r for r in fitting if is_tsv and r.dialect.delimiter == "\t"] or settled or fitting
         )
-    is_column = column.is_sound and not header.names_among(entries, 1)
+    is_column = column.is_sound and not titles.names_among(entries, 1)
     cells = (line.cells[0] for line in column.lines[1:][-10:] or column.lines)
     if is_column and (not options.wants_numbers or all(map(_ONE_NUMBER.fullmatch, cells))):
         if options.decimal == "," and options.wants_numbers:
@@ -238,7 +250,7 @@ def _has_header(source: Source, reading: _Reading, entries: list[str]) -> bool:
     options, width = source.options, reading.width
     if options.header is not None:
         return options.header
-    if header.names_among(entries, width):
+    if titles.names_among(entries, width):
         return True  # so the error for an unknown name lists this line
     if len(reading.table[0].cells) != width:
         return not any(map(is_number, reading.table[0].cells))

@@ -32,6 +32,8 @@ class Numbers:
         self._name, self._delimiter = source.name, layout.dialect.delimiter
         self._mark = self._given = source.options.decimal
         self._n_rows, self._sums, self._last_row = 0, np.zeros(1), np.zeros(1)
+        cells = (cell for row in layout.rows for cell in row.cells[:_SAMPLED_COLUMNS])
+        self._shown_anywhere = _clear_marks(cells)
         sampled = positions[:_SAMPLED_COLUMNS]
         self._settle(row.cells[at] for row in layout.rows for at in sampled if at < len(row.cells))
 
@@ -57,11 +59,12 @@ class Numbers:
 
     def _settle(self, cells: Iterable[str]) -> None:
         """In 1,5 and 0.123 the mark is decimal, but in 1,234 it may group thousands. It is then
-        taken as decimal only if it is the one that goes with the separator."""
-        marked = [] if self._mark else list(filter(None, map(_MARKED.fullmatch, cells)))
-        clear = {found[1] for found in marked if not _MAY_BE_GROUPED.fullmatch(found[0])}
+        taken as decimal only if it goes with the separator, and no other column shows another."""
+        marked = [] if self._mark else list(filter(_MARKED.fullmatch, cells))
+        usual = "," if self._delimiter == ";" else "."
+        against = self._shown_anywhere - {usual} if any(usual in cell for cell in marked) else ()
         if marked:
-            self._mark = max(clear, default="," if self._delimiter == ";" else ".")
+            self._mark = max(_clear_marks(marked) or against, default=usual)
 
     def _by_arrow(self, cells: pa.Array) -> np.ndarray:
         if self._mark != ",":
@@ -99,6 +102,11 @@ class Numbers:
             text = text.replace(other, "")
         is_valid = other not in text and re.fullmatch(NUMBER, text := text.replace(",", "."))
         return float(text) if is_valid else None
+
+
+def _clear_marks(cells: Iterable[str]) -> set[str]:
+    marked = filter(None, map(_MARKED.fullmatch, cells))
+    return {found[1] for found in marked if not _MAY_BE_GROUPED.fullmatch(found[0])}
 
 
 def _strings(cells: pa.Array) -> list[str]:

@@ -16,7 +16,7 @@ _WRITTEN_INDEX = re.compile(r"|unnamed: ?0(\.\d+)?|__index_level_\d+__")
 _NO_NAME = re.compile(r"|unnamed: ?\d+")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_A-Za-z]+")
 _ID_WORDS = {"id", "ids", "uid", "uuid", "idx", "label", "labels", "target"}
-_ID_NAMES = {"index", "class", "row", "key", "rowid", "userid", "itemid"}  # only as a whole name
+_ID_NAMES = {"index", "level0", "class", "row", "key", "pk"}  # only as a whole name
 _ENOUGH_TO_COUNT = 4
 
 
@@ -59,14 +59,15 @@ class NumberColumns:
             raise BadCell(row, column, f"the number {fault}. {advice}")
         names = [self._names[at] for at in self.positions if not self._is_chosen]
         self._is_chosen = True
-        for name, count in Counter(names).items():
+        for index, (name, count) in enumerate(Counter(names).items()):
             # Such names come from an index or a header of several levels.
             if count > 1 or _NO_NAME.fullmatch(folded(name)):
                 number = str(next(at for at in self.positions if self._names[at] == name) + 1)
                 raise self._doubt(number, "has no name of its own")
             if name in self._categories:
                 raise self._doubt(name, "is stored as a category")
-            if _is_named_as_an_id(name) or (name.lower() == "y" and not {"x", "X"} & {*names}):
+            is_y = name.lower() == "y" and not {"x", "X"} & {*names}
+            if is_y or _is_named_as_an_id(name, rows[:, index]):
                 raise self._doubt(name, "is named as an id or a label")
         counts_up = rows[0, 0] in (0, 1) and (np.diff(rows[:, 0]) == 1).all()
         if len(names) > 1 and len(rows) >= _ENOUGH_TO_COUNT and counts_up:
@@ -90,6 +91,10 @@ def _is_index(
     return may_be and bool(_WRITTEN_INDEX.fullmatch(folded(name)))
 
 
-def _is_named_as_an_id(name: str) -> bool:
-    words = [word.lower() for word in _WORD.findall(name)] or [""]
-    return words[-1] in _ID_WORDS or "id" in words or "".join(words) in _ID_NAMES
+def _is_named_as_an_id(name: str, values: np.ndarray) -> bool:
+    """The letters of customerid also end valid and acid, so there the values must agree."""
+    words = [word.lower() for word in _WORD.findall(name)]
+    last = next((word for word in reversed(words) if not word.isdecimal()), "")
+    if last in _ID_WORDS or "id" in words or "".join(words) in _ID_NAMES:
+        return True
+    return last.endswith("id") and values.max() > 1 and not (values % 1).any()
