@@ -24,6 +24,7 @@ from . import python_vectors
 from .number_columns import NumberColumns
 
 Path = tuple[str, ...]  # a column's name, and those of the fields inside it
+_CR = ord("\r")
 
 
 class NotNumbers(Exception):
@@ -185,13 +186,14 @@ def _texts(columns: list[pa.Array], has_own_breaks: bool) -> Documents:
             raise BadCell(0, number, f"it holds {column.type} values, not text. {advice}")
     parts = [arrow_documents(column, nulls_are_empty=True) for column in columns]
     buffers = (np.frombuffer(column.buffers()[2] or b"", np.uint8) for column in columns)
-    has_cr = has_own_breaks and any(len(offsets_of(data, ord("\r"))) for data in buffers)
+    has_cr = has_own_breaks and any(len(offsets_of(data, _CR)) for data in buffers)
     if len(parts) == 1 and not has_cr:
         return parts[0]
-    rows = zip(*(part.to_bytes() for part in parts), strict=True)
-    texts = [b" ".join(filter(None, row)) for row in rows]
+    texts, *others = (part.to_bytes() for part in parts)
+    if others:
+        texts = [b" ".join(filter(None, row)) for row in zip(texts, *others, strict=True)]
     if has_cr:
-        texts = [text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") for text in texts]
+        texts = [t.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if _CR in t else t for t in texts]
     return Documents(tuple(texts))
 
 
