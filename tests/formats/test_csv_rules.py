@@ -38,6 +38,7 @@ READ = [
     ("a.csv", "Survey\nn,t\n1,one\n", numbered(2, True), ["one"], ["line 1 was skipped"]),
     ("a.csv", "Survey,\nn,t\nx,one\n", numbered(2, True), ["one"], ["line 1 was skipped"]),
     ("a.csv", "Survey\n\na,one\nb,two\n", numbered(2, False), ["one", "two"], ["line 1 was"]),
+    ("a.csv", "Survey,,\n,,\n1,a,.5\n2,b,.5\n3,c,.5\n", numbered(2), [*"abc"], ["line 1 was"]),
     ("a.csv", "Survey\n7,one\n4,two\n", numbered(2, False), ["one", "two"], ["line 1 was"]),
     ("a.csv", "text\na; b\nc; d\n", TEXT, ["a; b", "c; d"], []),
     ("a.csv", "text\nx,one\ny,two\n", TEXT, ["x,one", "y,two"], []),

@@ -94,7 +94,7 @@ def find_layout(source: Source) -> Layout | None:
     stream.check(text := stream.first(start + first.end), 1)
     if skipped := {count_lines(text[: start + t.end]): t for t in best.lines[: best.n_titles]}:
         _report_titles(source, skipped, best.table, is_named=bool(named))
-        start += skipped[max(skipped)].end  # and the title must have no say in padding or quotes
+        start += first.end - len(first.text)  # a title must have no say in padding or quotes
         (best,) = _readings(stream, start, dialect.delimiter, quotes)
         first, dialect = best.table[0], best.dialect
     if named or _has_header(source, best, entries):

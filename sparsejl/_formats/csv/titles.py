@@ -64,7 +64,8 @@ def first_of_table(lines: list[Line], header: bool | None) -> int:
         n_cells, may_head = len(line.cells), _may_head(line, header)
         if n_cells == width:
             is_padded_title = may_head and extent(line) * 2 <= extent(below)
-            if not is_padded_title or _has_number(below):
+            may_be_header = _has_number(below) and (header or _touches(line, below))
+            if not is_padded_title or may_be_header:
                 return number
         elif may_head and extent(line) in (width - 1, width) and _has_number(below):
             is_from_r = line.text[:1] == below.text[:1] == b'"'  # which quotes its row names too
