@@ -75,8 +75,10 @@ def refuse_categories(X: Any, name: str) -> None:
 
 def check_order(X: Any, expected: tuple[str, ...]) -> None:
     """Refuses a frame, or a row of one, that has a column of the seed's at another position."""
-    labels = X.keys() if hasattr(X, "iloc") else getattr(X, "column_names", None)
-    labels = getattr(X, "columns", ()) if labels is None else labels
+    if (pandas := imported("pandas")) and isinstance(X, pandas.Series):
+        labels = X.index
+    else:
+        labels = getattr(X, "column_names", None) or getattr(X, "columns", ())
     positions = {name: at for at, name in enumerate(expected)}
     for at, name in enumerate(as_remembered(list(map(str, labels)))):
         if name in positions and expected[at : at + 1] != (name,):

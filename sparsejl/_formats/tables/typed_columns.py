@@ -54,19 +54,23 @@ def table_of(source: Source, schema: pa.Schema) -> Table:
     for path in (table.paths[position] for position in table.needed):
         if counts[path] > 1 or counts[path[:1]] > 1:
             raise ValueError(f"{source.name}: several of its columns have the name {path[0]!r}")
-    # A copy of an output has its metadata too, even if floats have replaced the bits.
-    is_marked = BITS_KEY in (schema.metadata or {})
-    for path in (table.paths[at] for at in table.embedded if at not in table.partitions):
-        if is_marked and path == (VECTORS,) and "uint8" in str(type_at(schema, path)):
-            raise ValueError(
-                f"{source.name}: its column {VECTORS!r} holds packed bits, and not amounts. Give "
-                "the input that they were made from"
-            )
+    if BITS_KEY in (schema.metadata or {}):
+        _refuse_bits(table, schema)
     for name, position in kept_as_stored(source, table).items():
         source.agreement.note(
             (KEPT_NOTES, name), described.notes(table.paths[position]), source.name
         )
     return table
+
+
+def _refuse_bits(table: Table, schema: pa.Schema) -> None:
+    """A copy of an output has its metadata too, even if floats have replaced the bits."""
+    paths = [table.paths[at] for at in table.embedded if at not in table.partitions]
+    if (VECTORS,) in paths and "uint8" in str(schema.field(VECTORS).type):
+        raise ValueError(
+            f"{table.name}: its column {VECTORS!r} holds packed bits, and not amounts. Give the "
+            "input that they were made from"
+        )
 
 
 def kept_as_stored(source: Source, table: Table) -> dict[str, int]:
