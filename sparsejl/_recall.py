@@ -89,12 +89,13 @@ def recall(
         )
     rng = np.random.default_rng(seed)
     queries, others = (rng.choice(n, min(n, m), replace=False) for m in (n_queries, _TYPICAL_ROWS))
-    n_found = n_sought = 0
+    typical_rows, n_found, n_sought = _unit_rows(before, others), 0, 0
     for start in range(0, len(queries), _QUERIES_AT_A_TIME):
         some = queries[start : start + _QUERIES_AT_A_TIME]
-        nearest, candidates = _search(before, after, some, n_neighbors, n_candidates)
-        cosines = _products(_unit_rows(before, others), _unit_rows(before, some).T)
-        stands_out = nearest.max(axis=1) > np.median(cosines, axis=1) + _LEAST_LEAD
+        true_queries = _unit_rows(before, some).T
+        nearest, candidates = _search(before, after, some, true_queries, n_neighbors, n_candidates)
+        typical = np.median(_products(typical_rows, true_queries), axis=1)
+        stands_out = nearest.max(axis=1) > typical + _LEAST_LEAD
         nearest, candidates = nearest[stands_out], candidates[stands_out]
         last = np.maximum(nearest.min(axis=1, keepdims=True), 2 * _ROUNDING)
         sought = (nearest >= last - _ROUNDING).sum(axis=1)
@@ -116,12 +117,18 @@ def _may_be_bytes(Y: Matrix) -> bool:
 
 
 def _search(
-    before: Matrix, after: Matrix, queries: np.ndarray, n_neighbors: int, n_candidates: int
+    before: Matrix,
+    after: Matrix,
+    queries: np.ndarray,
+    true_queries: Matrix,
+    n_neighbors: int,
+    n_candidates: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Returns the true cosines of each query with its neighbours, and with its candidates."""
+    """Returns the true cosines of each query with its neighbours, and with its candidates.
+    `queries` are numbers of rows, and `true_queries` has those of `before` as unit columns."""
     n, is_bits = before.shape[0], after.dtype == BITS
     directions = _signs if is_bits else _unit_rows
-    true_queries, short_queries = _unit_rows(before, queries).T, directions(after, queries).T
+    short_queries = directions(after, queries).T
     width = max(len(queries), before.size // n, after.size // n * (8 if is_bits else 1))
     step = max(n_candidates, _VALUES_AT_A_TIME // width)
     nearest = candidates = scores = np.empty((len(queries), 0))

@@ -9,7 +9,7 @@ import numpy as np
 from .._base.limits import MIB
 from .._base.result_types import BITS, row_width, suits_bits
 from .._base.wording import option
-from .._formats.output_names import BITS_KEY, COLUMNS_KEY, SEED_KEY
+from .._formats.output_names import BITS_KEY, COLUMNS_KEY, SEED_KEY, VECTORS
 from .._places.place import Place
 from .saved_seeds import is_saved_file
 
@@ -62,7 +62,7 @@ def earlier_vectors(place: Place, k: int) -> Earlier | None:
     # pyarrow keeps our metadata in a table that a user has added to, and saved anew.
     for number in range(min(1, footer.num_row_groups)):
         last = footer.row_group(number).column(footer.num_columns - 1)
-        if last.compression != "UNCOMPRESSED" or not last.path_in_schema.startswith("embedding."):
+        if last.compression != "UNCOMPRESSED" or not last.path_in_schema.startswith(f"{VECTORS}."):
             return None
     return Earlier(footer.num_rows, metadata[SEED_KEY].decode())
 

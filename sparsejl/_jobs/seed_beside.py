@@ -90,11 +90,8 @@ class _SeedFile:
     def is_needed(self) -> bool:
         """Whether the file must be written. Raises if that would lose one, unless forced."""
         place = seed_for(self.output)
-        if (
-            is_needed := saved_if_any(place) != self.projection
-            if self.saves
-            else self._is_anothers()
-        ):
+        is_needed = saved_if_any(place) != self.projection if self.saves else self._is_anothers()
+        if is_needed:
             check_free(place, self.force)
             place.check_replaceable()
         return is_needed

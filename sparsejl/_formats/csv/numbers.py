@@ -32,8 +32,7 @@ class Numbers:
         self._name, self._delimiter = source.name, layout.dialect.delimiter
         self._mark = self._given = source.options.decimal
         self._n_rows, self._sums, self._last_row = 0, np.zeros(1), np.zeros(1)
-        cells = (cell for row in layout.rows for cell in row.cells[:_SAMPLED_COLUMNS])
-        self._shown_anywhere = _clear_marks(cells)
+        self._first_rows = layout.rows
         sampled = positions[:_SAMPLED_COLUMNS]
         self._settle(row.cells[at] for row in layout.rows for at in sampled if at < len(row.cells))
 
@@ -60,11 +59,13 @@ class Numbers:
     def _settle(self, cells: Iterable[str]) -> None:
         """In 1,5 and 0.123 the mark is decimal, but in 1,234 it may group thousands. It is then
         taken as decimal only if it goes with the separator, and no other column shows another."""
-        marked = [] if self._mark else list(filter(_MARKED.fullmatch, cells))
-        usual = "," if self._delimiter == ";" else "."
-        against = self._shown_anywhere - {usual} if any(usual in cell for cell in marked) else ()
-        if marked:
-            self._mark = max(_clear_marks(marked) or against, default=usual)
+        if self._mark or not (marked := _marked(cells)):
+            return
+        usual, clear = "," if self._delimiter == ";" else ".", _clear_marks(marked)
+        if not clear and any(found[1] == usual for found in marked):
+            anywhere = (cell for row in self._first_rows for cell in row.cells[:_SAMPLED_COLUMNS])
+            clear = _clear_marks(_marked(anywhere)) - {usual}
+        self._mark = max(clear, default=usual)
 
     def _by_arrow(self, cells: pa.Array) -> np.ndarray:
         if self._mark != ",":
@@ -104,8 +105,11 @@ class Numbers:
         return float(text) if is_valid else None
 
 
-def _clear_marks(cells: Iterable[str]) -> set[str]:
-    marked = filter(None, map(_MARKED.fullmatch, cells))
+def _marked(cells: Iterable[str]) -> list[re.Match[str]]:
+    return list(filter(None, map(_MARKED.fullmatch, cells)))
+
+
+def _clear_marks(marked: list[re.Match[str]]) -> set[str]:
     return {found[1] for found in marked if not _MAY_BE_GROUPED.fullmatch(found[0])}
 
 

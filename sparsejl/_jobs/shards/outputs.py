@@ -116,9 +116,7 @@ class Outputs:
         try:
             is_ours = type(ours := self._projection).load(place) == ours
         except ValueError:
-            if (
-                self.manifest is not None
-            ):  # the manifest names our seed, so the seed file is damaged
+            if self.manifest is not None:  # which names our seed, so the seed file is damaged
                 raise
             is_ours = False
         if not is_ours:
