@@ -1,4 +1,4 @@
-"""The tokens of analyzer="unicode", step by step as docs/reference/format.md defines them.
+"""The tokens of "unicode" and "unicode_full", step by step as docs/reference/format.md has them.
 
 It shares no code and no table with the package.
 """
@@ -28,7 +28,12 @@ WORD = f"[{LETTER}--{CJK}--{UNSPACED}]"
 TOKEN_WORD = (
     rf"{WORD}[{WORD}\p{{M}}]+|{WORD}(?:(?<![\0-\u07ff])|(?={CJK})|(?<={CJK}\p{{M}}*{WORD}))"
 )
-RUN = regex.compile(rf"(?V1)({TOKEN_WORD})|({CJK}[{CJK}\p{{M}}]*)|({UNSPACED}[{UNSPACED}\p{{M}}]*)")
+RUNS = {
+    analyzer: regex.compile(
+        rf"(?V1)({word})|({CJK}[{CJK}\p{{M}}]*)|({UNSPACED}[{UNSPACED}\p{{M}}]*)"
+    )
+    for analyzer, word in [("unicode", TOKEN_WORD), ("unicode_full", rf"{WORD}[{WORD}\p{{M}}]*")]
+}
 CLUSTER = regex.compile(r"\P{M}\p{M}*")
 DOTTED_I = regex.compile("i\u0307+")
 
@@ -45,9 +50,9 @@ def normalised(text, lowercase=True, strip_accents=None):
     return ACCENT.sub("", text) if strip_accents else text
 
 
-def tokens(text, lowercase=True, strip_accents=None):
+def tokens(text, lowercase=True, strip_accents=None, analyzer="unicode"):
     found = []
-    for word, cjk, unspaced in RUN.findall(normalised(text, lowercase, strip_accents)):
+    for word, cjk, unspaced in RUNS[analyzer].findall(normalised(text, lowercase, strip_accents)):
         if word:
             found.append(word)
             continue
@@ -60,8 +65,8 @@ def tokens(text, lowercase=True, strip_accents=None):
     return found
 
 
-def ngrams(text, ngram_range=(1, 1), stop_words=None, **folding):
+def ngrams(text, ngram_range=(1, 1), stop_words=None, analyzer="unicode", **folding):
     stopped = {normalised(word, **folding) for word in stop_words or ()}
-    kept = [token for token in tokens(text, **folding) if token not in stopped]
+    kept = [token for token in tokens(text, analyzer=analyzer, **folding) if token not in stopped]
     lengths = range(ngram_range[0], ngram_range[1] + 1)
     return [" ".join(kept[i : i + n]) for n in lengths for i in range(len(kept) - n + 1)]

@@ -18,11 +18,12 @@ from .documents cimport Document
 
 from .documents import BadText
 
-ANALYZERS = ("word", "unicode", "char", "char_wb")
+ANALYZERS = ("word", "unicode", "unicode_full", "char", "char_wb")
 
 cdef enum:
     WORD
     UNICODE
+    UNICODE_FULL
     CHAR
     CHAR_WB
 
@@ -286,7 +287,7 @@ cdef Py_ssize_t count_piece(Analyzer analyzer, const Document *document, Py_ssiz
                             Py_ssize_t number) except -1 nogil:
     """Counts the n-grams of the piece that begins at `start`, and returns where the piece ends."""
     cdef Py_ssize_t stop
-    if analyzer.kind == UNICODE:
+    if analyzer.kind in (UNICODE, UNICODE_FULL):
         stop = analyzer.tokeniser.piece_end(document, start)
         check(analyzer.tokeniser.tokenise(document, start, stop), number)
         if analyzer.tokeniser.has_pairs:  # pairs make far more tokens than the length suggested
@@ -326,13 +327,13 @@ cdef int count_pieces(Analyzer analyzer, const Document *document, Py_ssize_t nu
 cdef class Analyzer:
     """Counts the features of one text at a time into `counter`. Each thread needs its own.
 
-    `reader` is a Tokeniser for the kind "unicode", and a Normaliser for the other kinds.
+    `reader` is a Tokeniser for "unicode" and "unicode_full", and a Normaliser for the other kinds.
     """
 
     def __init__(self, reader not None, str kind, Py_ssize_t min_n, Py_ssize_t max_n,
                  StopWords stop_words, uint64_t n_features, bint alternate_sign):
         self.kind, self.stop_words = ANALYZERS.index(kind), stop_words
-        if self.kind == UNICODE:
+        if self.kind in (UNICODE, UNICODE_FULL):
             self.tokeniser = reader
         else:
             self.normaliser = reader

@@ -25,6 +25,7 @@ cdef class Tokeniser:
     cdef unsigned char class_before, class_after  # of the clusters on either side of the piece
 
     cdef bint lowercase
+    cdef bint keeps_singles  # a word of one character is a token, as in "unicode_full"
     cdef Pages pages
     cdef Orderer orderer
     cdef Growing text_memory, class_memory, span_memory, flag_memory, start_memory

@@ -1,4 +1,4 @@
-"""Finds the tokens of analyzer="unicode", a piece of a text at a time (docs/reference/format.md).
+"""Finds the tokens of "unicode" and "unicode_full", a piece at a time (docs/reference/format.md).
 
 A cluster is a character with the marks that follow it. Tokens are words, or, in scripts that are
 written without spaces, clusters and pairs of clusters.
@@ -190,8 +190,9 @@ cdef int normalise(Tokeniser tokeniser, const Document *document, Py_ssize_t sta
 cdef int find_words(Tokeniser tokeniser) except -1 nogil:
     cdef uint32_t *spans = <uint32_t *>reserve(
         tokeniser.span_memory, (tokeniser.size + 2 + SJL_COMPRESS_SLACK) * sizeof(uint32_t))
-    cdef Py_ssize_t n = simd.find_runs(tokeniser.classes, tokeniser.size, SJL_WORD, False, spans)
-    if not tokeniser.is_ascii:
+    cdef Py_ssize_t n = simd.find_runs(tokeniser.classes, tokeniser.size, SJL_WORD,
+                                       tokeniser.keeps_singles, spans)
+    if not (tokeniser.is_ascii or tokeniser.keeps_singles):
         n = drop_single_characters(tokeniser.text, spans, n, ALPHABET_BYTES)
     tokeniser.spans, tokeniser.n_tokens, tokeniser.class_before = spans, n, 0
     return 0
@@ -222,6 +223,7 @@ cdef int find_words_and_pairs(Tokeniser tokeniser, bint is_last) except -1 nogil
     cdef uint32_t *spans = <uint32_t *>reserve(tokeniser.span_memory,
                                                (4 * n + 1) * sizeof(uint32_t))
     cdef uint32_t start, end, single
+    cdef uint32_t most_dropped = 0 if tokeniser.keeps_singles else ALPHABET_BYTES
     cdef unsigned char kind, after, before = tokeniser.class_before
     cdef bint has_next
     if n and not is_last and classes[starts[n - 1]] & PAIRED:
@@ -237,7 +239,7 @@ cdef int find_words_and_pairs(Tokeniser tokeniser, bint is_last) except -1 nogil
             count += has_next
         elif kind & SJL_WORD:
             after = classes[end] if end < tokeniser.size else tokeniser.class_after
-            single = min(character_bytes(tokeniser.text[start]), <uint32_t>ALPHABET_BYTES)
+            single = min(character_bytes(tokeniser.text[start]), most_dropped)
             count += (end - start > single) | ((before | after) & CJK != 0)
         before = kind
     tokeniser.spans, tokeniser.n_tokens = spans, count
@@ -252,8 +254,8 @@ cdef class Tokeniser:
     `make_page` and `make_decomposed_page` come from sparsejl/_text/unicode_pages.py.
     """
 
-    def __init__(self, bint lowercase, make_page, make_decomposed_page):
-        self.lowercase, self.pages = lowercase, Pages(make_page)
+    def __init__(self, bint lowercase, bint keeps_singles, make_page, make_decomposed_page):
+        self.lowercase, self.keeps_singles, self.pages = lowercase, keeps_singles, Pages(make_page)
         self.orderer = Orderer(lowercase, make_decomposed_page)
         self.text_memory, self.class_memory, self.span_memory = Growing(), Growing(), Growing()
         self.flag_memory, self.start_memory = Growing(), Growing()

@@ -7,7 +7,7 @@ import numpy as np
 Integer: TypeAlias = int | np.integer
 SparseConstruction: TypeAlias = Literal["block", "dks", "uniform", "sign_consistent"]
 Construction: TypeAlias = Literal[SparseConstruction, "gaussian"]
-Analyzer: TypeAlias = Literal["word", "unicode", "char", "char_wb"]
+Analyzer: TypeAlias = Literal["word", "unicode", "unicode_full", "char", "char_wb"]
 Accents: TypeAlias = Literal["ascii", "unicode"]
 Norm: TypeAlias = Literal["l1", "l2"]
 Format: TypeAlias = Literal[

@@ -6,5 +6,5 @@ its stored form. IDF and the projecting of rows are in `_hashing`.
 
 The compiled tokenisers look each character up in a page, which is a table for 256 code points.
 `python_pages` makes the pages for scikit-learn's analyzers, and `unicode_pages` makes those for the
-analyzer "unicode", from the data in `unicode_tables`.
+analyzers "unicode" and "unicode_full", from the data in `unicode_tables`.
 """

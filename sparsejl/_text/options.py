@@ -13,7 +13,8 @@ from . import unicode_tables
 from .english import ENGLISH
 
 LONGEST_NGRAM = 1000
-WORD_ANALYZERS = ("word", "unicode")
+UNICODE_ANALYZERS = ("unicode", "unicode_full")  # our own, which read the shipped tables
+WORD_ANALYZERS = ("word", *UNICODE_ANALYZERS)
 
 
 class TextOptions(NamedTuple):
@@ -34,7 +35,7 @@ class TextOptions(NamedTuple):
 
     def stop_tokens(self) -> tuple[str, ...]:
         """Returns the stop words, spelled as the analyzer's tokens are."""
-        if self.analyzer != "unicode" or not isinstance(self.stop_words, tuple):
+        if self.analyzer not in UNICODE_ANALYZERS or not isinstance(self.stop_words, tuple):
             return self.stop_list()
         folding = self.lowercase, self.strip_accents is not None
         return tuple({unicode_tables.normalised(word, *folding): 0 for word in self.stop_words})
@@ -65,11 +66,11 @@ def check_options(
         _check_optional("norm", norm, ("l1", "l2")),
         check_int(argument("n_features"), n_features, 1, MAX_FEATURES),
     )
-    if options.analyzer == "unicode" and options.strip_accents == "ascii":
+    if options.analyzer in UNICODE_ANALYZERS and options.strip_accents == "ascii":
         raise ValueError(
             "strip_accents='ascii' deletes every script but Latin, so it does not go with "
-            "analyzer='unicode'. Give strip_accents='unicode', or for scikit-learn's tokens "
-            "analyzer='word'"
+            f"analyzer={options.analyzer!r}. Give strip_accents='unicode', or for scikit-learn's "
+            "tokens analyzer='word'"
         )
     return options
 

@@ -5,11 +5,12 @@ import re
 from .._maps.projection import Projection
 from .._matrix import seed
 from . import unicode_tables
-from .options import TextOptions, check_options
+from .options import UNICODE_ANALYZERS, TextOptions, check_options
 
 FORMAT_VERSION = 1
 _FIELDS = re.compile(
-    r"sparsejl-text:1:(?:(?P<analyzer>word|char|char_wb)|unicode-(?P<unicode>[0-9.]{1,12}))"
+    r"sparsejl-text:1:(?:(?P<analyzer>word|char|char_wb)"
+    r"|(?P<versioned>unicode|unicode_full)-(?P<unicode>[0-9.]{1,12}))"
     r":n=(?P<low>[0-9]{1,9})-(?P<high>[0-9]{1,9})"
     r":lowercase=(?P<lowercase>[01]):accents=(?P<accents>[a-z]+):stop=(?P<stop>[a-z]+)"
     r":binary=(?P<binary>[01]):sublinear=(?P<sublinear>[01]):norm=(?P<norm>[a-z0-9]+)"
@@ -22,7 +23,7 @@ _N_COLONS = 20
 def encode(projection: Projection, options: TextOptions, digest: str | None) -> str:
     """Writes the line. `digest` is a hash of the stop list and IDF counts, or None without them."""
     stop = "list" if isinstance(options.stop_words, tuple) else options.stop_words
-    version = f"-{unicode_tables.VERSION}" if options.analyzer == "unicode" else ""
+    version = f"-{unicode_tables.VERSION}" if options.analyzer in UNICODE_ANALYZERS else ""
     body = (
         f"{seed.TEXT_MAGIC}{FORMAT_VERSION}:{options.analyzer}{version}"
         f":n={options.ngram_range[0]}-{options.ngram_range[1]}:lowercase={options.lowercase:d}"
@@ -57,7 +58,7 @@ def decode(
     )
     try:
         options = check_options(
-            found["analyzer"] or "unicode",
+            found["analyzer"] or found["versioned"],
             (int(found["low"]), int(found["high"])),
             found["lowercase"] == "1",
             accents,

@@ -33,16 +33,17 @@ class TextProjection(HashingProjection):
     ----------
     projection : Projection
         The map that is applied to each text's weighted counts.
-    analyzer : {"unicode", "word", "char", "char_wb"}
+    analyzer : {"unicode", "unicode_full", "word", "char", "char_wb"}
         How a text is cut into tokens. "unicode" is right for any mix of languages, and is the same
-        on every Python. On ASCII it equals "word". The others are scikit-learn's.
+        on every Python. On ASCII it equals "word". "unicode_full" also keeps words of one
+        character, such as "a" and "7". The others are scikit-learn's.
     ngram_range : (int, int)
         The shortest and the longest n-grams to count.
     lowercase : bool
         Whether texts are lower-cased first.
     strip_accents : {"ascii", "unicode"}, optional
-        How accents are removed; by default they are kept. The analyzer "unicode" takes only
-        "unicode", and keeps the vowels of Indic scripts.
+        How accents are removed; by default they are kept. The analyzers "unicode" and
+        "unicode_full" take only "unicode", and keep the vowels of Indic scripts.
     stop_words : "english" or list of str, optional
         Words to leave out. Each must be a token that the analyzer can give.
     binary, sublinear_tf : bool

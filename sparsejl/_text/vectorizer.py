@@ -13,7 +13,7 @@ from .._native.text.rows import RowMaker
 from .._native.text.scripts import unspaced_bytes
 from .._native.text.unicode_tokens import Tokeniser
 from . import python_pages, unicode_pages
-from .options import WORD_ANALYZERS, TextOptions
+from .options import UNICODE_ANALYZERS, WORD_ANALYZERS, TextOptions
 from .texts import as_texts, explain
 
 # Estimates of work, in the units of `_base.threads`, decide how a batch is shared among threads.
@@ -67,16 +67,17 @@ class TextVectorizer(Vectorizer[Documents]):
 
     def expected_ngrams(self, documents: Documents) -> float:
         n_tokens = documents.total_length / self._step
-        if self.options.analyzer == "unicode":
+        if self.options.analyzer in UNICODE_ANALYZERS:
             n_tokens += _TOKENS_AN_UNSPACED_BYTE * unspaced_bytes(documents)
         return n_tokens * self._n_lengths
 
     def _reader(self) -> Normaliser | Tokeniser:
         lowercase, strip_accents = self.options.lowercase, self.options.strip_accents
-        if self.options.analyzer != "unicode":
+        if self.options.analyzer not in UNICODE_ANALYZERS:
             return Normaliser(lowercase, partial(python_pages.page, lowercase, strip_accents))
         make_page = partial(unicode_pages.page, lowercase, strip_accents is not None)
-        return Tokeniser(lowercase, make_page, unicode_pages.decomposed_page)
+        keeps_singles = self.options.analyzer == "unicode_full"
+        return Tokeniser(lowercase, keeps_singles, make_page, unicode_pages.decomposed_page)
 
     def _maker(self) -> RowMaker:
         o = self.options

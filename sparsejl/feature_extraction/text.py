@@ -16,7 +16,7 @@ from .._base.threads import check_n_jobs
 from .._estimators.components import as_configured
 from .._estimators.text_projector import TextProjector
 from .._native.text.documents import BadText, Documents, take_texts
-from .._text.options import check_options
+from .._text.options import UNICODE_ANALYZERS, check_options
 from .._text.texts import MOST_TEXTS
 from .._text.vectorizer import TextVectorizer
 
@@ -196,8 +196,8 @@ class HashingVectorizer(_Original, auto_wrap_output_keys=None):  # type: ignore[
         has_words = isinstance(self.analyzer, str) and self.analyzer == "word"
         if (
             self.preprocessor is not None
-            # scikit-learn has no analyzer "unicode", and must be left to refuse it.
-            or (isinstance(self.analyzer, str) and self.analyzer == "unicode")
+            # scikit-learn has no Unicode analyzers, and must be left to refuse them.
+            or (isinstance(self.analyzer, str) and self.analyzer in UNICODE_ANALYZERS)
             or (has_words and (self.tokenizer is not None or self.token_pattern != _TOKEN_PATTERN))
             or any(map(self._overrides, _STEPS))
         ):

@@ -1,4 +1,4 @@
-"""What analyzer="unicode" stores and refuses, and that it is the default. No extra is needed."""
+"""What the Unicode analyzers store and refuse, and that one is the default. No extra is needed."""
 
 import hashlib
 import pickle
@@ -28,6 +28,8 @@ PLAIN = TextProjection(P, analyzer="unicode")
 FULL = TextProjection(
     P, analyzer="unicode", ngram_range=(1, 2), strip_accents="unicode", stop_words=["को", "Die"]
 ).with_idf(TEXTS)
+SINGLES = TextProjection(P, analyzer="unicode_full", ngram_range=(1, 2))
+SINGLE_TEXTS = [*TEXTS, "What is 3 + 4?", "Я и ты: x 型B 5, ดีx"]
 ENGLISH = "The ferry leaves at noon, and the café opens at nine. "
 
 
@@ -40,6 +42,13 @@ def test_frozen_samples():
         assert_allclose(frozen.transform(TEXTS, dtype=float), expected, rtol=0, atol=1e-15)
 
 
+def test_the_frozen_sample_of_unicode_full():
+    frozen = TextProjection.load(FROZEN / "unicode_full.seed")
+    assert frozen == pickle.loads((FROZEN / "unicode_full.pickle").read_bytes()) == SINGLES
+    expected = np.loadtxt(FROZEN / "unicode_full_vectors.txt")
+    assert_allclose(frozen.transform(SINGLE_TEXTS, dtype=float), expected, rtol=0, atol=1e-15)
+
+
 def test_the_tables_and_the_tokens_of_every_code_point_are_frozen():
     tables = Path(unicode_tables.__file__).with_name("unicode-18.0.0.txt").read_bytes()
     assert hashlib.sha256(tables).hexdigest()[:16] == "2210624f37443a2d"
@@ -50,15 +59,13 @@ def test_the_tables_and_the_tokens_of_every_code_point_are_frozen():
     assert hashlib.sha256(counts).hexdigest()[:16] == "574a7b8b50569062"
 
 
-def test_the_seed_names_its_version_of_unicode():
-    line = PLAIN.to_seed()
-    assert line.startswith("sparsejl-text:1:unicode-18.0.0:n=1-1:")
-    assert (
-        TextProjection.from_seed(line)
-        == PLAIN
-        == TextProjection(P)
-        != TextProjection(P, analyzer="word")
-    )
+@pytest.mark.parametrize("analyzer", ["unicode", "unicode_full"])
+def test_the_seed_names_its_version_of_unicode(analyzer):
+    T = TextProjection(P, analyzer=analyzer)
+    line = T.to_seed()
+    assert line.startswith(f"sparsejl-text:1:{analyzer}-18.0.0:n=1-1:")
+    assert TextProjection.from_seed(line) == T != TextProjection(P, analyzer="word")
+    assert (TextProjection(P) == T) == (analyzer == "unicode")
     for old, new, words in [
         ("18.0.0", "19.0.0", "Unicode 19.0.0.*upgrade"),
         ("-18.0.0", "", "malformed"),
@@ -92,6 +99,30 @@ def test_stop_words_are_spelled_as_texts_are():
     assert T.vectorize(["我们"]).nnz == 2
     with pytest.raises(ValueError, match="'について' can never match"):
         TextProjection(P, analyzer="unicode", stop_words=["について"])
+
+
+def test_a_stop_word_may_have_one_character():
+    full = TextProjection(P, analyzer="unicode_full")
+    for words, left in [(["Я", "I"], "a 7"), ("english", "я 7")]:
+        T = TextProjection(P, analyzer="unicode_full", stop_words=words)
+        assert_same_bits(pickle.loads(pickle.dumps(T)).transform("i я a 7"), full.transform(left))
+
+
+def test_unicode_full_in_the_estimator():
+    pytest.importorskip("sklearn")
+    from sparsejl.feature_extraction.text import TextProjector
+
+    projector = TextProjector(64, analyzer="unicode_full", random_state=0)
+    first, second = projector.fit_transform(["What is 3 + 4?", "What is 9 * 7?"])
+    assert not np.array_equal(first, second)
+
+
+def test_unicode_full_in_the_shell(command):
+    Path("in.txt").write_text("\n".join(SINGLE_TEXTS), "utf-8")
+    command("embed in.txt --format lines -k 16 --seed 1 --analyzer unicode_full --idf -o a.npy")
+    T = TextProjection(Projection(16, seed=1), analyzer="unicode_full").with_idf(SINGLE_TEXTS)
+    assert TextProjection.load("a.seed") == T
+    assert_same_bits(np.load("a.npy"), T.transform(SINGLE_TEXTS))
 
 
 def test_bits_do_not_depend_on_the_batch_the_threads_or_the_storage(tiny_tasks, monkeypatch):
@@ -138,12 +169,13 @@ def test_text_with_no_spaces_streams(unit):
     assert int(python_output(code)) < 8 * 1024
 
 
-def test_hashing_vectorizer_has_no_such_analyzer():
+@pytest.mark.parametrize("analyzer", ["unicode", "unicode_full"])
+def test_hashing_vectorizer_has_no_such_analyzer(analyzer):
     pytest.importorskip("sklearn")
     from sparsejl.feature_extraction.text import HashingVectorizer
 
-    with pytest.raises(ValueError, match="unicode"):
-        HashingVectorizer(analyzer="unicode").transform(TEXTS)
+    with pytest.raises(ValueError, match=f"'{analyzer}'|{analyzer} is not a valid"):
+        HashingVectorizer(analyzer=analyzer).transform(TEXTS)
 
 
 def test_the_shell(tmp_path, monkeypatch, capsys, tiny_chunks):

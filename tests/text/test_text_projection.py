@@ -197,6 +197,7 @@ def test_bad_options_are_named(options):
         ("The", {"analyzer": "word"}),
         ("été", {"analyzer": "word", "strip_accents": "unicode"}),
         ("3月", {"analyzer": "unicode"}),
+        ("i.e.", {"analyzer": "unicode_full"}),
     ],
     ids=ascii,
 )
@@ -260,7 +261,10 @@ def test_stop_words_are_refused_among_characters():
 @pytest.mark.timeout(20)  # hashing them first would take minutes
 @pytest.mark.parametrize(
     "analyzer, unit",
-    [("char", "a"), ("char_wb", "a"), ("word", "ab "), ("unicode", "ab "), ("unicode", "渡")],
+    [
+        *[("char", "a"), ("char_wb", "a"), ("word", "ab ")],
+        *[("unicode", "ab "), ("unicode", "渡"), ("unicode_full", "a ")],
+    ],
 )
 def test_too_many_ngrams_are_refused_before_they_are_hashed(analyzer, unit):
     T = TextProjection(P, analyzer=analyzer, ngram_range=(1, 1000))
@@ -268,7 +272,7 @@ def test_too_many_ngrams_are_refused_before_they_are_hashed(analyzer, unit):
         T.transform(["a text", unit * 2_400_000])
 
 
-@pytest.mark.parametrize("analyzer", ["char", "char_wb", "word", "unicode"])
+@pytest.mark.parametrize("analyzer", ["char", "char_wb", "word", "unicode", "unicode_full"])
 def test_a_text_that_is_measured_first_keeps_its_counts(analyzer):
     T = TextProjection(P, analyzer=analyzer, ngram_range=(1, 1000))
     long, short = (f"red wine{' ' * n}red roses" for n in (1_100_000, 2))

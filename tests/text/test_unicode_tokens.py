@@ -1,5 +1,6 @@
-"""analyzer="unicode" counts what its definition says."""
+"""The analyzers "unicode" and "unicode_full" count what their definition says."""
 
+import functools
 import itertools
 import json
 import lzma
@@ -7,7 +8,7 @@ import random
 from pathlib import Path
 
 import pytest
-from text_oracle import AWKWARD, AWKWARD_SCRIPTS, P, assert_same_rows, assert_same_unicode_counts
+from text_oracle import AWKWARD, AWKWARD_SCRIPTS, P, assert_same_rows, expected_rows
 
 from sparsejl import TextProjection
 from sparsejl._text import unicode_tables
@@ -35,6 +36,40 @@ def in_groups(items, pattern, size=256):
 
 def rows(texts, **options):
     return TextProjection(P, analyzer="unicode", norm=None, **options).vectorize(texts)
+
+
+def assert_same_unicode_counts(texts, **options):
+    """Compares both analyzers with the reference, on the texts as str and as UTF-8."""
+    for analyzer in ("unicode", "unicode_full"):
+        ngrams = functools.partial(reference.ngrams, analyzer=analyzer, **options)
+        expected = expected_rows(texts, norm=None, analyzer=ngrams, n_features=2**31 - 2)
+        T = TextProjection(P, analyzer=analyzer, norm=None, n_features=2**31 - 2, **options)
+        assert_same_rows(T.vectorize(texts), expected)
+        assert_same_rows(T.vectorize([text.encode() for text in texts]), expected)
+
+
+@pytest.mark.parametrize(
+    "text, expected",
+    [
+        ("What is 3 + 4?", "what is 3 4"),
+        ("a", "a"),
+        ("I don't _", "i don t _"),
+        ("Я и ты, ½", "я и ты 1 2"),
+        ("3月 x 型B 5", "3 月 x 型 b 5"),
+        ("ดีxดี 7", "ดี x ดี 7"),
+        ("a\ufe0f \u0301x + \U0001f600", "a x"),
+    ],
+)
+def test_examples_of_one_character(text, expected):
+    assert reference.tokens(text, analyzer="unicode_full") == expected.split()
+    assert_same_unicode_counts([text], ngram_range=(1, 2))
+
+
+@pytest.mark.parametrize("unit", ["a ", " 7", "\u044f ", "a \u4e2d ", "x\u0e01"])
+def test_nothing_but_words_of_one_character(instruction_set, unit):
+    """Such texts have the most tokens for their length."""
+    texts = [(unit * 2**15)[:n] for n in [*range(200), *range(2**14 - 1, 2**14 + 3), 40_000]]
+    assert_same_unicode_counts(texts, ngram_range=(1, 2))
 
 
 @pytest.mark.parametrize(
@@ -129,7 +164,7 @@ def test_random_strings_and_options(instruction_set, seed):
         ngram_range=(shortest, shortest + rng.choice([0, 1, 9])),
         lowercase=lowercase,
         strip_accents=strip_accents,
-        stop_words=rng.choice([None, ["AB", "\u4e2d", "\u304c", "\u1100\u1161", "a\xc9", ""]]),
+        stop_words=rng.choice([None, ["AB", "\u4e2d", "\u304c", "\u1100\u1161", "a\xc9", "I", ""]]),
     )
     for text in texts:
         spelled = unicode_tables.normalised(text, lowercase, bool(strip_accents))

@@ -7,7 +7,7 @@
 
 The other modules serve or stand beside those:
 
-    unicode_tokens  takes the place of `characters` for analyzer="unicode", and finds the tokens
+    unicode_tokens  takes the place of `characters` for the Unicode analyzers, and finds the tokens
     unicode_order   does the rare steps of normalisation that depend on a character's neighbours
     code_points     decodes code points, and looks them up in tables
     scripts         estimates how much of a batch is unspaced, or in words with marks
