@@ -76,7 +76,7 @@ def transform(
     if isinstance(x, Mapping | list | tuple):
         named = x.items() if isinstance(x, Mapping) else enumerate(x)
         parts = _flattened({f"x[{key!r}]": part for key, part in named}, batched)
-    elif isinstance(x, Tensor):
+    elif isinstance(x, Tensor) or x is None:
         parts = [_checked("x", x, 1)]
     else:
         raise TypeError(f"x must be a tensor, or a list or dict of them, got {type(x).__name__}")

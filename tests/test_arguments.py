@@ -157,6 +157,7 @@ N_JOBS = (2, integer)
 FILES = {
     "a.csv": b"w,n,x,y,z\n1,2,3,4,5\n6,7,8,9,10\n",
     "b.csv": b"w,n,x,y,z\n11,2,3,1,5\n16,7,1,9,10\n",
+    "ragged.csv": b"w,x,z\n1,2,3\n4,5\n6,7,8\n",
     "numbers.csv": b"1,2,3\n4,5,6\n",
     "text.csv": b'body;title\n"red wine;caf\xe9\x81 bill\n',
     "commas.csv": b"x;y\n1,5;2\n",
@@ -170,6 +171,16 @@ READINGS = [
     ("a.csv", {"keep": ("w", string), "header": (True, flag), "format": ("csv", choice)}),
     ("a.csv", {"keep": ("w", string), "keep_types": ({"w": "string"}, as_it_is)}),
     ("a.csv", {"categorical": (["n", "w"], names), "numeric": (["x", "y"], names)}),
+    (
+        "text.csv",
+        {
+            "categorical": ("body", string),
+            "split": ({"body": " "}, as_it_is),
+            "quotes": (False, as_it_is),
+            "encoding": ("latin1", as_it_is),
+        },
+    ),
+    ("ragged.csv", {"keep": ("w", string), "bad_rows": ("skip", choice)}),
     ("a.csv", {"columns": (["x", "y"], names)}),
     ("numbers.csv", {"header": (False, flag)}),
     ("commas.csv", {"delimiter": (";", string), "decimal": (",", choice)}),

@@ -148,6 +148,15 @@ def list_lengths(array: pa.Array) -> np.ndarray:
     return np.where(nulls_of(lengths), 0, integers_of(lengths)).astype(np.int64)
 
 
+def in_lists(lists: pa.Array, items: pa.Array) -> pa.Array:
+    """Puts new items in place of those of `lists`. Any lists among them are laid end to end."""
+    ends = np.concatenate([[0], np.cumsum(list_lengths(lists))])
+    while is_list(items.type):
+        ends = np.concatenate([[0], np.cumsum(list_lengths(items))])[ends]
+        items = items.flatten()
+    return pa.LargeListArray.from_arrays(from_numpy(ends), items)
+
+
 def row_bytes(array: pa.Array) -> np.ndarray | int:
     """Estimates the bytes of each row once it is decoded, with numbers as float64."""
     array = getattr(array, "storage", array)
@@ -155,7 +164,13 @@ def row_bytes(array: pa.Array) -> np.ndarray | int:
         return text_spans(array).lengths.astype(np.int64) + 8
     if pa.types.is_struct(array.type):
         return sum((row_bytes(array.field(i)) for i in range(array.type.num_fields)), 8)
-    return 8 * list_lengths(array) + 8 if is_list(array.type) else 8
+    if not is_list(array.type):
+        return 8
+    lengths, item = list_lengths(array), array.type.value_type
+    if not (item.num_fields or is_text(item)) or "view" in str(array.type).partition("<")[0]:
+        return 8 * lengths + 8  # a view's items may be far more than it stores
+    sizes = np.broadcast_to(row_bytes(array.flatten()), lengths.sum())
+    return np.diff(np.concatenate([[0], np.cumsum(sizes)])[np.cumsum(lengths)], prepend=0) + 8
 
 
 def bound_on_bytes(array: pa.Array) -> float:

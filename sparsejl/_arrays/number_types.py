@@ -5,7 +5,7 @@ from numbers import Number
 
 import numpy as np
 
-from .._base.errors import USE_FEATURES
+from .._base.errors import USE_FEATURES, USE_TEXTS
 
 # NumPy has no bfloat16. Such values arrive with this stand-in type, or with that of ml_dtypes.
 BFLOAT16 = np.dtype([("bfloat16", np.uint16)])
@@ -23,7 +23,7 @@ def result_dtype(dtype: np.dtype, name: str) -> np.dtype:
     if is_bfloat16(dtype):
         return _SINGLE
     what = {"c": "complex", "U": "string", "S": "string", "T": "string"}.get(dtype.kind, dtype)
-    advice = f". {USE_FEATURES}" * (what == "string")
+    advice = f". {USE_TEXTS}" * (what == "string")
     raise TypeError(f"{name} holds {what} values, and only real numbers are supported{advice}")
 
 

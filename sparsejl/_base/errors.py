@@ -7,6 +7,7 @@ import traceback
 from collections.abc import Iterator
 
 USE_FEATURES = "Tokens, dicts and tables of categories go to FeatureProjection"
+USE_TEXTS = f"Texts go to TextProjection. {USE_FEATURES}"
 _REQUIREMENTS = {
     "sklearn": "scikit-learn>=1.6",
     "dask": "dask[array,distributed]>=2025.5",

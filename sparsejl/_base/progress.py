@@ -11,6 +11,10 @@ from .._native.helpers import Lock
 from .notices import tell
 
 
+def is_a_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
 class Progress:
     """A bar that threads may share. `total` is None if it is not known. Given `n_shards`, the bar
     counts finished shards too."""

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NoReturn
 
 from .._base.notices import printable
@@ -35,6 +36,14 @@ _EXAMPLES = {
         "check corpus.npz --seed-file corpus.seed --plot errors.png",
     ],
     "info": ["info corpus.seed"],
+}
+# The reading options that most runs can do without. The others come first in the help.
+_READING_GROUPS = {
+    "tables, whose columns may be given by number, as in 7, 15-40 or 2-": "vector_column columns "
+    "drop split keep_types",
+    "any input": "bad_rows encoding decode_errors",
+    "CSV": "delimiter decimal header quotes",
+    "matrices and svmlight": "transpose one_based zero_based weighted_labels",
 }
 _INPUT = "a file, a folder, a pattern, the URL of one, or - for standard input"
 
@@ -80,7 +89,7 @@ def _help(description: str | None, examples: Sequence[str]) -> dict[str, Any]:
     return {
         "description": description,
         "epilog": "\n  sparsejl ".join(["examples:", *examples]),
-        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "formatter_class": partial(argparse.RawDescriptionHelpFormatter, max_help_position=32),
         "allow_abbrev": False,  # a later option must not make today's scripts ambiguous
     }
 
@@ -110,9 +119,9 @@ def parser() -> argparse.ArgumentParser:
     )
     new.add_argument("--seed-file", metavar="FILE", help="count IDF for this seed")
     _add_sizes(new)
-    _add_seed(new)
-    _add_text(new)
     _add_reading(new)
+    _add_text(new)
+    _add_seed(new, "the seed")
     _add_sharing(new)
 
     merge = command("merge", commands.merge_parts)
@@ -121,24 +130,25 @@ def parser() -> argparse.ArgumentParser:
     merge.add_argument("--force", action="store_true", help="replace an existing file")
 
     embed = command("embed", commands.embed_inputs)
+    embed.usage = (
+        "%(prog)s INPUT... (-o FILE | --output-dir FOLDER) (-k K | --seed-file FILE) [options]"
+    )
     embed.add_argument("inputs", nargs="+", metavar="INPUT", help=_INPUT)
     output = embed.add_mutually_exclusive_group(required=True).add_argument
     output("-o", "--output", metavar="FILE", help="a .npy or a .parquet")
     output(
         "--output-dir", metavar="FOLDER", help="a .parquet for each input; a rerun does the rest"
     )
-    embed.add_argument(
+    embed.add_argument("--seed-file", metavar="FILE", help="or give -k or --eps to make a seed")
+    _add_sizes(embed)
+    _add_reading(embed)
+    _add_text(embed)
+    _add_dtype(embed)
+    add = _add_seed(embed, "outputs and the seed")
+    add("--labels", metavar="FILE", help="write labels, the kept column or paths, as text or .npy")
+    add(
         "--other-outputs", choices=("keep", "delete"), help="those in FOLDER that no input explains"
     )
-    embed.add_argument("--seed-file", metavar="FILE", help="or give -k or --eps to make a seed")
-    embed.add_argument(
-        "--labels", metavar="FILE", help="write labels, the kept column or paths, as text or a .npy"
-    )
-    _add_dtype(embed)
-    _add_reading(embed)
-    _add_sizes(embed)
-    _add_seed(embed)
-    _add_text(embed)
     _add_sharing(embed)
 
     check = command("check", commands.check_input)
@@ -156,8 +166,8 @@ def parser() -> argparse.ArgumentParser:
     check.add_argument("--plot", metavar="FILE", help="draw the errors; needs matplotlib")
     check.add_argument("--seed", type=int, metavar="N", help="by default the system draws one")
     check.set_defaults(**dict.fromkeys(new_seeds.PLAN_OPTIONS))
-    _add_reading(check)
     _add_sizes(check, with_plan=False)
+    _add_reading(check)
     _add_text(check)
 
     info = command("info", commands.print_info)
@@ -168,8 +178,8 @@ def parser() -> argparse.ArgumentParser:
 
 
 def _add_sizes(parser: argparse.ArgumentParser, with_plan: bool = True) -> None:
-    add = parser.add_argument_group("sizes").add_argument
-    add("-k", "--n-components", type=int, metavar="K", help="output dimensions")
+    parser.add_argument("-k", "--n-components", type=int, metavar="K", help="output dimensions")
+    add = parser.add_argument_group("other sizes").add_argument
     add("-s", "--sparsity", type=int, metavar="S", help="entries in each column")
     add("--construction", choices=CONSTRUCTIONS, help="block by default")
     if not with_plan:
@@ -185,9 +195,12 @@ def _add_chance(add: Callable[..., object]) -> None:
     add("--delta", type=float, help="the chance of failure: 0.001, or 0.01 with --n-samples")
 
 
-def _add_seed(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seed", type=int, metavar="N", help="by default the system draws one")
-    parser.add_argument("--force", action="store_true", help="replace a seed or a foreign file")
+def _add_seed(parser: argparse.ArgumentParser, title: str) -> Callable[..., object]:
+    """Returns the function that adds more options to their group."""
+    add = parser.add_argument_group(title).add_argument
+    add("--seed", type=int, metavar="N", help="by default the system draws one")
+    add("--force", action="store_true", help="replace a seed or a foreign file")
+    return add
 
 
 def _add_sharing(parser: argparse.ArgumentParser) -> None:
@@ -207,8 +220,9 @@ def _add_dtype(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_text(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("text").add_argument
     flag: dict[str, Any] = {"action": "store_true", "default": None}
+    parser.add_argument("--idf", **flag, help="weight rare words higher, after a first pass")
+    add = parser.add_argument_group("text").add_argument
     add("--analyzer", choices=ANALYZERS, help="unicode by default, for any language")
     add("--ngram-range", type=int, nargs=2, metavar=("LOW", "HIGH"), help="1 1 by default")
     add("--no-lowercase", dest="lowercase", action="store_false", default=None, help="keep case")
@@ -217,13 +231,13 @@ def _add_text(parser: argparse.ArgumentParser) -> None:
     add("--binary", **flag, help="count each feature once a text")
     add("--sublinear-tf", **flag, help="replace a count by 1 + ln(count)")
     add = parser.add_argument_group("text and named features").add_argument
-    add("--idf", **flag, help="weight by inverse document frequency, counted in a first pass")
     add("--norm", choices=("l1", "l2", "none"), help="by default l2 for text, and otherwise none")
     add("--n-features", type=int, metavar="N", help="the hash's range: 2**20 for text, or 2**31-1")
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("reading").add_argument
+    groups = {title: parser.add_argument_group(title) for title in _READING_GROUPS}
+    group_of = {name: groups[title] for title in groups for name in _READING_GROUPS[title].split()}
     for name, (default, help, metavar, choices) in OPTIONS.items():
         how: dict[str, Any] = {"metavar": metavar, "choices": choices}
         if name in LISTS:
@@ -232,7 +246,13 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
             how = {"action": "store_true"}
         elif TYPES[name] == bool | None:
             how = {"action": argparse.BooleanOptionalAction}
-        elif metavar in ("NAME", "NAME=TYPE"):
+        elif metavar and metavar.startswith("NAME"):
             how["action"] = _Once if metavar == "NAME" else _Pairs
-        add(flag(name), dest=name, default=default, help=help, **how)
-    add("--jobs", type=int, metavar="N", help="threads; all cores by default")
+        if name == "format":  # whose many choices would take a line of their own
+            how["metavar"], help = "FORMAT", f"{help} One of %(choices)s."
+        group_of.get(name, parser).add_argument(
+            flag(name), dest=name, default=default, help=help, **how
+        )
+    groups["any input"].add_argument(
+        "--jobs", type=int, metavar="N", help="threads; all by default"
+    )

@@ -16,13 +16,15 @@ from .._base.errors import missing_extra
 from .._base.machine import size_in_words
 from .._base.notices import encodable, printable, tell, warn
 from .._base.pipeline import Pipeline
+from .._base.progress import is_a_terminal
 from .._base.result_types import check_dtype, row_width, suits_bits
 from .._base.threads import check_n_jobs, thread_count
 from .._formats.listing.inputs import list_inputs
 from .._formats.options import OPTIONS, ReadOptions
 from .._formats.reader import Reader, reader_of
-from .._jobs.saved_seeds import describe, is_saved_file
-from .._jobs.seed_beside import refuse_other_vectors, seed_for
+from .._hashing.hashing_projection import internals_of
+from .._jobs.saved_seeds import describe, is_saved_file, seed_for
+from .._jobs.seed_beside import refuse_other_vectors
 from .._jobs.to_file import Target, check_target, embed_whole_run
 from .._kinds import matrix_of
 from .._matrix import seed as _seed
@@ -87,6 +89,10 @@ def new_seed(arguments: Namespace) -> None:
     if output.suffix == "seed" and not output.exists():
         refuse_other_vectors(output, projection, inputs, arguments.force)
     seed_files.save(output, projection, arguments.force)
+    vectorizer, counts, *_ = internals_of(projection)
+    if counts is not None:
+        counted = f"{counts.n_documents:,} {vectorizer.noun}{'s' * (counts.n_documents != 1)}"
+        tell(sys.stdout, printable(f"{output}: a seed with the IDF counts of {counted}") + "\n")
 
 
 def merge_parts(arguments: Namespace) -> None:
@@ -122,7 +128,7 @@ def embed_inputs(arguments: Namespace) -> None:
         check_destinations([*target.places, beside], inputs, [beside])
         seed_files.check_early(beside, arguments)
     fitted = reader.options.adopt(new_seeds.counted(arguments, projection, reader))
-    how = arguments.jobs, folders.shows_progress(), arguments.force, makes_seed
+    how = arguments.jobs, is_a_terminal(), arguments.force, makes_seed
     n_rows = embed_whole_run(fitted, reader, target, *how)
     shape = f"{n_rows} x {projection.n_components} {arguments.dtype}"
     seed_file = beside if makes_seed else located(arguments.seed_file)

@@ -5,6 +5,7 @@ from argparse import Namespace
 from typing import Any
 
 from .._base.notices import printable, tell, warn
+from .._base.progress import is_a_terminal
 from .._base.result_types import check_dtype
 from .._formats.listing.folders import SEED_NAME
 from .._formats.options import ReadOptions
@@ -22,13 +23,9 @@ def is_shared_out(arguments: Namespace) -> bool:
     return any(getattr(arguments, name) is not None for name in ("rank", "world_size", "scheduler"))
 
 
-def shows_progress() -> bool:
-    return sys.stderr is not None and sys.stderr.isatty()
-
-
 def sharing_of(arguments: Namespace) -> Sharing:
     """Checks --rank and --world-size. Without them, there is one share."""
-    how = (arguments.jobs, arguments.scheduler, shows_progress())
+    how = (arguments.jobs, arguments.scheduler, is_a_terminal())
     if (arguments.rank is None) != (arguments.world_size is None):
         raise ValueError("give --rank and --world-size together")
     if arguments.rank is None:
@@ -58,6 +55,7 @@ def embed_into_folder(arguments: Namespace, options: ReadOptions) -> None:
     if arguments.labels is not None:
         raise ValueError("--labels goes with -o. In a folder, each file holds its own labels")
     folder.check_writable()
+    options.check_ids(True)  # before IDF is counted
     reader = reader_of(arguments.inputs, options, None, folder)
     corpus = shards_of(reader.inputs, options.format)
     projection = reader.options.adopt(_seed(arguments, corpus, reader, folder))

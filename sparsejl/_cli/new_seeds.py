@@ -4,10 +4,12 @@ from argparse import Namespace
 from typing import Any
 
 from .._base.names import as_remembered
+from .._base.progress import Progress, is_a_terminal
 from .._base.threads import check_n_jobs, thread_count
 from .._base.wording import both_fields, flag
 from .._features.feature_projection import FeatureProjection
 from .._features.options import FeatureOptions
+from .._formats.column_names import names_with_no_header
 from .._formats.options import ReadOptions
 from .._formats.reader import Reader
 from .._formats.streams.text import check_utf8, decoded
@@ -108,9 +110,11 @@ def make_for_no_input(arguments: Namespace, reading: ReadOptions) -> AnyProjecti
     if reading.fields and arguments.text:
         raise ValueError("a seed is either for --text or for named fields")
     if reading.fields:
+        reading.name_fields(names_with_no_header)
         return make(arguments, reading.kind, reading)
     is_text = _given(arguments, _TEXT_OPTIONS) or arguments.text
-    columns = as_remembered([name for entry in reading.columns for name in entry.split(",")])
+    given = (part for entry in reading.columns for part in entry.split(","))
+    columns = as_remembered([name for part in given for name in names_with_no_header(part)])
     return remembering(columns, make(arguments, TextProjection if is_text else Projection, reading))
 
 
@@ -133,8 +137,9 @@ def _idf_is_not_for_numbers() -> ValueError:
 
 
 def with_idf(arguments: Namespace, seed: Any, reader: Reader) -> AnyProjection:
-    check_n_jobs(arguments.jobs)
-    return with_frequencies(seed, counts_in(seed, reader, thread_count(arguments.jobs)))
+    threads = thread_count(check_n_jobs(arguments.jobs))
+    with Progress("count", reader.total_bytes, "B", is_a_terminal()) as bar:
+        return with_frequencies(seed, counts_in(seed, reader, threads, bar.advance))
 
 
 def counted(arguments: Namespace, seed: AnyProjection, reader: Reader) -> AnyProjection:

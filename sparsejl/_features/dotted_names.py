@@ -1,14 +1,17 @@
 """Finding the field that a name with dots spells, as user.city lies in user.
 
 A key may have dots of its own, so a name can be spelled in several ways. Dicts, frames and JSON all
-take the first way that has a value, trying the longest keys first.
+take the first way that has a value, trying the longest keys first. A name passes through a list of
+records, as messages.content does, and gives the list of their values.
 """
 
+from collections import Counter
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
 from .._native.features.objects import ABSENT, Role, Unfit
-from .values import is_nothing, simplified
+from .values import is_collection, is_nothing, items_of, simplified
 
 
 @lru_cache(maxsize=2**12)
@@ -23,6 +26,8 @@ def inner_value(name: str, record: Any, null: object = "") -> object:
     dict lies on the way, and ABSENT if the record lacks the field. Raises Unfit if the only way
     leads through a value that has no fields, or through a key in another letter case."""
     if type(record) is not dict:
+        if _is_a_list(record) and not all(map(_is_an_entry, items := items_of(record))):
+            return _inner_values(name, items)
         record = None if is_nothing(record) else simplified(record, Role.NAMED_RECORD)
     if not record:
         return None
@@ -50,3 +55,41 @@ def inner_value(name: str, record: Any, null: object = "") -> object:
             if isinstance(key, str) and key.casefold() in wanted:
                 raise Unfit("case", key)
     return result
+
+
+def _inner_values(name: str, records: list) -> object:
+    found = [inner_value(name, record, None) for record in records]
+    values = [value for value in found if value is not ABSENT]
+    if len(values) < len(found) and all(value is None for value in values):
+        return ABSENT
+    return [
+        item for value in values for item in (items_of(value) if _is_a_list(value) else [value])
+    ]
+
+
+def _is_a_list(value: object) -> bool:
+    """A named tuple, and a row of Spark or pandas, is a record."""
+    is_record = any(hasattr(type(value), method) for method in ("_asdict", "asDict", "to_dict"))
+    return not is_record and is_collection(value)
+
+
+def _is_an_entry(item: Any) -> bool:
+    """Whether a list of these is a map. Arrow gives its entries as pairs, and polars as dicts."""
+    if type(item) in (tuple, list):
+        return len(item) == 2 and not (isinstance(item[0], Mapping) or is_collection(item[0]))
+    fields = item if isinstance(item, dict) else getattr(item, "__fields__", None)
+    return {*(fields or getattr(item, "_fields", ()))} == {"key", "value"}
+
+
+def longest_text(record: Mapping[str, object]) -> str | None:
+    """The dotted name of the field that holds the most words, if any holds text."""
+    sizes, waiting = Counter[str](), list(record.items())
+    while waiting:
+        name, value = waiting.pop()
+        if isinstance(value, str):
+            sizes[name] += len(value) + 20 * value.count(" ")  # an id is long, but one word
+        elif isinstance(value, Mapping):
+            waiting += ((f"{name}.{key}", inner) for key, inner in value.items())
+        elif isinstance(value, list | tuple):
+            waiting += ((name, item) for item in value)
+    return max(+sizes, key=sizes.__getitem__, default=None)

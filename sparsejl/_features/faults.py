@@ -1,6 +1,8 @@
 """Words for what can be wrong with a record."""
 
+import itertools
 import reprlib
+from collections.abc import Mapping
 
 from .._base.wording import option
 from .._native.runtime import Fault, NotFinite
@@ -8,7 +10,7 @@ from .._native.runtime import Fault, NotFinite
 _TYPE_ERRORS = {
     "record": "is {value}, and a record is a dict or a list of tokens. Texts go to TextProjection, "
     "and one column of categories needs a frame around it",
-    "fields": "comes to {value}, which has no fields for {categorical} or {numeric} to name",
+    "fields": "comes to {value}, which has no fields to name",
     "table": "is a whole {kind}, and not one record: give each table in a call of its own",
     "renamed": "is a named tuple that lost a name, as itertuples drops any that is no identifier. "
     "Give the frame itself, or dicts",
@@ -63,5 +65,9 @@ def explain(fault: Fault, row: str) -> Exception:
     """Turns a fault into the error that the user sees. `row` names the record at fault."""
     field, cause, value = (None, "overflow", 0) if isinstance(fault, NotFinite) else fault.args[1:]
     where = row if field is None else f"{row}, field {reprlib.repr(field)},"
+    if cause in ("category", "word") and field and isinstance(value, Mapping) and value:
+        names = " or ".join(repr(f"{field}.{key}") for key in itertools.islice(value, 5))
+        advice = f"Name a field inside it in {option('categorical')}, such as {names}"
+        return TypeError(f"{where} holds a record, {reprlib.repr(value)}. {advice}")
     error = TypeError if cause in _TYPE_ERRORS else ValueError
     return error(f"{where} {cause_in_words(cause, value)}")

@@ -40,7 +40,7 @@ def simplified(value: Any, role: Role, is_read_once: bool = False) -> object:
     if role in _RECORDS:
         return _record(value, role)
     if role in _ITEMS:
-        return _items(value) if _is_collection(value) else _label(value, _ITEMS[role])
+        return items_of(value) if is_collection(value) else _label(value, _ITEMS[role])
     if role in (Role.FIELD, Role.COLUMN, Role.NUMERIC):
         return _field(value, role)
     return _weight(value) if role == Role.WEIGHT else _label(value, role)
@@ -74,12 +74,12 @@ def _as_dict(value: Any) -> dict | None:
     return {key: value[key] for key in value.keys()} if hasattr(value, "keys") else None  # noqa: SIM118
 
 
-def _is_collection(value: object) -> bool:
+def is_collection(value: object) -> bool:
     is_whole = isinstance(value, str | bytes | bytearray | memoryview | Mapping | np.generic)
     return isinstance(value, Iterable) and not is_whole and len(getattr(value, "shape", (0,))) == 1
 
 
-def _items(value: Any) -> list:
+def items_of(value: Any) -> list:
     if isinstance(value, Set):  # whose order changes from run to run, and with it the rounding
         return sorted(value, key=repr)
     # A float32 must keep its type, which says how large an integer it can hold.
@@ -92,9 +92,9 @@ def _record(value: Any, role: Role) -> Any:
         raise Unfit("table", value)
     if (fields := _as_dict(value)) is not None:
         return fields
-    if role == Role.RECORD and _is_collection(value):
-        return _items(value)
-    if _is_collection(value) and (pairs := pairs_of(items := _items(value))) is not None:
+    if role == Role.RECORD and is_collection(value):
+        return items_of(value)
+    if is_collection(value) and (pairs := pairs_of(items := items_of(value))) is not None:
         return dict(pairs) if items else None
     raise Unfit("record" if role == Role.RECORD else "fields", value)
 
@@ -114,8 +114,8 @@ def pairs_of(items: Iterable) -> list[tuple] | None:
 def _field(value: Any, role: Role) -> object:
     if isinstance(value, Mapping) or hasattr(type(value), "asDict"):
         return _as_dict(value)
-    if _is_collection(value):
-        pairs = pairs_of(items := _items(value))
+    if is_collection(value):
+        pairs = pairs_of(items := items_of(value))
         if pairs is None and role == Role.NUMERIC:
             raise Unfit("number", value)
         return items if pairs is None else pairs

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .._base.notices import warn
 from .._base.wording import option
 from .._native.text.documents import Documents
@@ -67,11 +69,21 @@ def _repaired(batch: Batch, bad: set[int]) -> Any:
     if isinstance(rows, list):
         texts = [with_bad_bytes(json.dumps(row, ensure_ascii=False)) for row in rows]
         return list(map(json.loads, texts)) if repair(texts) else rows
-    for index, column in enumerate(() if batch.is_band else rows.columns):
-        import pyarrow as pa
+    if batch.is_band:
+        return rows
+    import pyarrow as pa
 
+    from .._arrays.arrow_columns import in_lists, is_list, list_lengths
+
+    for index, column in enumerate(rows.columns):
         column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
-        if repair(values := _suspect_values(column)):
+        if is_list(column.type):
+            if _repair("replace", items := set[int](), values := _suspect_values(column.flatten())):
+                ends = np.cumsum(list_lengths(column))
+                bad.update(np.searchsorted(ends, [*items], "right").tolist())
+                texts = pa.array(values, pa.large_binary()).cast(pa.large_string())
+                rows = rows.set_column(index, rows.schema.names[index], in_lists(column, texts))
+        elif repair(values := _suspect_values(column)):
             column = pa.array(values, pa.large_binary()).cast(pa.large_string())
             rows = rows.set_column(index, rows.schema.names[index], column)
     return rows

@@ -15,6 +15,7 @@ from .._features.options import check_names
 from .._kinds import AnyProjection, Kind, fields_of, for_kind
 from .._maps.projection import Projection, columns_of
 from .._text.text_projection import TextProjection
+from .column_names import find_column, has_column
 from .formats import FORMATS, TABLE
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -51,6 +52,10 @@ class ReadingOptions(TypedDict, total=False):
     numeric: Annotated[
         Names | None, Option(None, "A table's columns of amounts, or of maps, to embed by name.")
     ]
+    split: Annotated[
+        Mapping[str, str] | None,
+        Option(None, "What lies between the categories in a column's cells.", "NAME=MARK"),
+    ]
     columns: Annotated[
         Names | None, Option(None, "A table's columns of numbers, in the order of their features.")
     ]
@@ -66,6 +71,12 @@ class ReadingOptions(TypedDict, total=False):
     decode_errors: Annotated[
         Literal["strict", "replace"],
         Option("strict", "Refuse bad bytes, or replace them.", choices=("strict", "replace")),
+    ]
+    bad_rows: Annotated[
+        Literal["error", "skip"],
+        Option(
+            "error", "Refuse a row that cannot be parsed, or skip it.", choices=("error", "skip")
+        ),
     ]
     delimiter: Annotated[
         str | None, Option(None, 'What lies between CSV cells, or "tab". Inferred.', "CHARACTER")
@@ -181,6 +192,40 @@ class ReadOptions(SimpleNamespace):
     def is_strict(self) -> bool:
         return self.decode_errors == "strict"
 
+    @property
+    def skips_bad_rows(self) -> bool:
+        return self.bad_rows == "skip"
+
+    def check_ids(self, has_room: bool, has_labels: bool | None = None) -> None:
+        """Refuses to skip rows for an output that could not show which. `has_labels` is whether
+        the format keeps a column of its own, or None if that is not known yet."""
+        if has_labels is None:
+            has_labels = self.wants_numbers or self.format == "documents"
+        if self.skips_bad_rows and not (has_room and (self.keep or has_labels)):
+            raise ValueError(
+                f"{option('bad_rows', 'skip')} needs ids beside the vectors, or their rows would "
+                f"shift. Name a table's ids with {option('keep')}, and write a .parquet or "
+                f"{option('labels')}"
+            )
+
+    def marks_of_fields(self) -> dict[str, str]:
+        """Returns `split` under the names that the categorical fields have."""
+        marks = {}
+        for name, mark in (self.split or {}).items():
+            if not has_column(name, self.categorical):
+                raise ValueError(
+                    f"{option('split')} names {name!r}, which is not in {option('categorical')}"
+                )
+            marks[self.categorical[find_column(option("split"), name, self.categorical)]] = mark
+        return marks
+
+    def name_fields(self, names_of: Callable[[str], list[str]]) -> None:
+        """Replaces each field that was given by the names that it stands for."""
+        fields = ([n for name in given for n in names_of(name)] for given in self.fields.values())
+        self.categorical, self.numeric = map(list, check_names(*fields))
+        marks = (self.split or {}).items()
+        vars(self)["split"] = {n: mark for name, mark in marks for n in names_of(name)} or None
+
     def that_matter(self) -> dict[str, object]:
         """Returns the options that can change a result and are not at their defaults. Each is put
         in a standard spelling, so that two runs can be compared."""
@@ -194,6 +239,7 @@ class ReadOptions(SimpleNamespace):
             "transpose": False,
             "weighted_labels": False,
         }
+        del values["bad_rows"]  # so that a second run can finish the shards that failed
         values = {n: v for n, v in values.items() if n not in unchanging or v is not unchanging[n]}
         return {name: value for name, value in values.items() if value != OPTIONS[name].default}
 
@@ -219,8 +265,19 @@ def _checked(name: str, value: Any) -> Any:
         return check_flag(name, value)
     if choices := OPTIONS[name].choices:
         return check_choice(name, value, choices)
-    check = {"header": _header, "delimiter": _delimiter, "keep_types": _types}.get(name)
-    return check(value) if check else value
+    checks = {"header": _header, "delimiter": _delimiter, "keep_types": _types, "split": _marks}
+    return checks[name](value) if name in checks else value
+
+
+def _marks(value: object) -> dict[str, str] | None:
+    if not isinstance(value, Mapping) or not all(
+        isinstance(text, str) for pair in value.items() for text in pair
+    ):
+        raise TypeError(f"split must map names to marks, as {{'genres': '|'}} does, got {value!r}")
+    for name, mark in value.items():
+        if not mark or mark != mark.encode(errors="replace").decode():
+            raise ValueError(f"{option('split')} has no mark for {name!r}, or one with no UTF-8")
+    return dict(sorted(value.items())) or None
 
 
 def _types(value: object) -> dict[str, str] | None:

@@ -3,23 +3,25 @@
 import contextlib
 import copy
 import os
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import BinaryIO, cast
 
 from .._base.notices import collected, warn
 from .._base.pipeline import Pipeline
+from .._base.wording import plain_text_formats
 from .._places.destinations import identified
 from .._places.place import OpenFile, PathLike, Place, StorageOptions
 from .agreement import FORMAT, KEPT, Agreement
 from .bad_bytes import refusing_bad_bytes, replacing_bad_bytes
 from .batch import Batch
+from .column_names import names_in_header, names_with_no_header, numbers_in
 from .formats import FORMATS, ZIP_STARTS
 from .lines import read_documents
 from .listing.inputs import File, Input, list_inputs
 from .options import ReadOptions
-from .recognising import check_options, format_of, refuse_a_pipe
+from .recognising import check_options, format_of, may_be_prose, refuse_a_pipe
 from .source import Source, Wanted
 from .streams.archives import data_member, open_member
 from .streams.compression import Counted
@@ -123,9 +125,20 @@ class Reader:
         if format.starts:
             yield from refusing_bad_bytes(batches) if self.options.is_strict else batches
             return
-        for batch in batches:
-            n_bytes, done = source.raw.position - done, source.raw.position
-            yield batch._replace(n_bytes=n_bytes)
+        n_rows, is_doubted = 0, may_be_prose(source, format)
+        try:
+            for batch in batches:
+                n_bytes, done = source.raw.position - done, source.raw.position
+                yield batch._replace(n_bytes=n_bytes)
+                n_rows += batch.n_rows
+            source.bad_rows.report(n_rows)
+        except ValueError as error:
+            if n_rows or not is_doubted:
+                raise
+            raise ValueError(
+                f"{source.name} is no table of numbers. For plain text, give "
+                f"{plain_text_formats()}. As a table, it has this fault: {error}"
+            ) from None
 
     def _documents(self, wanted: Wanted) -> Iterator[Batch]:
         check_options("a folder of documents", FORMATS["documents"], self.options, wanted)
@@ -141,6 +154,10 @@ class Reader:
             from .tables.declared import with_declared_types
 
             batches = map(partial(with_declared_types, self.options.keep_types), batches)
+        if marks := self.options.marks_of_fields():
+            from .tables.splitting import with_split_cells
+
+            batches = map(partial(with_split_cells, marks), batches)
         for batch in batches:
             n_rows, size = n_rows + batch.n_rows, size + batch.size
             n_empty += batch.n_empty_texts
@@ -182,4 +199,26 @@ def reader_of(
     storage_options: StorageOptions = None,
     outputs: Place | None = None,
 ) -> Reader:
-    return Reader(list_inputs(inputs, options.format, storage_options, outputs), options)
+    """A seed holds the names of its fields, so any that `options` gives by number are looked up
+    now, in the first table. A pipe cannot be looked at twice."""
+    listed = list_inputs(inputs, options.format, storage_options, outputs)
+    if any(numbers_in(name, 0) for names in options.fields.values() for name in names):
+        first = Reader(listed, options)
+        options.name_fields(names_with_no_header if first.has_a_pipe else _naming(first))
+    return Reader(listed, options)
+
+
+class _FirstColumns(Exception):
+    """Stops a reader at its first table. The args are the names of its columns."""
+
+
+def _naming(reader: Reader) -> Callable[[str], list[str]]:
+    def stop(names: list[str]) -> None:
+        raise _FirstColumns(*names)
+
+    try:
+        with collected():
+            next(reader.batches(Pipeline(0), Wanted(expect_columns=stop)), None)
+    except _FirstColumns as found:
+        return partial(names_in_header, reader.inputs[0].name, found.args)
+    return names_with_no_header

@@ -1,7 +1,8 @@
 """Telling a file's format by its content, or checking the format that the user named."""
 
 from .._base.wording import option, plain_text_formats
-from .formats import FORMATS, KNOWN, LINES, MATRIX, TABLE, ZIP_STARTS, Format
+from .csv import is_mostly_words
+from .formats import DOCUMENT, FORMATS, KNOWN, LABELLED, LINES, MATRIX, TABLE, ZIP_STARTS, Format
 from .options import ReadOptions
 from .source import FILLED_LINE, Source, Wanted
 from .streams.compression import compression_of
@@ -60,6 +61,13 @@ def _sniffed(source: Source, head: bytes) -> Format | None:
     raise ValueError(message)
 
 
+def may_be_prose(source: Source, format: Format) -> bool:
+    """Whether nothing but its commas, or other such marks, made the file a table."""
+    options = source.options
+    is_said = options.format or options.column_names() or source.is_said_csv or source.is_named_csv
+    return format.name == "csv" and not is_said and is_mostly_words(source.text)
+
+
 def refuse_a_pipe(source: Source) -> None:
     """Refuses a binary file in a pipe, other than Arrow, which has a form for streams."""
     found = binary_format(source.raw.head)
@@ -78,6 +86,8 @@ def check_options(name: str, format: Format, options: ReadOptions, wanted: Wante
     what = f"{name} is {format.name}"
     if options.column_names() and format.holds != TABLE:
         raise ValueError(f"{what}, and only tables have columns to name")
+    if wanted.is_written:
+        options.check_ids(wanted.kept, format.holds in (LABELLED, DOCUMENT))
     if options.transpose and format.holds != MATRIX:
         matrices = ", ".join(each.name for each in FORMATS.values() if each.holds == MATRIX)
         raise ValueError(f"{what}, and only {matrices} can be transposed")

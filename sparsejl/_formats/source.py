@@ -17,6 +17,7 @@ from .._base.errors import naming_a_full_disk
 from .._base.pipeline import Pipeline
 from .._places.place import OpenFile, Place
 from .agreement import Agreement
+from .bad_rows import BadRows
 from .batch import Batch
 from .formats import format_by_name
 from .listing.folders import partitions_of
@@ -33,6 +34,8 @@ class Wanted(NamedTuple):
     kept: bool = False  # whether it takes the kept columns, if there are any
     labels: bool = False  # whether it needs exactly one kept column, for a file of labels
     expect_rows: Callable[[int], None] = lambda _: None  # is told the rows that a file declares
+    expect_columns: Callable[[list[str]], None] = lambda _: None  # is told a table's names
+    is_written: bool = False  # whether the rows go to a file, which must show any that are skipped
 
 
 @dataclass
@@ -55,6 +58,10 @@ class Source:
     @cached_property
     def text(self) -> TextStream:
         return TextStream(self.raw, self.options)
+
+    @cached_property
+    def bad_rows(self) -> BadRows:
+        return BadRows(self.name, self.options.skips_bad_rows)
 
     @cached_property
     def partitions(self) -> dict[str, str | None]:

@@ -17,7 +17,6 @@ from .._base.option_types import Integer
 from .._base.pipeline import Pipeline
 from .._base.result_types import check_dtype
 from .._base.threads import check_n_jobs, thread_count
-from .._formats.listing.inputs import list_inputs
 from .._formats.options import ReadingOptions, ReadOptions, shows_options
 from .._formats.reader import Reader, reader_of
 from .._formats.source import Wanted
@@ -177,7 +176,7 @@ def embed_to_folder(
     progress = check_flag("progress", progress)
     if isinstance(inputs, set | frozenset):  # each has an output of its own, so any order serves
         inputs = sorted(inputs, key=str)
-    shards = shards_of(list_inputs(inputs, reading.format, storage_options, place), reading.format)
+    shards = shards_of(reader_of(inputs, reading, storage_options, place).inputs, reading.format)
     if isinstance(projection, Projection) and (analyzer := analyzer_in(place, reading)):
         projection = for_kind(TextProjection, projection, analyzer=analyzer)
     projection = reading.adopt(projection)

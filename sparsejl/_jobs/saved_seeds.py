@@ -1,5 +1,7 @@
 """Telling which class a saved file or a seed line belongs to, and what it holds."""
 
+import contextlib
+import os
 from typing import TYPE_CHECKING, Any
 
 from .._derandomize.stored import LINE_MAGIC, DerandomizedProjection, sizes_in
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 
 Facts = dict[str, Any]
 _HEAD_BYTES = 256  # enough to tell which class a seed line belongs to
+_MOST_FOLDERS_ABOVE = 8
 _ARCHIVED = {**CLASSES, "Sketch": Sketch}
 
 
@@ -71,7 +74,33 @@ def load(name: PathLike | Place) -> AnyProjection:
         return saved.projection if isinstance(saved, Sketch) else saved
     if saved.startswith(LINE_MAGIC):
         raise ValueError(f"{path} only names a derandomized matrix: give the file saved from it")
+    if _needs_a_file(saved) and (whole := _whole_seed_near(path, saved)):
+        raise ValueError(
+            f"{path} lacks its seed's IDF counts or stop words. They are in {whole[0]}: give that"
+        )
     return _from_line(saved.encode(), path)
+
+
+def _needs_a_file(line: str) -> bool:
+    is_hashing = line.startswith((seed.TEXT_MAGIC, seed.FEATURES_MAGIC))
+    return is_hashing and ":data=none:" not in line
+
+
+def _whole_seed_near(output: Place, line: str) -> tuple[Place, AnyProjection] | None:
+    """Finds the file that an output's line names: beside it, or in a folder of outputs above."""
+    places, folder = [seed_for(output)], output
+    while (above := folder.parent).path != folder.path and len(places) <= _MOST_FOLDERS_ABOVE:
+        places.append((folder := above) / SEED_NAME)
+    for place in places:
+        with contextlib.suppress(OSError, ValueError):
+            saved = open_saved(place) if place.is_file() else None
+            if isinstance(saved, HashingProjection) and seed_line_of(saved) == line:
+                return place, saved
+    return None
+
+
+def seed_for(output: Place, suffix: str = ".seed") -> Place:
+    return output.with_path(os.path.splitext(output.path)[0] + suffix)
 
 
 def saved_if_any(path: Place) -> AnyProjection | None:
@@ -106,6 +135,11 @@ def describe(path: Place) -> tuple[Facts, Facts]:
     saved = open_saved(path)
     if isinstance(saved, str):
         line, more = saved.split("\n")[0], {"seed": saved.split("\n")[0]}
+        if _needs_a_file(line) and (whole := _whole_seed_near(path, line)):
+            more = _facts_beyond_the_line(whole[1]) | {"seed_file": str(whole[0])} | more
+        elif _needs_a_file(line):
+            idf = "perhaps" if text_line.names_a_stop_list(line) else "yes"
+            more = {"idf": f"{idf}, in a seed file that is not beside this one"} | more
     elif isinstance(saved, Sketch):
         line, more = seed_line_of(saved.projection), {"kind": "sketch"}
     else:

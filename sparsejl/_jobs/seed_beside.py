@@ -16,7 +16,7 @@ from .._places.destinations import create
 from .._places.place import Place
 from .._places.whole_files import sync
 from .replacing import earlier_vectors, has_content
-from .saved_seeds import is_saved_file, saved_if_any
+from .saved_seeds import is_saved_file, saved_if_any, seed_for
 
 
 def appearing_with_seed(
@@ -41,10 +41,6 @@ def appearing_with_seed(
             yield
 
     return appearing
-
-
-def seed_for(output: Place, suffix: str = ".seed") -> Place:
-    return output.with_path(os.path.splitext(output.path)[0] + suffix)
 
 
 def check_free(place: Place, force: bool) -> None:

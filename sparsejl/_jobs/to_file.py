@@ -93,6 +93,7 @@ def check_target(target: Target, reader: Reader, k: int, force: bool) -> None:
             f"a .npy has no room for what {option('keep')} names: name a file for it with "
             f"{option('labels')}, or write a .parquet"
         )
+    reader.options.check_ids(BY_SUFFIX.get(output.suffix) == "parquet" or labels is not None)
     if not force:
         refuse_foreign(output, labels, k, target.dtype)
 
@@ -139,6 +140,7 @@ def embed(
         kept=is_table or labels is not None,
         labels=labels is not None,
         expect_rows=lambda count: check_disk_space(output, count * width * dtype.itemsize),
+        is_written=True,
     )
     with contextlib.ExitStack() as last, contextlib.ExitStack() as stack:
         files = [stack.enter_context(place.write_whole()) for place in target.places]

@@ -245,11 +245,12 @@ def test_a_csv_row_of_empty_cells_is_a_record(embedded):
     assert found.any(axis=1).tolist() == [True, False, False]
 
 
-def test_a_number_names_no_column_that_has_a_name(embedded):
-    with pytest.raises(ValueError, match="no column is named '2'"):
-        embedded("a,b\nx,y\n", categorical="a,2")
-    with pytest.raises(ValueError, match="has the key '2'"):
-        embedded('{"a": "x", "b": "y"}', categorical="a,2")
+def test_a_number_in_a_seed_names_no_column_that_has_a_name(tmp_path):
+    F = FeatureProjection(Projection(8, seed=0), categorical="a,2")
+    for content, cause in [("a,b\nx,y\n", "no column is named"), ('{"a": "x", "b": "y"}', "key")]:
+        (tmp_path / "in").write_text(content)
+        with pytest.raises(ValueError, match=f"{cause} '2'"):
+            embed_files(F, tmp_path / "in", tmp_path / "out")
 
 
 @pytest.mark.parametrize("output", ["-o out.parquet", "--output-dir out.parquet"])

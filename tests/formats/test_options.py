@@ -20,7 +20,8 @@ READING = {
     **dict.fromkeys(["one_based", "zero_based"], (bool, False)),
     **dict.fromkeys(["text_column", "categorical", "numeric", "columns"], (NAMES | None, None)),
     "keep": (NAMES, ()),
-    "keep_types": (Mapping[str, str] | None, None),
+    **dict.fromkeys(["keep_types", "split"], (Mapping[str, str] | None, None)),
+    "bad_rows": (Literal["error", "skip"], "error"),
     "drop": (NAMES, ()),
     "format": (Format | None, None),
     "decode_errors": (Literal["strict", "replace"], "strict"),
@@ -61,7 +62,7 @@ def test_an_unknown_option_is_refused():
 @pytest.mark.parametrize(
     "content, in_python, in_the_shell",
     [
-        (b"a,b\nx,y\nz,w\n", "`text_column`", "with --text-column, or"),
+        (b"a,b\nx,y\nz,w\n", "`text_column='b'`", "give --text-column b."),
         (b"just words\n", "`format='lines'`", "give --format lines ("),
         (b"a,b\n1,2\n3,\xe9\n", "`decode_errors='replace'`", "give --decode-errors replace"),
         (b'a,b\n1,2\n3,"4\n', "`quotes=False`", "give --no-quotes"),

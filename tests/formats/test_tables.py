@@ -249,7 +249,11 @@ def test_vector_columns(content, embedded, chunking):
         ("a,b\n1.5,2\n3,4\n5,6,7\n8,9\n", {}, "row 3: its cells number 3, and not 2"),
         ("a;b\n1.5;2,5\n", {}, "row 1, column 'b': '2,5' is ambiguous"),
         ('a,b\n"1,234",2\n', {}, "'1,234' is ambiguous"),
-        ("a,body\n1.5,some words\n", {}, "column 'body' holds text.*`text_column`.*'a', 'body'"),
+        (
+            "a,body\n1.5,some words\n",
+            {},
+            "column 'body' holds text.*`text_column='body'`.*'a', 'body'",
+        ),
         ("a,body\n1,words\n", {"text_column": "text"}, "no column is named 'text'.*'a', 'body'"),
         ("t,t\naa,bb\n", {"text_column": "t"}, "several columns are named 't'"),
         ('n,t\n1,aa\n2,"bb\n3,cc\n', {"text_column": "t"}, "line 3: a quote .* never closed"),
@@ -257,7 +261,7 @@ def test_vector_columns(content, embedded, chunking):
         (
             '{"t": "aa"}\n{"t": [1]}\n',
             {"text_column": "t"},
-            r"row 2, column 't': \[1\] is not text",
+            r"row 2, column 't': 1 is not text",
         ),
         ('{"a": 1.5}\n{"a": null}\n', {}, "row 2, column 'a': the number is missing"),
         ('{"a": 1.5}\n{"a": "x"}\n', {}, "row 2, column 'a'"),

@@ -1,12 +1,23 @@
 """CSV and TSV, which Arrow parses once it is told how the file was saved.
 
 `layout` finds that from the first lines, with `titles` and `header`, and with no need of pyarrow.
-`chunks` cuts the text where `quoting` allows, and `reading` has Arrow split each chunk. All cells
-are then text, of which some are read as `numbers`, and some checked as `categories`.
+`chunks` cuts the text where `quoting` allows, and round any `broken_quotes`. `reading` has Arrow
+split each chunk. All cells are then text, of which some are read as `numbers`, and some checked as
+`categories`.
 """
 
+import re
+
+from ..._base.numbers import is_number
 from ..source import Source
+from ..streams.text import TextStream
+from .header import is_word
 from .layout import looks_like_a_table
+
+
+def is_mostly_words(text: TextStream) -> bool:
+    cells = re.split(r"[\s,;|]+", text.first(2**16).decode(errors="replace"))
+    return sum(map(is_word, cells)) > sum(map(is_number, cells))
 
 
 def sniff(source: Source, head: bytes) -> bool:

@@ -5,7 +5,7 @@ Arrow takes any quotes without a word: an unclosed one swallows the rest of the 
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
@@ -15,33 +15,39 @@ from ..formats import format_by_name
 from ..source import Source
 from ..streams import text as streams
 from . import quoting
+from .broken_quotes import fault_of, stretches
 from .layout import LONGEST_LINE, Layout
 
 _QUOTE, _LF, _CR, _BACKSLASH = b'"\n\r\\'
+
+
+class _BrokenQuote(Exception):
+    pass
 
 
 class Chunks:
     def __init__(self, source: Source, layout: Layout) -> None:
         self._stream, self._layout, self._dialect = source.text, layout, layout.dialect
         self._line = 1 + count_lines(source.text.first(layout.start))
+        self._bad_rows, self._skips = source.bad_rows, source.options.skips_bad_rows
         self._is_edge = np.zeros(256, bool)
         self._is_edge[[_QUOTE, _LF, _CR, ord(layout.dialect.delimiter)]] = True
         self._has_left_backslashes = self._are_escapes_settled = False
+        self._has_breaks = False  # in quoted cells. Only skipping needs to know
         self._joining_line: int | None = None
         # A quoted header shows a writer that quotes, and so does a .csv of one column.
         is_quoted = layout.header is not None and _QUOTE in layout.header.text
         is_column = len(layout.names) == 1 and format_by_name(source.name) != "tsv"
         self._are_quotes_settled = source.options.quotes is not None or is_quoted or is_column
 
-    def __iter__(self) -> Iterator[memoryview]:
+    def __iter__(self) -> Iterator[tuple[memoryview, int]]:
+        """Yields each chunk, and the number of its first line."""
         text, least = b"", 0
         pieces = itertools.chain(filter(None, self._stream.pieces(self._layout.start)), [b""])
         for piece, following in itertools.pairwise(pieces):
             text += piece if following or piece.endswith(b"\n") else piece + b"\n"
             if len(text) >= max(least, streams.CHUNK_BYTES) or not following:
-                end, chunk = self._cut(text, not following)
-                if end:
-                    yield chunk
+                end = yield from self._chunks_of(text, not following)
                 # A long line is tried again once there is twice as much, to keep the time linear.
                 text, least = text[end:], min(2 * (len(text) - end), LONGEST_LINE + 1)
                 if len(text) > LONGEST_LINE:
@@ -53,6 +59,42 @@ class Chunks:
                 f"else {option('quotes', True)}"
             )
 
+    def _chunks_of(
+        self, text: bytes, is_last: bool
+    ) -> Generator[tuple[memoryview, int], None, int]:
+        """Returns the length of the lines that are done with."""
+        line = self._line
+        try:
+            end, chunk = self._cut(text, is_last)
+        except _BrokenQuote:
+            return (yield from self._between_broken_rows(text, is_last))
+        if end:
+            yield chunk, line
+        elif self._skips and len(text) > LONGEST_LINE:
+            return (yield from self._between_broken_rows(text, True))
+        return end
+
+    def _between_broken_rows(
+        self, text: bytes, is_whole: bool
+    ) -> Generator[tuple[memoryview, int], None, int]:
+        text, end = text[: (text.rfind(b"\n") + 1) or text.rfind(b"\r", 0, -1) + 1], 0
+        for start, end, fault, has_an_end in stretches(
+            text, self._dialect, is_whole, self._has_breaks
+        ):
+            part, line = text[start:end], self._line
+            if fault is None:
+                yield self._cut(part, True)[1], line
+                continue
+            if not has_an_end:
+                raise self._bad_quotes(f"{fault}, and nothing shows where its row ends")
+            # Any of its other lines that is as wide as a row may have been one.
+            for number, own in enumerate(part.splitlines()):
+                n_cells = own.count(self._dialect.delimiter.encode()) + 1
+                if not number or (n_cells == len(self._layout.names) > 1):
+                    self._bad_rows.add(line + number, _with_advice(fault))
+            self._line += count_lines(part)
+        return end
+
     def _cut(self, text: bytes, is_last: bool) -> tuple[int, memoryview]:
         """Returns the length of the whole lines that `text` starts with, and those for Arrow."""
         quotes, escapes = _quotes_and_escapes(text, self._dialect)
@@ -63,11 +105,16 @@ class Chunks:
             self._settle_escapes(text, is_last)
             lines = text if is_last else quoting.whole_lines(text, self._dialect)
             if bad := quoting.first_bad_cell(lines, self._dialect):
+                if self._skips:
+                    raise _BrokenQuote
                 self._line += count_lines(lines[: bad.start()])
-                fault = "closes before the end of its cell" if bad[2] else "is never closed"
-                raise self._bad_quotes(f"a quote that opens here {fault}")
+                self._bad_rows.add(self._line, _with_advice(fault_of(bad)))
             end, chunk = len(lines), memoryview(quoting.standard(lines, self._dialect))
-        self._stream.check(memoryview(text)[:end], self._line)
+        if not self._skips:  # or else only the rows that can be parsed are checked
+            self._stream.check(memoryview(text)[:end], self._line)
+        elif not self._has_breaks and len(quotes):
+            n_before = np.searchsorted(offsets_of(chunk, _QUOTE), offsets_of(chunk, _LF))
+            self._has_breaks = bool((n_before % 2).any())
         if self._dialect.quotes and _QUOTE in text:
             self._look_at_quotes(text, end)
         self._line += count_lines(memoryview(text)[:end])
@@ -139,10 +186,11 @@ class Chunks:
             self._joining_line = next((self._line + number for number in joined), None)
 
     def _bad_quotes(self, fault: str) -> ValueError:
-        return ValueError(
-            f"{self._stream.name}, line {self._line}: {fault}. If quotes are plain text, give "
-            f"{option('quotes', False)}"
-        )
+        return ValueError(f"{self._stream.name}, line {self._line}: {_with_advice(fault)}")
+
+
+def _with_advice(fault: str) -> str:
+    return f"{fault}. If quotes are plain text, give {option('quotes', False)}"
 
 
 def _quotes_and_escapes(text: bytes, dialect: quoting.Dialect) -> tuple[np.ndarray, np.ndarray]:

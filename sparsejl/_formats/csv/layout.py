@@ -13,6 +13,7 @@ from ..._base.notices import warn
 from ..._base.numbers import is_number
 from ..._base.wording import option
 from ..._native.parse.line_ends import count_lines
+from ..column_names import numbers_in
 from ..formats import format_by_name
 from ..source import Source
 from ..streams.text import TextStream
@@ -255,7 +256,7 @@ def _has_header(source: Source, reading: _Reading, entries: list[str]) -> bool:
     if len(reading.table[0].cells) != width:
         return not any(map(is_number, reading.table[0].cells))
     words = ",".join([*options.text_column, *options.categorical]).split(",")
-    texts = {int(word) - 1 for word in words if word.strip().isdecimal()}
+    texts = {number - 1 for word in words for number in numbers_in(word, width)}
     if (found := header.is_header(reading.table, texts, options.wants_numbers)) is None:
         raise ValueError(
             f"{source.name}: its first line may be a header or a row. Give "

@@ -15,6 +15,7 @@ from ..._base.deferred import pc
 from ..._base.notices import warn
 from ..._base.numbers import MISSING, NUMBER, quote
 from ..._base.wording import option
+from ..bad_rows import how_to_skip
 from ..source import Source
 from ..tables.table import NotNumbers
 from .layout import Layout
@@ -22,6 +23,7 @@ from .layout import Layout
 _WORDS = {"true": 1.0, "false": 0.0, **dict.fromkeys(MISSING, np.nan)}
 _MARKED = re.compile(r"[+\u2212-]?\d*([.,])\d+([eE].?\d+)?")
 _MAY_BE_GROUPED = re.compile(r"[+\u2212-]?[1-9]\d{0,2}.\d{3}")
+_ANY_NUMBER = r"[+-]?([.,]?[0-9][0-9.,]*(e[+-]?[0-9]+)?|inf|infinity|nan|true|false)"
 _SAMPLED_COLUMNS = 1000
 
 
@@ -85,6 +87,8 @@ class Numbers:
             if not self._n_rows and not any(map(looks_numeric, cells[:, column])):
                 raise NotNumbers(column, pa.string())
             cause = f"{quote(cell := cells[row, column])} is not a number"
+            if is_no_number(cell):
+                cause += f". {how_to_skip()}"
             if looks_numeric(cell) and not self._given:
                 cause = (
                     f"{quote(cell)} is ambiguous. Give {option('decimal', '.')} or "
@@ -103,6 +107,19 @@ class Numbers:
             text = text.replace(other, "")
         is_valid = other not in text and re.fullmatch(NUMBER, text := text.replace(",", "."))
         return float(text) if is_valid else None
+
+
+def is_no_number(cell: str) -> bool:
+    """Whether no choice of marks would make the cell a number, a flag or a missing value."""
+    text = cell.lower().replace("\u2212", "-")
+    return not (text in _WORDS or re.fullmatch(_ANY_NUMBER, text))
+
+
+def may_have_words(cells: pa.Array) -> bool:
+    are_numbers = pc.match_substring_regex(
+        cells.view(pa.binary()), rf"^\s*({_ANY_NUMBER})?\s*$", ignore_case=True
+    )
+    return pc.all(are_numbers).as_py() is False
 
 
 def _marked(cells: Iterable[str]) -> list[re.Match[str]]:

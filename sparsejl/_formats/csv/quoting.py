@@ -3,6 +3,7 @@
 Here a line is a title, the header or a row. A line break within quotes does not end it.
 """
 
+import itertools
 import re
 from collections.abc import Iterator
 from functools import cache
@@ -56,10 +57,18 @@ def whole_lines(text: bytes, dialect: Dialect) -> bytes:
     return text[: 1 + max(mask.rfind(b"\n"), last_cr)]
 
 
+def quoted_cells(text: bytes, dialect: Dialect, start: int = 0) -> Iterator[re.Match[bytes]]:
+    may_have_any = dialect.quotes and text.find(b'"', start) >= 0
+    return _quoted_cell(dialect).finditer(text, start) if may_have_any else iter(())
+
+
+def is_sound(cell: re.Match[bytes]) -> bool:
+    """Whether a cell that starts with a quote ends with one."""
+    return bool(cell[2]) and not cell[3]
+
+
 def first_bad_cell(text: bytes, dialect: Dialect) -> re.Match[bytes] | None:
-    """Finds a cell that starts with a quote, and does not end with one."""
-    cells = _quoted_cell(dialect).finditer(text) if dialect.quotes and b'"' in text else ()
-    return next((cell for cell in cells if cell[3] or not cell[2]), None)
+    return next(itertools.filterfalse(is_sound, quoted_cells(text, dialect)), None)
 
 
 def with_its_escapes(dialect: Dialect, text: bytes, is_whole: bool) -> Dialect:

@@ -3,6 +3,7 @@
 import codecs
 from collections import Counter
 from collections.abc import Iterator
+from itertools import islice
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -15,14 +16,19 @@ from ..._base.names import folded
 from ..._base.notices import warn
 from ..._base.numbers import is_number, quote
 from ..._base.wording import option
+from ..._native.parse.line_ends import count_lines
+from ..._native.parse.utf8 import is_utf8
+from ..bad_rows import BadRow, how_to_skip
 from ..batch import Batch
 from ..source import Source
+from ..tables.advice import SAMPLED_ROWS
 from ..tables.table import Table
 from . import quoting
 from .categories import first_null
 from .chunks import Chunks
+from .header import MOST_COMPARED, is_word
 from .layout import Layout, find_layout
-from .numbers import Numbers
+from .numbers import Numbers, is_no_number, may_have_words
 
 _MANY_COLUMNS = 64  # from here on, Arrow's cost for each column outweighs that for its cells
 
@@ -33,17 +39,23 @@ class _Cells(NamedTuple):
     n_rows: int
     skipped: tuple[str, ...] = ()  # what each line was that is no row
     null: str | None = None  # names a category that may be a missing value
+    bad: tuple[BadRow, ...] = ()
 
 
 def read(source: Source) -> Iterator[Batch]:
     if (layout := find_layout(source)) is None:
         return
     spare = len(layout.names) - 1 if layout.ends_bare else None
-    table = Table(source, [(name,) for name in layout.names], spare=spare)
+    paths, first = [(name,) for name in layout.names], layout.rows[:SAMPLED_ROWS]
+    cells_below = zip(layout.names, zip(*(row.cells for row in first), strict=False), strict=False)
+    sample = {name: [*filter(is_word, below)] for name, below in islice(cells_below, MOST_COMPARED)}
+    table = Table(source, paths, spare=spare, texts={*paths}, sample=sample)
     parser, numbers = _Parser(source, layout, table), Numbers(source, layout, table.numeric)
     skipped, null = Counter[str](), None
     with table.naming_cells():
-        for cells in source.pipeline.map(parser.parse, Chunks(source, layout), len):
+        for cells in source.pipeline.map(parser.parse, Chunks(source, layout), lambda c: len(c[0])):
+            for line, cause in cells.bad:
+                source.bad_rows.add(line, cause)
             skipped.update(cells.skipped)
             null = null or cells.null
             if cells.n_rows:
@@ -63,6 +75,7 @@ class _Parser:
 
     def __init__(self, source: Source, layout: Layout, table: Table) -> None:
         options = self._options = source.options
+        self._stream = source.text
         self._layout, self._table, self._width = layout, table, len(layout.names)
         self._dialect = quoting.Dialect(layout.dialect.delimiter)
         self._is_wide = len(table.numeric) >= _MANY_COLUMNS
@@ -70,6 +83,11 @@ class _Parser:
         stored = [at for at in table.embedded if at < self._width]
         self._first = next(iter(stored or table.needed), 0)
         self._categorical = [at for at in stored if options.fields and at not in table.numeric]
+        marks, fields = (
+            options.marks_of_fields(),
+            zip(table.embedded, options.categorical, strict=False),
+        )
+        self._split_at_commas = {at for at, field in fields if marks.get(field) == ","}
         # Elsewhere a late value in the last column is neither left out nor a sign of a shift.
         is_short = layout.header is not None and len(layout.header.cells) < self._width
         self._checks_spare = table.ignores_spare and (options.wants_numbers or is_short)
@@ -90,16 +108,19 @@ class _Parser:
         cells += [case(c) for c in cells for case in (bytes.lower, bytes.upper, bytes.title)]
         self._headings = {mark + c for c in cells if c for mark in (b"", codecs.BOM_UTF8)}
 
-    def parse(self, text: memoryview) -> _Cells:
+    def parse(self, chunk: tuple[memoryview, int]) -> _Cells:
+        text, first_line = chunk
         try:
             cells = self._split(text)
             is_tidy = not (self._may_have_empty_rows(cells, text) or self._may_have_header(cells))
         except pa.ArrowInvalid:
             is_tidy = False
+        if is_tidy and self._options.skips_bad_rows:
+            is_tidy = is_utf8(text) and not (cells.numbers and may_have_words(cells.numbers))
         if not is_tidy:
-            rows, skipped = self._only_rows(bytes(text))
+            rows, skipped, bad = self._only_rows(bytes(text), first_line)
             cells = self._split(memoryview(rows)) if rows else _Cells({}, None, 0)
-            cells = cells._replace(skipped=skipped)
+            cells = cells._replace(skipped=skipped, bad=bad)
         if cells.n_rows and self._checks_spare:
             for row, cell in enumerate(
                 cells.columns[self._width - 1].view(pa.binary()).to_pylist()
@@ -110,7 +131,8 @@ class _Parser:
                     raise BadCell(row, self._width - 1, cause)
         has_decimal_commas = self._dialect.delimiter == ";" or self._options.decimal == ","
         for at in self._categorical if cells.n_rows else ():
-            if (null := first_null(cells.columns[at], at, has_decimal_commas)) and not cells.null:
+            commas = has_decimal_commas and at not in self._split_at_commas
+            if (null := first_null(cells.columns[at], at, commas)) and not cells.null:
                 cells = cells._replace(null=f"{quote(null)} in column {self._layout.names[at]!r}")
         return cells
 
@@ -153,26 +175,39 @@ class _Parser:
         rows = rows[np.isin(data[offsets[rows]], list({name[0] for name in self._headings}))]
         return any(data[offsets[r] : offsets[r + 1]].tobytes() in self._headings for r in rows)
 
-    def _only_rows(self, text: bytes) -> tuple[bytes, tuple[str, ...]]:
-        """Takes out the lines that are no rows, or says which row is at fault."""
-        rows, skipped = list[bytes](), []
+    def _only_rows(
+        self, text: bytes, number: int
+    ) -> tuple[bytes, tuple[str, ...], tuple[BadRow, ...]]:
+        """Takes out the lines that are no rows, and any bad rows that are to be skipped. `number`
+        is that of the first line."""
+        rows, skipped, bad = list[bytes](), [], []
         for cells, line, _ in quoting.lines_of(text, self._dialect):
             is_even = len(cells) == self._width
             if not any(cells) and b'"' not in line and not (is_even and self._keeps_empty):
                 skipped += ["empty rows"] * is_even
             elif self._is_header(cells, len(rows)):
                 skipped.append("repeats of the header")
-            elif is_even:
+            elif not (cause := self._fault(cells)):
+                self._stream.check(line, number)
                 rows.append(line)
+            elif self._options.skips_bad_rows:
+                bad.append((number, cause))
             else:
-                raise BadCell(
-                    len(rows),
-                    None,
-                    f"its cells number {len(cells)}, and not {self._width}, with "
-                    f"{self._dialect.delimiter!r} taken as the separator ({option('delimiter')} "
-                    "names another)",
-                )
-        return b"".join(rows), tuple(skipped)
+                raise BadCell(len(rows), None, f"{cause}. {how_to_skip()}")
+            number += count_lines(line)
+        return b"".join(rows), tuple(skipped), tuple(bad)
+
+    def _fault(self, cells: list[str]) -> str | None:
+        if len(cells) != self._width:
+            return (
+                f"its cells number {len(cells)}, and not {self._width}, with "
+                f"{self._dialect.delimiter!r} taken as the separator ({option('delimiter')} "
+                "names another)"
+            )
+        for at in self._table.numeric if self._options.skips_bad_rows else ():
+            if is_no_number(cells[at]):
+                return f"{quote(cells[at])} in column {self._layout.names[at]!r} is not a number"
+        return None
 
     def _is_header(self, cells: list[str], row: int) -> bool:
         if len(cells) != len(self._header) or folded(cells[-1]) not in self._header:

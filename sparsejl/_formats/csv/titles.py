@@ -6,6 +6,8 @@ from collections.abc import Sequence
 
 from ..._base.names import folded
 from ..._base.numbers import is_number
+from ..._features.dotted_names import spellings
+from ..column_names import is_range, numbers_in
 from .header import MOST_COMPARED, is_word
 from .quoting import Line
 
@@ -23,9 +25,9 @@ def extent(line: Line) -> int:
 
 
 def names_among(entries: Sequence[str], width: int) -> list[str]:
-    """Returns the parts of the user's entries that are not numbers of columns."""
+    """Returns the parts of the user's entries that are not numbers or ranges of columns."""
     parts = (part.strip() for entry in entries for part in entry.split(","))
-    return [p for p in parts if not (p.isdecimal() and len(p) < 9 and 1 <= int(p) <= width)]
+    return [p for p in parts if not 0 < (numbers_in(p, width) or [0])[-1] <= width]
 
 
 def named_header(lines: list[Line], entries: Sequence[str]) -> int | None:
@@ -50,7 +52,11 @@ def _has_names(line: Line, entries: Sequence[str]) -> bool:
     cells = set(map(folded, line.cells))
     width = len(line.cells) + 1  # R's header has no cell for its row names
     rest = names_among([entry for entry in entries if folded(entry) not in cells], width)
-    return bool(names_among(entries, width)) and cells.issuperset(map(folded, rest))
+    # A dotted name may lead into a cell's JSON, and a heading such as 18-24 looks like a range.
+    is_named = names_among(entries, width) or any(
+        is_range(part) and folded(part) in cells for entry in entries for part in entry.split(",")
+    )
+    return bool(is_named) and all(cells & {k for k, _ in spellings(folded(n))} for n in rest)
 
 
 def _n_filled(line: Line) -> int:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple, cast
 
 from ..._base.numbers import exact_float
+from ..bad_rows import BadRows
 from ..streams import text
 
 Row = dict[str, Any]
@@ -26,18 +27,26 @@ def decoder_for(keeps_digits: bool) -> json.JSONDecoder:
     return json.JSONDecoder(strict=False, parse_float=exact_float if keeps_digits else None)
 
 
-def objects_of(name: str, lines: Lines, decoder: json.JSONDecoder) -> Iterator[Row]:
+def objects_of(
+    stream: text.TextStream, lines: Lines, decoder: json.JSONDecoder, bad_rows: BadRows
+) -> Iterator[Row]:
+    """A line that was cut off may end in half a character, so only sound lines are checked."""
     parts = (part for line in io.BytesIO(lines.text) for part in line.splitlines())
     for number, raw in enumerate(parts, lines.first_line):
-        line, end = raw.decode(errors="surrogateescape").rstrip(_SPACES), 0
-        while end < len(line):
-            try:
+        line, end, rows = raw.decode(errors="surrogateescape").rstrip(_SPACES), 0, []
+        try:
+            while end < len(line):
                 row, end = decoder.raw_decode(line, _past_space(line, end))
-            except (ValueError, RecursionError) as error:
-                raise ValueError(f"{name}, line {number}: {_cause(error)}") from None
-            if not isinstance(row, dict):
-                raise ValueError(f"{name}, line {number}: this is JSON, but not an object")
-            yield row
+                rows.append(row)
+        except (ValueError, RecursionError) as error:
+            bad_rows.add(number, _cause(error))
+            continue
+        if not all(isinstance(row, dict) for row in rows):
+            bad_rows.add(number, "this is JSON, but not an object")
+            continue
+        if not line.isascii():
+            stream.check(raw, number)
+        yield from rows
 
 
 def _cause(error: Exception) -> str:

@@ -9,18 +9,22 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.json
 
-from ..._arrays.arrow_columns import as_floats, nulls_of
+from ..._arrays.arrow_columns import as_floats, list_lengths, nulls_of
 from ..._arrays.faults import BadCell
 from ..._base.deferred import pc
 from ..._base.numbers import EXACT_INTEGERS, LONG_NUMBER, survives_float64
 from ..._base.wording import option
 from ..._features.dotted_names import spellings
+from ..._native.parse.line_ends import count_lines
+from ..._native.parse.utf8 import is_utf8
 from ..agreement import HAS_FIELD
+from ..bad_rows import BadRows
 from ..batch import Batch
 from ..column_names import absent_columns, has_column, leads_to_a_name, listing
 from ..source import Source
 from ..streams import text
 from ..tables import python_vectors
+from ..tables.advice import SAMPLED_ROWS
 from ..tables.table import NotNumbers, Path, Table
 from ..tables.typed_columns import columns_at
 from . import values
@@ -30,27 +34,31 @@ from .values import BOOL, FLOAT, TEXT
 Chunk = Lines | list[Row]
 _Types = dict[int, pa.DataType]
 _SAMPLED_ROWS = 200
+_TEXTS = pa.list_(TEXT)
 
 
 def read(source: Source) -> Iterator[Batch]:
     options, decoder = source.options, decoder_for(bool(source.options.keep))
 
-    def rows_of(chunk: Chunk) -> Iterator[Row]:
-        return objects_of(source.name, chunk, decoder) if isinstance(chunk, Lines) else iter(chunk)
+    def rows_of(chunk: Chunk, bad_rows: BadRows = source.bad_rows) -> Iterator[Row]:
+        if isinstance(chunk, Lines):
+            return objects_of(source.text, chunk, decoder, bad_rows)
+        return iter(chunk)
 
-    chunks: Iterator[Chunk] = (
-        Lines(*each) for each in source.text.chunks() if not each[0].isspace()
-    )
+    texts = source.text.chunks(is_checked=not options.skips_bad_rows)
+    chunks: Iterator[Chunk] = (Lines(*each) for each in texts if not each[0].isspace())
     if source.text.first(2**16).lstrip().startswith(b"["):
         chunks = Array(source.text, decoder).chunks()
     first = list(itertools.islice(chunks, max(1, text.SAMPLE_BYTES // text.CHUNK_BYTES)))
-    rows = itertools.chain.from_iterable(map(rows_of, first))
+    bad_in_sample = BadRows(source.name, options.skips_bad_rows)  # which are met again below
+    rows = (row for chunk in first for row in rows_of(chunk, bad_in_sample))
     sample = list(itertools.islice(rows, _SAMPLED_ROWS))
     given = options.column_names()
     found = {".".join(path) for path in _paths(sample, (), given)}
     if not all(entry in found or found.issuperset(entry.split(",")) for entry in given):
         sample += rows
     if not sample:
+        bad_in_sample.report(0)
         return
     if len(sample) == 1 and _holds_columns(sample[0]) and "." not in "".join(given):
         raise ValueError(
@@ -68,7 +76,9 @@ def read(source: Source) -> Iterator[Batch]:
 
     chunks = itertools.chain((first.pop(0) for _ in range(len(first))), chunks)
     for chunk, types, arrays in source.pipeline.map(parse, chunks, lambda chunk: len(chunk[0])):
-        if arrays and types is parser.types:
+        if types is not parser.types:  # so that no result depends on how far the threads had got
+            *_, arrays = parse(chunk)
+        if arrays:
             yield table.batch(arrays, len(next(iter(arrays.values()))))
             continue
         for batch in parser.by_python(list(rows_of(chunk))):
@@ -100,7 +110,8 @@ def _table_of(source: Source, sample: list[Row]) -> tuple[Table, list[str]]:
             f"have that key, name its type with {option('keep_types')}"
         )
     paths += [tuple(name.split(".")) for name in absent + left_out]
-    return Table(source, paths, absent=absent), absent
+    first = {key: [row.get(key) for row in sample[:SAMPLED_ROWS]] for key, *_ in paths}
+    return Table(source, paths, absent=absent, sample=first), absent
 
 
 def _paths(rows: list[Row], above: Path, wanted: list[str]) -> Iterator[Path]:
@@ -109,8 +120,22 @@ def _paths(rows: list[Row], above: Path, wanted: list[str]) -> Iterator[Path]:
     for key in dict.fromkeys(itertools.chain.from_iterable(rows)):
         yield (path := (*above, key))
         if is_dotted and leads_to_a_name(path, wanted):
-            inner = [row[key] for row in rows if type(row.get(key)) is dict]
-            yield from _paths(inner, path, wanted)
+            yield from _paths(_objects_at(rows, key)[0], path, wanted)
+
+
+def _objects_at(rows: list[Row], key: str) -> tuple[list[Row], int]:
+    """Returns the objects under a key, and the depth of the lists that hold them."""
+    found, objects, depth = [row.get(key) for row in rows], list[Row](), -1
+    while found:
+        objects += (value for value in found if type(value) is dict)
+        found, depth = [item for value in found if type(value) is list for item in value], depth + 1
+    return objects, depth
+
+
+def _list_depths(rows: list[Row], path: Path) -> Iterator[tuple[Path, int]]:
+    for end, key in enumerate(path[:-1], 1):
+        rows, depth = _objects_at(rows, key)
+        yield path[:end], depth
 
 
 class _Parser:
@@ -127,6 +152,8 @@ class _Parser:
         self._named = {table.names[at] for at in {*table.needed, *table.dropped}}
         self._embedded, self._amounts = {*table.embedded}, {*table.numeric} - {*table.kept.values()}
         self._takes_all = source.options.wants_numbers and not source.options.columns
+        depths = (each for path in self._paths.values() for each in _list_depths(sample, path))
+        self._lists = {path: depth for path, depth in depths if depth > 0}
         self.types: _Types = dict.fromkeys(self._paths, values.NULL)
         with table.naming_cells():
             self._learn({at: values.values_at(sample, table.names[at], at) for at in self._paths})
@@ -151,11 +178,17 @@ class _Parser:
         }
         if options.wants_numbers and not table.n_rows and type(first) in kinds:
             raise NotNumbers(at, kinds[type(first)])
-        return TEXT if options.text_column else BOOL if type(first) is bool else FLOAT
+        if options.text_column:
+            is_list = self.types[at] == _TEXTS if first is None else type(first) is list
+            return _TEXTS if is_list else TEXT
+        return BOOL if type(first) is bool else FLOAT
 
     def by_arrow(self, text: bytes, types: _Types) -> dict[int, pa.Array] | None:
         """Parses a chunk on any thread. Returns None if `by_python` must do it."""
-        if not (fields := _fields({self._paths[at]: kind for at, kind in types.items()})):
+        if not (fields := _fields({self._paths[at]: k for at, k in types.items()}, self._lists)):
+            return None
+        skips = self._options.skips_bad_rows  # and so the text has not been checked
+        if skips and self._options.is_strict and not is_utf8(text):
             return None
         try:
             parsed = pyarrow.json.read_json(
@@ -168,8 +201,10 @@ class _Parser:
             )
             if not len(parsed) or not self._known.issuperset(parsed.column_names):
                 return None
+            if skips and len(parsed) != count_lines(text) + (not text.endswith(b"\n")):
+                return None  # Arrow may have made one row of two broken lines
             columns = columns_at(parsed.combine_chunks().to_batches()[0], self._paths)
-            gappy = [self._paths[at] for at, column in columns.items() if column.null_count]
+            gappy = [self._paths[at] for at, column in columns.items() if _has_gaps(column)]
             if gappy and _has_other_spellings(text, gappy):
                 return None
         except (pa.ArrowException, UnicodeError):
@@ -236,6 +271,13 @@ class _Parser:
                     raise BadCell(number, None, f"it has the key {key!r}, {cause}")
 
 
+def _has_gaps(column: pa.Array) -> bool:
+    """A field within lists comes as a large list, which is empty where a row lacks it."""
+    if pa.types.is_large_list(column.type):
+        return bool(column.values.null_count) or not list_lengths(column).all()
+    return bool(column.null_count)
+
+
 def _has_other_spellings(text: bytes, paths: list[Path]) -> bool:
     """Whether a key in another letter case, or with its dots elsewhere, may explain some nulls."""
     patterns = set()
@@ -254,15 +296,25 @@ def _has_other_spellings(text: bytes, paths: list[Path]) -> bool:
     return bool(patterns) and pc.match_substring_regex(whole, pattern)[0].as_py()
 
 
-def _fields(types: dict[Path, pa.DataType]) -> list[tuple[str, pa.DataType]] | None:
-    """Returns the fields of Arrow's schema, or None if one wanted column lies inside another."""
+def _fields(
+    types: dict[Path, pa.DataType], lists: dict[Path, int], above: Path = ()
+) -> list[tuple[str, pa.DataType]] | None:
+    """Returns the fields of Arrow's schema, or None if one wanted column lies inside another.
+    `lists` has the depth of the lists at each path that has any."""
     groups: dict[str, dict[Path, pa.DataType]] = {}
     for path, kind in types.items():
         groups.setdefault(path[0], {})[path[1:]] = kind
     fields = []
     for key, inner in groups.items():
-        nested = None if () in inner else _fields(inner)
+        nested = None if () in inner else _fields(inner, lists, (*above, key))
         if nested is None and list(inner) != [()]:
             return None
-        fields.append((key, inner[()] if nested is None else pa.struct(nested)))
+        kind = inner[()] if nested is None else pa.struct(nested)
+        if nested is None and any(above[: len(path)] == path for path in lists):
+            if not pa.types.is_list(kind):
+                return None
+            kind = kind.value_type  # since the column's type is that of all its items together
+        for _ in range(0 if nested is None else lists.get((*above, key), 0)):
+            kind = pa.list_(kind)
+        fields.append((key, kind))
     return fields

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import reprlib
+from collections.abc import Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -16,6 +17,7 @@ from ..bad_bytes import with_bad_bytes
 from ..options import ReadOptions
 from ..spelling import as_text
 from ..tables import python_vectors
+from ..tables.table import NotText
 from .objects import Row
 
 NULL, BOOL, INTEGER, FLOAT, TEXT = pa.null(), pa.bool_(), pa.int64(), pa.float64(), pa.string()
@@ -91,18 +93,30 @@ def embedded_column(values: list[Any], options: ReadOptions) -> pa.Array:
     """Makes an array of texts, numbers or vectors."""
     if options.vector_column is not None:
         return python_vectors.from_objects(values)
+    if options.text_column:
+        texts = [v if type(v) is str else _joined(row, v) for row, v in enumerate(values)]
+        return _strings(texts, "replace" if options.is_strict else None)
     for row, value in enumerate(values):
         is_number = isinstance(value, float) or (isinstance(value, int) and abs(value) < 2**1023)
-        if not (_is_missing(value) or (type(value) is str if options.text_column else is_number)):
-            what = "text" if options.text_column else "a number"
-            raise BadCell(row, 0, f"{reprlib.repr(value)} is not {what}")
-    if not options.text_column:
-        return kept_column(values, FLOAT, True, 0)
-    texts = [value if type(value) is str else None for value in values]
-    return _strings(texts, "replace" if options.is_strict else None)
+        if not (_is_missing(value) or is_number):
+            raise BadCell(row, 0, f"{reprlib.repr(value)} is not a number")
+    return kept_column(values, FLOAT, True, 0)
 
 
-def _strings(texts: list[str | None], errors: str | None) -> pa.Array:
+def _joined(row: int, value: object) -> str:
+    """Joins the texts in a list, and in any lists within it."""
+    texts, waiting = [], [value]
+    while waiting:
+        if type(item := waiting.pop()) is list:
+            waiting += reversed(item)
+        elif type(item) is str:
+            texts.append(item)
+        elif not _is_missing(item):
+            raise NotText(row, 0, f"{reprlib.repr(item)} is", [value])
+    return " ".join(filter(None, texts))
+
+
+def _strings(texts: Sequence[str | None], errors: str | None) -> pa.Array:
     """The texts may hold lone surrogates. With no `errors`, those stay invalid UTF-8, so that
     `bad_bytes` counts them as it replaces them."""
     encoded = [t and (t.encode(errors=errors) if errors else with_bad_bytes(t)) for t in texts]

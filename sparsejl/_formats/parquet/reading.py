@@ -19,7 +19,14 @@ from ..batch import Batch
 from ..output_names import COLUMNS_KEY, SEED_KEY
 from ..source import Source
 from ..tables.table import Table
-from ..tables.typed_columns import columns_at, in_slices, naming_damage, table_of, type_at
+from ..tables.typed_columns import (
+    columns_at,
+    in_slices,
+    naming_damage,
+    stored_path,
+    table_of,
+    type_at,
+)
 from .kept_types import KeptTypes
 
 _BYTES_AT_A_TIME = 2 * limits.MIB
@@ -77,14 +84,15 @@ def _parts(
     group, schema, options = file.metadata.row_group(number), file.schema_arrow, source.options
     paths = {at: table.paths[at] for at in table.needed}
     # Arrow would copy a categorical column's dictionary into every part, so it is read whole.
-    kinds = {at: type_at(schema, path) for at, path in paths.items()}
+    stored = {at: stored_path(schema, path) for at, path in paths.items()}
+    kinds = {at: type_at(schema, path) for at, path in stored.items()}
     coded = {at: paths.pop(at) for at, kind in kinds.items() if pa.types.is_dictionary(kind)}
     whole = {}
     if coded:
         part = file.read_row_group(number, list(map(".".join, coded.values())), use_threads=False)
         whole = columns_at(part.combine_chunks().to_batches()[0], coded)
     read = partial(file.iter_batches, row_groups=[number], use_threads=False)
-    read = partial(read, columns=list(map(".".join, paths.values())))
+    read = partial(read, columns=[".".join(stored[at]) for at in paths])
     row_bytes = max(8 * len(paths), group.total_byte_size // group.num_rows, 1)
     if options.vector_column is not None:  # a list of zeros takes no room in the file
         row_bytes = max([row_bytes, *(first.nbytes for first in itertools.islice(read(1), 1))])

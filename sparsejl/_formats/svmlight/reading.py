@@ -13,29 +13,29 @@ from ..._base.numbers import NUMBER, number_fault, quote, whole_number
 from ..._base.wording import option
 from ..._native.parse import svmlight as parser
 from ..agreement import HAS_INDEX_0
+from ..bad_rows import BadRow
 from ..batch import Batch
 from ..source import Source
 
 _HEADER = re.compile(rb"\s*([0-9]{1,20})[ \t]+([0-9]{1,20})[ \t]+([0-9]{1,20})[ \t]*[\r\n]")
 _MOST_CLASSES = 32
+_NOT_ONE_BASED = "so the file is not one-based"
 
 
 def read(source: Source) -> Iterator[Batch]:
     name, options, keeps = source.name, source.options, source.wanted.kept
     declared, chunks = _take_header(source.text.chunks(is_checked=False))
 
-    def parse(numbered: tuple[bytes, int]) -> tuple[Csr, bytes, np.ndarray]:
+    def parse(numbered: tuple[bytes, int]) -> tuple[Csr, bytes, np.ndarray, list[BadRow]]:
         chunk, first_line = numbered
         chunk += b"" if chunk.endswith((b"\n", b"\r")) else b"\n"
+        bad: list[BadRow] = []
         try:
-            values, ids, indptr, labels, lines, blank_lines, _ = parser.parse(
-                chunk, options.one_based, bool(options.weighted_labels)
-            )
-        except parser.BadToken as error:
-            line, offset, at_label = error.args
-            is_first = not chunk[max(0, offset - 99) : offset].rstrip(b" \t")[-1:].strip()
-            cause = _explain(chunk[offset : offset + 1000], at_label, is_first, options.one_based)
-            raise ValueError(f"{name}, line {first_line + line}: {cause}") from None
+            parsed = parser.parse(chunk, options.one_based, bool(options.weighted_labels))
+        except parser.BadToken:
+            chunk, bad = _without_bad_rows(source, chunk, first_line)
+            parsed = parser.parse(chunk, options.one_based, bool(options.weighted_labels))
+        values, ids, indptr, labels, lines, blank_lines, _ = parsed
         if len(blank_lines) and not declared and b" " in (texts := chunk.splitlines()):
             raise ValueError(
                 f"{name}, line {first_line + texts.index(b' ')}: it is blank but for a space, as "
@@ -44,10 +44,12 @@ def read(source: Source) -> Iterator[Batch]:
             )
         # Rounding the width up lets one table of columns serve chunk after chunk.
         width = 2 ** int(ids.max(initial=0)).bit_length()
-        return Csr(values, ids, indptr, width), labels, lines + first_line
+        return Csr(values, ids, indptr, width), labels, lines + first_line, bad
 
     row, has_label, has_value, signs = 0, False, False, set[str]()
-    for band, labels, lines in source.pipeline.map(parse, chunks, lambda chunk: len(chunk[0])):
+    for band, labels, lines, bad in source.pipeline.map(parse, chunks, lambda each: len(each[0])):
+        for line, cause in bad:
+            source.bad_rows.add(line, cause)
         has_label, has_value = has_label or len(labels) > len(lines), has_value or band.size > 0
         if band.size and not has_label:
             signs |= _signs_of_weights(band)
@@ -58,7 +60,7 @@ def read(source: Source) -> Iterator[Batch]:
         kept = {"label": labels.decode().splitlines()} if keeps else {}
         yield Batch(name, band, row, kept, lines, width=declared.n_features if declared else 0)
         row += len(lines)
-    if declared and row != declared.n_rows:
+    if declared and not row <= declared.n_rows <= row + source.bad_rows.count:
         raise ValueError(f"{name}: its header declares {declared.n_rows} rows, and it holds {row}")
     if declared or not has_value:  # a header settles the first index and the labels
         return
@@ -71,6 +73,23 @@ def read(source: Source) -> Iterator[Batch]:
         )
     if not has_label and source.wanted.labels:
         warn(f"{name}: no row has a label, so its lines in the file of labels are blank")
+
+
+def _without_bad_rows(source: Source, chunk: bytes, first_line: int) -> tuple[bytes, list[BadRow]]:
+    """Parses each line alone. A comment in place of a bad one keeps the line numbers."""
+    options, lines, bad = source.options, chunk.splitlines(), []
+    for number, text in enumerate(lines):
+        try:
+            parser.parse(text + b"\n", options.one_based, bool(options.weighted_labels))
+        except parser.BadToken as error:
+            _, offset, at_label = error.args
+            is_first = not text[:offset].strip()
+            cause = _explain(text[offset : offset + 1000], at_label, is_first, options.one_based)
+            if cause.endswith(_NOT_ONE_BASED):  # which is a fault of every row
+                raise ValueError(f"{source.name}, line {first_line + number}: {cause}") from None
+            bad.append((first_line + number, cause))
+            lines[number] = b"#"
+    return b"\n".join([*lines, b""]), bad
 
 
 def _signs_of_weights(band: Csr) -> set[str]:
@@ -144,5 +163,5 @@ def _explain(text: bytes, at_label: bool, is_first: bool, one_based: bool) -> st
     if number >= 2**64:
         return f"the index in {quote(token)} is above 2**64 - 1"
     if number == 0 and one_based:
-        return f"{quote(token)} has the index 0, so the file is not one-based"
+        return f"{quote(token)} has the index 0, {_NOT_ONE_BASED}"
     return f"the value in {quote(token)} {number_fault(value)}"

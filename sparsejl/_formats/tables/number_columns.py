@@ -28,6 +28,7 @@ class NumberColumns:
         self,
         source: Source,
         names: list[str],
+        last: int,
         rest: list[int],
         indexes: Collection[str],
         categories: Collection[str],
@@ -36,7 +37,7 @@ class NumberColumns:
         self._categories = categories
         expected = source.agreement.feature_names or options.seed_columns
         if options.columns:
-            positions = positions_of(source.name, options.columns, names)
+            positions = positions_of(source.name, options.columns, names, last)
         else:
             positions = [at for at in rest if not _is_index(names[at], at, indexes, expected)]
         if not positions:

@@ -8,19 +8,28 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..._arrays.arrow_columns import as_floats, from_numpy, is_list, is_numeric, is_text
+from ..._arrays.arrow_columns import as_floats, from_numpy, is_numeric, is_text
 from ..._arrays.arrow_vectors import Vectors
 from ..._arrays.faults import BadCell
 from ..._base.names import folded
-from ..._base.wording import both_fields, option, plain_text_formats
+from ..._base.wording import option
+from ..._features.dotted_names import spellings
 from ..._native.parse.line_ends import offsets_of
 from ..._native.text.documents import Documents
 from ..._text.texts import arrow_documents
 from ..agreement import HAS_FIELD, LENGTH
 from ..batch import Batch
-from ..column_names import find_column, find_columns, has_column, listing, positions_of
+from ..column_names import (
+    absent_columns,
+    find_column,
+    find_columns,
+    has_column,
+    listing,
+    positions_of,
+)
 from ..source import Source
-from . import python_vectors
+from . import advice, python_vectors
+from .nested import field_in_json, joined
 from .number_columns import NumberColumns
 
 Path = tuple[str, ...]  # a column's name, and those of the fields inside it
@@ -29,6 +38,11 @@ _CR = ord("\r")
 
 class NotNumbers(Exception):
     """The args are a column's index among those being converted, and its type."""
+
+
+class NotText(Exception):
+    """The args are a row, a column's index among those being converted, what it holds in words,
+    and some of its values."""
 
 
 class Table:
@@ -48,6 +62,8 @@ class Table:
         categories: Collection[str] = (),  # those that it stores as categories
         absent: Collection[str] = (),  # the fields that it has not shown yet
         spare: int | None = None,  # a column that is only a separator at the end of each line
+        texts: Collection[Path] = (),  # the columns of text, which may be JSON
+        sample: advice.Sample | None = None,  # for messages, unless the batches have arrays
     ) -> None:
         name, options = self.name, self._options = source.name, source.options
         self.paths = sorted(paths, key=lambda path: len(path) > 1)
@@ -57,22 +73,29 @@ class Table:
             if folded(column) not in map(folded, self.names):
                 self.partitions[len(self.names)] = value
                 self.names.append(column)
-        self.n_rows, self._agreement = 0, source.agreement
-        self.kept = find_columns(name, options.keep, self.names)
-        self.dropped = set(find_columns(name, options.drop, self.names).values())
+        self.n_rows, self._agreement, self._sample = 0, source.agreement, sample
+        last = sum(len(path) == 1 and path[0] not in absent for path in self.paths)
+        while last and (last - 1 == spare or self.names[last - 1] in indexes):
+            last -= 1
+        source.wanted.expect_columns(self.names[:last])
+        self.kept = find_columns(name, options.keep, self.names, last)
+        self.dropped = set(positions_of(name, options.drop, self.names, last))
+        self.in_json = self._fields_in_json(texts)
         self.numeric: list[int] = []
         if options.fields:
             self.embedded = self._fields(absent)
             self.numeric = self.embedded[len(options.categorical) :]
         elif options.text_column:
-            self.embedded = positions_of(name, options.text_column, self.names)
+            self.embedded = positions_of(name, options.text_column, self.names, last)
         elif options.vector_column is not None:
-            self.embedded = [find_column(name, options.vector_column, self.names)]
+            self.embedded = positions_of(name, [options.vector_column], self.names, last)
+            if len(self.embedded) > 1:
+                raise ValueError(f"{option('vector_column')} takes one column")
             self._vectors = Vectors(source.agreement.first(LENGTH))
         else:
             taken = {*self.kept.values(), *self.dropped, spare}
             rest = [at for at, path in enumerate(self.paths) if len(path) == 1 and at not in taken]
-            self._numbers = NumberColumns(source, self.names, rest, indexes, categories)
+            self._numbers = NumberColumns(source, self.names, last, rest, indexes, categories)
             self.embedded = self.numeric = self._numbers.positions
         self.numeric = [at for at in self.numeric if at not in self.partitions]
         for at in self.dropped.intersection(self.embedded):
@@ -80,6 +103,20 @@ class Table:
                 f"{name}: {option('drop')} names the column {self.names[at]!r}, which is embedded"
             )
         self.ignores_spare = spare is not None and spare not in {*self.needed, *self.dropped}
+
+    def _fields_in_json(self, texts: Collection[Path]) -> dict[int, tuple[int, str]]:
+        """Adds the dotted names that lead into a column of text. Returns for each that column, and
+        the rest of the name."""
+        options, found = self._options, {}
+        for name in [*absent_columns(options.text_column, self.names), *options.categorical]:
+            for key, rest in () if has_column(name, self.names) else spellings(name):
+                if rest and has_column(key, self.names):
+                    at = find_column(self.name, key, self.names)
+                    if at < len(self.paths) and self.paths[at] in texts:
+                        found[len(self.names)] = at, rest
+                        self.names.append(name)
+                    break
+        return found
 
     def _fields(self, absent: Collection[str]) -> list[int]:
         fields = self._options.embedded_names()
@@ -99,7 +136,8 @@ class Table:
     @property
     def needed(self) -> list[int]:
         """The positions of the columns to read from the file."""
-        positions = dict.fromkeys([*self.embedded, *self.kept.values()])
+        outer = (self.in_json.get(at, (at,))[0] for at in self.embedded)
+        positions = dict.fromkeys([*outer, *self.kept.values()])
         return [at for at in positions if at not in self.partitions]
 
     @property
@@ -122,7 +160,10 @@ class Table:
             arrays[at] = pa.array([self.partitions[at]] * n_rows, pa.string())
         kept = {name: arrays[at] for name, at in self.kept.items()}
         options, width = self._options, None
-        with self.naming_cells(self.embedded):
+        for at, (outer, rest) in self.in_json.items():
+            with self.naming_cells([at]):
+                arrays[at] = field_in_json(arrays[outer], rest, bool(options.fields))
+        with self.naming_cells(self.embedded, arrays):
             if options.fields:
                 if numbers is not None:
                     weights = map(from_numpy, np.ascontiguousarray(numbers.T))
@@ -149,41 +190,47 @@ class Table:
         return band
 
     @contextlib.contextmanager
-    def naming_cells(self, positions: Sequence[int] | None = None) -> Iterator[None]:
+    def naming_cells(
+        self, positions: Sequence[int] | None = None, arrays: Mapping[int, pa.Array] = {}
+    ) -> Iterator[None]:
         """Words the faults of the next batch, which count their column within `positions`."""
         try:
             yield
         except NotNumbers as fault:
             at, kind = fault.args
-            raise self._not_numbers(self.names[positions[at] if positions else at], kind) from None
+            name = self.names[positions[at] if positions else at]
+            sample = self._sample or {self.names[n]: _first(each) for n, each in arrays.items()}
+            way = f"Name it in {option('categorical')}"
+            if not self._options.fields:
+                way = advice.for_numbers(name, kind, sample, self.names)
+            cause = f"column {name!r} holds {advice.in_words(kind)}, not numbers"
+            raise ValueError(f"{self.name}: {cause}. {way}") from None
+        except NotText as fault:
+            row, at, what, values = fault.args
+            name = self.names[positions[at] if positions else at]
+            where = f"{self.name}, row {self.n_rows + row + 1}, column {name!r}"
+            raise ValueError(
+                f"{where}: {what} not text. {advice.for_texts(name, values)}"
+            ) from None
         except BadCell as fault:
             row, at, cause = fault.args
             at = positions[at] if positions and at is not None else at
             column = "" if at is None else f", column {self.names[at] or str(at + 1)!r}"
             raise ValueError(f"{self.name}, row {self.n_rows + row + 1}{column}: {cause}") from None
 
-    def _not_numbers(self, column: str, kind: pa.DataType) -> ValueError:
-        what = "text" if is_text(kind) else f"{kind} values"
-        fault = f"{self.name}: column {column!r} holds {what}, not numbers"
-        if self._options.fields:
-            return ValueError(f"{fault}. Name it in {option('categorical')}")
-        embeds = is_text(kind) or is_list(kind) or pa.types.is_struct(kind)
-        way = option("text_column" if is_text(kind) else "vector_column")
-        return ValueError(
-            f"{fault}. {f'Embed it with {way}, or leave' if embeds else 'Leave'} it out with "
-            f"{option('keep')} or {option('drop')}. {listing(self.names)}. {both_fields()} embed "
-            "columns of categories, as FeatureProjection does"
-            + f". For plain text, give {plain_text_formats()}"
-            * is_text(kind)
-        )
+
+def _first(column: pa.Array) -> list[object]:
+    """Some values for a message, or none if Python cannot hold them."""
+    with contextlib.suppress(ValueError, OverflowError, pa.ArrowException):
+        return column[: advice.SAMPLED_ROWS].to_pylist()
+    return []
 
 
 def _texts(columns: list[pa.Array], has_own_breaks: bool) -> Documents:
     """Joins each row's texts by a space."""
-    for number, column in enumerate(columns):
+    for number, column in enumerate(columns := list(map(joined, columns))):
         if not is_text(column.type) and column.null_count < len(column):
-            advice = f"{both_fields()} embed columns of categories, as FeatureProjection does"
-            raise BadCell(0, number, f"it holds {column.type} values, not text. {advice}")
+            raise NotText(0, number, f"it holds {advice.in_words(column.type)},", _first(column))
     parts = [arrow_documents(column, nulls_are_empty=True) for column in columns]
     buffers = (np.frombuffer(column.buffers()[2] or b"", np.uint8) for column in columns)
     has_cr = has_own_breaks and any(len(offsets_of(data, _CR)) for data in buffers)

@@ -9,16 +9,18 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 import pyarrow as pa
 
-from ..._arrays.arrow_columns import bound_on_bytes, row_bytes
+from ..._arrays.arrow_columns import bound_on_bytes, is_list, is_text, row_bytes
 from ..._arrays.bands import cuts_by_size
 from ..._base import limits
 from ..._base.errors import is_system_failure
 from ..._base.names import folded
+from ..._base.wording import option
 from ..agreement import KEPT_NOTES
 from ..batch import Batch
 from ..column_names import leads_to_a_name
 from ..output_names import BITS_KEY, VECTORS
 from ..source import Source
+from .nested import field_of, record_type
 from .notes import Described
 from .table import Path, Table
 
@@ -48,12 +50,21 @@ def naming_damage(name: str, format: str) -> Iterator[None]:
 
 def table_of(source: Source, schema: pa.Schema) -> Table:
     paths = list(_paths(schema, (), source.options.column_names()))
+    texts = {(field.name,) for field in schema if is_text(field.type)}
     described = Described(schema)
-    table = Table(source, paths, indexes=described.indexes, categories=described.categories)
+    table = Table(
+        source, paths, indexes=described.indexes, categories=described.categories, texts=texts
+    )
     counts = Counter(table.paths)
     for path in (table.paths[position] for position in table.needed):
         if counts[path] > 1 or counts[path[:1]] > 1:
             raise ValueError(f"{source.name}: several of its columns have the name {path[0]!r}")
+    for path in (table.paths[position] for position in table.kept_from_file):
+        if (outer := stored_path(schema, path)) != path:
+            raise ValueError(
+                f"{source.name}: {'.'.join(path)!r} lies in a list, which can be kept only whole, "
+                f"with {option('keep', '.'.join(outer))}"
+            )
     if BITS_KEY in (schema.metadata or {}):
         _refuse_bits(table, schema)
     for name, position in kept_as_stored(source, table).items():
@@ -65,7 +76,7 @@ def table_of(source: Source, schema: pa.Schema) -> Table:
 
 def _refuse_bits(table: Table, schema: pa.Schema) -> None:
     """A copy of an output has its metadata too, even if floats have replaced the bits."""
-    paths = [table.paths[at] for at in table.embedded if at not in table.partitions]
+    paths = [table.paths[at] for at in table.needed if at in table.embedded]
     if (VECTORS,) in paths and "uint8" in str(schema.field(VECTORS).type):
         raise ValueError(
             f"{table.name}: its column {VECTORS!r} holds packed bits, and not amounts. Give the "
@@ -83,11 +94,17 @@ def kept_as_stored(source: Source, table: Table) -> dict[str, int]:
 
 
 def _paths(fields: Iterable[pa.Field], above: Path, wanted: list[str]) -> Iterator[Path]:
-    """Yields the path of each field, and enters the structs that hold a wanted field."""
+    """Yields the path of each field, and enters the records that hold a wanted field."""
     for field in fields:
         yield (path := (*above, field.name))
-        if pa.types.is_struct(field.type) and leads_to_a_name(path, wanted):
-            yield from _paths(field.type, path, wanted)
+        if (record := record_type(field.type)) is not None and leads_to_a_name(path, wanted):
+            yield from _paths(record, path, wanted)
+
+
+def stored_path(schema: pa.Schema, path: Path) -> Path:
+    """The path up to its first list, which is read whole."""
+    depths = (n for n in range(1, len(path)) if is_list(type_at(schema, path[:n])))
+    return path[: next(depths, None)]
 
 
 def type_at(schema: pa.Schema, path: Path) -> pa.DataType:
@@ -95,14 +112,11 @@ def type_at(schema: pa.Schema, path: Path) -> pa.DataType:
 
 
 def columns_at(chunk: pa.RecordBatch, paths: Mapping[int, Path]) -> dict[int, pa.Array]:
-    """Returns the columns at `paths`, by their position. A field of a null struct is null."""
+    """Returns the columns at `paths`, by their position."""
     by_name = dict(zip(chunk.schema.names, chunk.columns, strict=True))
     columns = {}
     for position, path in paths.items():
-        column = by_name[path[0]]
-        for name in path[1:]:
-            column = column.flatten()[column.type.get_field_index(name)]
-        columns[position] = column
+        columns[position] = functools.reduce(field_of, path[1:], by_name[path[0]])
     return columns
 
 

@@ -92,7 +92,8 @@ class _Sample:
             shards.append([])
         agreement = self.schema.agreement() if self.schema else Agreement()
         reader = Reader([shard.input], self._options, agreement, self._siblings)
-        with contextlib.closing(reader.batches(Pipeline(0), Wanted(kept=True))) as batches:
+        wanted = Wanted(kept=True, is_written=True)
+        with contextlib.closing(reader.batches(Pipeline(0), wanted)) as batches:
             for batch in filter(lambda batch: batch.n_rows, batches):
                 kept = kept_in_file(batch, output_name)
                 if self.schema is None:

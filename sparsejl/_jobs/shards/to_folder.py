@@ -49,6 +49,7 @@ def embed_corpus(
     """Embeds those of a rank's shards that have no current output in the folder."""
     share, report, agreement = share_of(shards, sharing), Report(), Agreement()
     check_n_jobs(sharing.n_jobs)
+    options.check_ids(True)
     if other_outputs is not None:
         check_choice("other_outputs", other_outputs, ("keep", "delete"))
     settings = {**options.that_matter(), "dtype": name_of(dtype)}

@@ -1,0 +1,84 @@
+"""The fields inside a column: of its structs, of the records in its lists, or of its JSON."""
+
+import json
+import reprlib
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ..._arrays.arrow_columns import from_numpy, in_lists, is_list, is_text, text_spans, values_of
+from ..._arrays.faults import BadCell
+from ..._base.deferred import pc
+from ..._features.dotted_names import inner_value
+from ..._features.faults import cause_in_words
+from ..._native.features.objects import ABSENT, Unfit
+from ..bad_bytes import with_bad_bytes
+from ..spelling import as_text
+
+# It is made from buffers, since pa.scalar would import pandas.
+_SPACE = pa.Array.from_buffers(
+    pa.large_binary(), 1, [None, pa.py_buffer(np.array([0, 1], np.int64)), pa.py_buffer(b" ")]
+)
+
+
+def record_type(kind: pa.DataType) -> pa.StructType | None:
+    """The struct that a column holds, within any lists. A list of keys and values is a map."""
+    item = kind
+    while is_list(item):
+        item = item.value_type
+    if not pa.types.is_struct(item) or (item is not kind and item.names == ["key", "value"]):
+        return None
+    return item
+
+
+def field_of(column: pa.Array, name: str) -> pa.Array:
+    """A field of a null struct is null."""
+    if is_list(column.type):
+        return in_lists(column, field_of(column.flatten(), name))
+    return column.flatten()[column.type.get_field_index(name)]
+
+
+def as_bytes(texts: pa.Array) -> pa.Array:
+    """Texts of any layout, in the one that all of Arrow's functions take."""
+    texts = getattr(texts, "storage", texts)
+    if pa.types.is_dictionary(texts.type):
+        return as_bytes(texts.dictionary).take(texts.indices)
+    return texts.cast(pa.large_binary())
+
+
+def joined(column: pa.Array) -> pa.Array:
+    """Joins the texts in each list by a space. Any other column comes back as it is."""
+    if not is_list(column.type):
+        return column
+    lists = in_lists(column, column.flatten())
+    if not is_text((items := lists.values).type):
+        return pa.nulls(len(column)) if items.null_count == len(items) else column
+    filled = np.flatnonzero(text_spans(items).lengths)
+    ends = np.searchsorted(filled, values_of(lists, np.int64, 1))
+    lists = pa.LargeListArray.from_arrays(
+        from_numpy(ends), as_bytes(items).take(from_numpy(filled))
+    )
+    return pc.binary_join(lists, _SPACE[0])
+
+
+def field_in_json(cells: pa.Array, name: str, is_category: bool) -> pa.Array:
+    """Finds a field in cells of JSON, which is how a CSV holds records. Gives lists of texts."""
+    found: list[list[bytes]] = []
+    for row, cell in enumerate(as_bytes(cells).to_pylist()):
+        text = (cell or b"").decode(errors="surrogateescape").strip()
+        try:
+            value: Any = inner_value(name, json.loads(text or "null", strict=False), None)
+        except (ValueError, RecursionError):
+            advice = "To name a field inside it, save the table as Parquet or JSON Lines"
+            raise BadCell(row, 0, f"{reprlib.repr(text)} is not JSON. {advice}") from None
+        except Unfit as fault:
+            raise BadCell(row, 0, f"it {cause_in_words(*fault.args)}") from None
+        if value is ABSENT:
+            raise BadCell(row, 0, f"its JSON has no field {name!r}")
+        items = [item for item in (value if type(value) is list else [value]) if item is not None]
+        for item in items:
+            if type(item) is not str and not (is_category and isinstance(item, int)):
+                raise BadCell(row, 0, f"{reprlib.repr(item)} is not text")
+        found.append([with_bad_bytes(as_text(item)) for item in items])
+    return pa.array(found, pa.list_(pa.binary())).view(pa.list_(pa.string()))
