@@ -12,7 +12,8 @@ from datasketch import MinHash, MinHashLSH
 from rensa import RMinHash, RMinHashLSH
 from threadpoolctl import threadpool_limits
 
-from examples.near_duplicates import (
+from examples.similar_texts import (
+    Analyzer,
     identical_rows,
     jaccard_pairs,
     shingle_rows,
@@ -23,6 +24,7 @@ from .corpora import Corpora
 from .report import Report, figures
 
 THRESHOLD, WORDS, N_HASHES = 0.7, 5, 128
+ANALYZER: Analyzer = "unicode"  # which drops words of one character, as `_shingles` does
 BANDS = (16, 32)  # at the threshold, a pair is a candidate 61% and 99.98% of the time
 Pairs = set[tuple[int, int]]
 
@@ -37,9 +39,9 @@ def run(corpora: Corpora, report: Report) -> None:
 
 
 def _compare(label: str, texts: list[str]) -> Iterator[list[str]]:
-    texts = [texts[copies[0]] for copies in identical_rows(shingle_rows(texts))]
+    texts = [texts[copies[0]] for copies in identical_rows(shingle_rows(texts, ANALYZER))]
     start = time.process_time()
-    X = shingle_rows(texts)
+    X = shingle_rows(texts, ANALYZER)
     shingling = time.process_time() - start
     found = {
         pair for a, b, _ in jaccard_pairs(X, THRESHOLD) for pair in _ordered(zip(a, b, strict=True))

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from sparse_dot_topn import sp_matmul_topn
 from threadpoolctl import threadpool_limits
 
-from examples.near_duplicates import (
+from examples.similar_texts import (
     identical_rows,
     similar_pairs,
     tfidf_rows,

@@ -2,10 +2,13 @@
 
 import csv
 import gzip
-import importlib.util
+import importlib
 import io
 import json
+import lzma
 import os
+import random
+import re
 import subprocess
 import sys
 from itertools import combinations
@@ -16,14 +19,19 @@ import pytest
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
+from sparsejl import Projection, TextProjection
+
 pytest.importorskip("faiss")
-pytest.importorskip("pyarrow")
+pytest.importorskip("regex")
+pa, pq = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
 pytestmark = pytest.mark.filterwarnings("ignore:.*(texts are empty|quotes join 1|lone CRs)")
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
-_spec = importlib.util.spec_from_file_location("near_duplicates", EXAMPLES / "near_duplicates.py")
-example = importlib.util.module_from_spec(_spec)
-_spec.loader.exec_module(example)
+sys.path.insert(0, str(EXAMPLES))  # as when the script is run
+example, files, runs, search = map(
+    importlib.import_module, ["near_duplicates", "corpus_files", "shared_runs", "similar_texts"]
+)
+sys.path.remove(str(EXAMPLES))
 
 IDS = ["007", "1", "007", "NA", "2"]
 TEXTS = ['A "grey" cat,\nlost', "", "a grey cat lost", "Crème\u2028brûlée", None]
@@ -57,11 +65,11 @@ def run(capsys, *arguments):
     [(("word", (1, 1)), 2**22), (("word", (1, 1)), 500), (("char_wb", (4, 5)), 2**22)],
 )
 def test_pairs_against_brute_force(options, block, monkeypatch):
-    monkeypatch.setattr(example, "BLOCK", block)
-    X = example.tfidf_rows(edited_texts(500), *options)
-    assert X.shape[0] > example.FEW_ROWS
+    monkeypatch.setattr(search, "BLOCK", block)
+    X = search.tfidf_rows(edited_texts(500), *options)
+    assert X.shape[0] > search.FEW_ROWS
     exact = all_cosines(X)
-    first, second, cosines = map(np.concatenate, zip(*example.similar_pairs(X, 0.8), strict=True))
+    first, second, cosines = map(np.concatenate, zip(*search.similar_pairs(X, 0.8), strict=True))
     np.testing.assert_allclose(cosines, exact[first, second], rtol=1e-12)
     assert cosines.min() >= 0.8 - 1e-9
     assert len({frozenset(pair) for pair in zip(first, second, strict=True)}) == len(first)
@@ -70,11 +78,11 @@ def test_pairs_against_brute_force(options, block, monkeypatch):
 
 @pytest.mark.parametrize("n_originals, threshold", [(1, 0.5), (40, 0.3), (40, 1), (600, 0.9)])
 def test_groups_against_brute_force(n_originals, threshold):
-    X = example.tfidf_rows(["", *edited_texts(n_originals), "", "?"])
+    X = search.tfidf_rows(["", *edited_texts(n_originals), "", "?"])
     exact = all_cosines(X)
     n_groups, labels = connected_components(exact >= threshold - 1e-9)
     expected = [np.flatnonzero(labels == label).tolist() for label in range(n_groups)]
-    groups = example.find_groups(X, threshold)
+    groups = search.find_groups(X, threshold)
     assert [[row for row, _, _ in group] for group in groups] == sorted(
         rows for rows in expected if len(rows) > 1
     )
@@ -84,16 +92,16 @@ def test_groups_against_brute_force(n_originals, threshold):
 
 @pytest.mark.parametrize("texts", [[], [""], ["", "", "?"], ["alone"], ["one text", "another"]])
 def test_nothing_to_find(texts):
-    assert example.find_groups(example.tfidf_rows(texts), 0.8) == []
+    assert search.find_groups(search.tfidf_rows(texts), 0.8) == []
 
 
 def test_identical_rows_are_searched_once(monkeypatch):
-    sizes, search = [], example.similar_pairs
+    sizes, pairs = [], search.similar_pairs
     monkeypatch.setattr(
-        example, "similar_pairs", lambda X, *rest: sizes.append(X.shape[0]) or search(X, *rest)
+        search, "similar_pairs", lambda X, *rest: sizes.append(X.shape[0]) or pairs(X, *rest)
     )
     texts = ["the same old text", "The same old text!"] * 2500 + ["something else"]
-    (group,) = example.find_groups(example.tfidf_rows(texts), 0.8)
+    (group,) = search.find_groups(search.tfidf_rows(texts), 0.8)
     assert sizes == [2]
     assert [(row, cosine) for row, _, cosine in group] == [(row, 1) for row in range(5000)]
 
@@ -116,13 +124,12 @@ def test_text_tables(name, end, encoding, tmp_path, capsys):
 
 
 def test_parquet(tmp_path, capsys):
-    pa, pq = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
     pq.write_table(pa.table({"key": IDS, "body": TEXTS}), tmp_path / "a.parquet")
     check_table(tmp_path / "a.parquet", capsys)
 
 
 def check_table(path, capsys):
-    assert example.read_corpus(path, "body", "key") == (IDS, [text or "" for text in TEXTS])
+    assert files.read_corpus(path, "body", "key") == (IDS, [text or "" for text in TEXTS])
     assert run(capsys, path, "--text-column", "body", "--id-column", "key") == [
         [
             {"id": "007", "row": 1, "closest": 3, "cosine": 1},
@@ -203,7 +210,7 @@ STRAY_QUOTES = b'id\ttext\n1\t"aa\n2\tbb\n3\tof 5"\n'
 )
 def test_files_as_people_save_them(name, content, options, texts, tmp_path):
     (tmp_path / name).write_bytes(content)
-    assert example.read_corpus(tmp_path / name, **options)[1] == texts
+    assert files.read_corpus(tmp_path / name, **options)[1] == texts
 
 
 @pytest.mark.parametrize(
@@ -232,18 +239,18 @@ def test_doubtful_files_are_refused(name, content, message, tmp_path):
 def test_a_stray_quote_that_swallows_rows_is_refused(content, tmp_path):
     (tmp_path / "a.tsv").write_bytes(content)
     with pytest.raises(ValueError, match="`quotes=False`"):
-        example.read_corpus(tmp_path / "a.tsv")
+        files.read_corpus(tmp_path / "a.tsv")
 
 
 def test_ids_that_json_lacks():
-    assert list(map(example.as_json_value, [np.nan, b"\x01\xff", 1.5])) == [None, "01ff", 1.5]
+    assert list(map(files.as_json_value, [np.nan, b"\x01\xff", 1.5])) == [None, "01ff", 1.5]
 
 
 def test_different_rare_tokens_are_not_taken_for_one():
     """Among 2^20 features, the two words share one, as do 189 sets of these numbers."""
-    assert example.find_groups(example.tfidf_rows(["abolished", "extortion"]), 0.8) == []
+    assert search.find_groups(search.tfidf_rows(["abolished", "extortion"]), 0.8) == []
     orders = [f"Your order {100_000 + number} has been shipped" for number in range(20_000)]
-    assert len(example.identical_rows(example.tfidf_rows(orders))) == len(orders)
+    assert len(search.identical_rows(search.tfidf_rows(orders))) == len(orders)
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/stdin"), reason="the pipe needs a name")
@@ -260,14 +267,14 @@ def test_an_output_is_written_whole_or_not_at_all(tmp_path):
         yield "first\n"
         raise OSError(28, "No space left on device")
 
-    example.write_whole(path := tmp_path / "groups.jsonl.gz", ["earlier"])
+    files.write_whole(path := tmp_path / "groups.jsonl.gz", ["earlier"])
     with pytest.raises(SystemExit, match=r"Cannot write .*groups\.jsonl\.gz: No space"):
-        example.write_whole(path, lines())
+        files.write_whole(path, lines())
     assert os.listdir(tmp_path) == [path.name]
     assert gzip.decompress(path.read_bytes()) == b"earlier"
     path.chmod(0o600)
     mode = path.stat().st_mode
-    example.write_whole(path, ["later"])
+    files.write_whole(path, ["later"])
     assert path.stat().st_mode == mode and gzip.decompress(path.read_bytes()) == b"later"
 
 
@@ -289,7 +296,7 @@ def test_jaccard_against_sets_of_shingles(n_originals, least_recall):
     exact = {(a, b): len(sets[a] & sets[b]) / len(sets[a] | sets[b]) for a, b in related}
     expected = {pair: similarity for pair, similarity in exact.items() if similarity >= 0.7}
     found = {}
-    for block in example.jaccard_pairs(example.shingle_rows(list(map(" ".join, texts))), 0.7):
+    for block in search.jaccard_pairs(search.shingle_rows(list(map(" ".join, texts))), 0.7):
         found |= {
             (min(a, b), max(a, b)): similarity for a, b, similarity in zip(*block, strict=True)
         }
@@ -316,3 +323,251 @@ def test_jaccard_minds_the_order_of_words_and_finds_short_copies(tmp_path, capsy
     for bad in (["--jaccard", 0], ["--jaccard", 0.7, "--threshold", 0.9]):
         with pytest.raises(SystemExit):
             run(capsys, path, *bad)
+
+
+def write_lines(path, texts):
+    path.write_text("".join(text + "\n" for text in texts), "utf-8")
+    return path
+
+
+@pytest.mark.parametrize("measure", ["--threshold", "--jaccard"])
+def test_sums_that_differ_only_in_digits(measure, tmp_path, capsys):
+    path = write_lines(tmp_path / "in.txt", ["What is 3 + 4?", "What is 9 * 7?"])
+    assert run(capsys, path, measure, 0.9) == []
+    assert len(run(capsys, path, measure, 0.9, "--analyzer", "unicode")) == 1
+
+
+def hits(capsys, *arguments):
+    example.main(list(map(str, arguments)))
+    return list(map(json.loads, capsys.readouterr().out.splitlines()))
+
+
+@pytest.mark.parametrize("n_features", [2**31 - 1, 3])
+@pytest.mark.parametrize("n_words", [8, 3])
+def test_overlaps_against_brute_force(n_words, n_features, monkeypatch):
+    """With three features, nearly every text is a candidate."""
+    monkeypatch.setattr(runs, "N_FEATURES", n_features)
+    monkeypatch.setattr(runs, "BATCH", 64)
+    rng = random.Random(0)
+    vocabulary = [*"a7\u044f\u4e2d\u0e01", "word", "\ubb3c\uc744"]
+    texts, tests = (
+        [rng.choices(vocabulary, k=rng.choice([0, 1, 2, 3, 4, 7, 8, 30])) for _ in range(n)]
+        for n in (500, 40)
+    )
+    texts += [["word", *test[start:][:8], "7"] for test in tests for start in (0, 22, 23)]
+
+    def shares(text, test):
+        n = min(n_words, len(test))
+        if n < min(4, n_words):
+            return text == test != []
+        wanted = [test[i : i + n] for i in range(len(test) - n + 1)]
+        return any(text[i : i + n] in wanted for i in range(len(text)))
+
+    expected = [row for row, text in enumerate(texts) if any(shares(text, t) for t in tests)]
+    found = runs.find_overlaps([*map(", ".join, texts)], [*map(" ".join, tests)], n_words)
+    assert [row for row, _, _ in found] == expected and 50 < len(expected) < len(texts) - 50
+    for row, other, words in found:
+        assert all(f" {words} " in f" {' '.join(t)} " for t in (texts[row], tests[other]))
+
+
+def test_runs_that_share_only_their_hash_are_no_hit():
+    texts = [f"order {number} has left our warehouse this morning" for number in range(200_000)]
+    T = TextProjection(Projection(1), ngram_range=(8, 8), n_features=runs.N_FEATURES)
+    features = T.vectorize(texts[10:]).indices
+    values, counts = np.unique(features, return_counts=True)
+    one, other = (texts[10 + row] for row in np.flatnonzero(features == values[counts == 2][0]))
+    assert list(runs.candidates([one], [other], 8)) == [0]
+    assert runs.find_overlaps([one, other], [other]) == [(1, 0, other)]
+
+
+def test_every_word_has_a_token_so_that_the_hashes_miss_no_run():
+    words = sorted({word for point in range(0x110000) for word in runs.words_of(chr(point))})
+    X = TextProjection(Projection(1), analyzer="unicode_full").vectorize(words)
+    assert len(words) > 100_000 and np.diff(X.indptr).min() > 0
+    for text in (f"a{chr(point)}B {chr(point)}" for point in range(128)):
+        assert runs.words_of(text) == re.findall(r"\w+", text.lower())
+
+
+@pytest.mark.parametrize(
+    "test, text, is_hit",
+    [
+        ("What is 3 + 4?", "Quiz: WHAT is\n3 * 4, then?", True),
+        ("What is 3 + 4?", "What is 3 + 40?", False),
+        ("Yes, please", "yes please!", True),
+        ("Yes, please", "Yes, please do", False),
+        ("?", "?", False),
+        ("Who's in the café?", "Who\u2019s in the CA\xadFE\u0301 \ud800", True),
+        ("渡轮中午从北码头出发吗", "听说渡轮中午从北码头", True),
+        ("渡轮中午从北码头出发吗", "听说渡轮中午从北码", False),
+        ("मेरी बेटी को पानी", "मेरा बेटा का पाना", False),
+    ],
+    ids=ascii,
+)
+def test_what_counts_as_the_same_words(test, text, is_hit):
+    assert bool(runs.find_overlaps([text], [test])) == is_hit
+
+
+def test_against_a_file_of_another_kind(tmp_path, capsys):
+    tests, clean = tmp_path / "test.csv", tmp_path / "clean.jsonl"
+    tests.write_text("n,question\nq1,Yes\nq2,Which ferry leaves the north pier at noon and when?\n")
+    options = EXAMPLES / "notices.jsonl", "--id-column", "id", "--against", tests
+    with pytest.raises(SystemExit, match=r"file of --against: .*no column is named 'text'"):
+        hits(capsys, *options)
+    options += "--against-text-column", "question", "--against-id-column", "n"
+    shared = {"against_id": "q2", "against_row": 2}
+    shared["words"] = "ferry leaves the north pier at noon and"
+    assert hits(capsys, *options, "--survivors", clean) == [
+        {"id": "001", "row": 1, **shared},
+        {"id": "004", "row": 4, **shared},
+    ]
+    lines = (EXAMPLES / "notices.jsonl").read_bytes().splitlines(True)
+    assert clean.read_bytes() == b"".join(lines[1:3] + lines[4:])
+    example.main([*map(str, options), "--words", "9"])
+    printed = capsys.readouterr()
+    assert printed.out == "" and "under 4 words: 1." in printed.err
+
+
+def test_a_test_set_with_no_words_is_refused(tmp_path, capsys):
+    with pytest.raises(SystemExit, match="it has no words"):
+        hits(capsys, EXAMPLES / "notes.txt", "--against", write_lines(tmp_path / "t.txt", ["?"]))
+
+
+def test_planted_questions(shared):
+    def read(name):
+        with lzma.open(shared / "corpora" / name) as file:
+            return list(map(json.loads, file))
+
+    rng, texts = random.Random(0), [row["text"] for row in read("news20.jsonl.xz")]
+    english = [row for row in read("xquad.jsonl.xz") if row["language"] == "en"]
+    questions = rng.sample([q for row in english for q in row["questions"]], 200)
+    planted = rng.sample(range(len(texts)), 200)
+    for row, question in zip(planted, questions, strict=True):
+        words = texts[row].split(" ")
+        words.insert(rng.randrange(len(words)), question)
+        texts[row] = " ".join(words)
+    assert [row for row, _, _ in runs.find_overlaps(texts, questions)] == sorted(planted)
+
+
+# Each file is in three parts, of which the second holds a later copy of a text.
+@pytest.mark.parametrize(
+    "name, options, parts",
+    [
+        ("a.txt", [], [b"\xef\xbb\xbfred wine\r\n\r\n", b"Red wine!\r\n", b"rye"]),
+        ("a.json", [], [b'{"text":"aa", "n":1.10}\n', b'\n{"text": "AA"}\n', b'{"x": [1e999]}']),
+        ("a.csv", [], [b'n,text\r\n007,"aa\n\n""bb"""\r\n', b'2,"aa,\nbb"\r\n\r\n', b'3,5" cc']),
+        ("a.csv", [], [b'\xef\xbb\xbf"n";text\n1;"aa\nbb"\n', b"2;aa bb\n", b"3;cc\n"]),
+        ("a.csv", [], [b"text\naa\n\n", b"aa\n", b"bb\n"]),
+        ("a.tsv", ["--no-quotes"], [b'n\ttext\n1\t"aa\n', b"2\taa\n", b'3\tof 5"\n']),
+        ("a.csv", ["--no-header", "--text-column", 2], [b"1,aa\n", b"2,aa\n", b"3,bb\n"]),
+        ("a", ["--format", "lines", "--encoding", "cp1252"], [b"caf\xe9\n", b"CAF\xc9\n", b""]),
+        ("a.csv", [], [b"", b"", b""]),
+    ],
+)
+def test_survivors_are_copied_byte_for_byte(name, options, parts, tmp_path, capsys):
+    (tmp_path / name).write_bytes(b"".join(parts))
+    run(capsys, tmp_path / name, *options, "--survivors", tmp_path / f"clean_{name}")
+    assert (tmp_path / f"clean_{name}").read_bytes() == parts[0] + parts[2]
+
+
+@pytest.mark.parametrize("ending", files.OPENERS)
+def test_compressed_survivors(ending, tmp_path, capsys):
+    first, second, plain = (tmp_path / name for name in (f"a.txt{ending}", f"b.txt{ending}", "c"))
+    files.write_whole(first, ["aa\n", "aa\n", "bb\n"])
+    run(capsys, first, "--survivors", second)
+    run(capsys, second, "--survivors", plain)
+    assert second.read_bytes() != plain.read_bytes() == b"aa\nbb\n"
+
+
+@pytest.mark.parametrize("kind", ["parquet", "file", "stream"])
+def test_survivors_keep_their_types(kind, tmp_path, capsys):
+    columns = {
+        "text": pa.array(["aa", "bb", "aa", None, "bb"], pa.string_view()),
+        "n": pa.array([2**64 - 1, None, 2, 3, 4], pa.uint64()),
+        "when": pa.array(range(5), pa.timestamp("ns", "Europe/Paris")),
+        "tags": [[{"name": "x"}], [], None, [None], []],
+        "label": pa.array("xyxyx").dictionary_encode(),
+    }
+    table = pa.table(columns, metadata={"source": "a test"})
+    ending = "parquet" if kind == "parquet" else "arrow"
+    corpus, clean = tmp_path / f"a.{ending}", tmp_path / f"b.{ending}"
+    new = pq.ParquetWriter if kind == "parquet" else getattr(pa.ipc, f"new_{kind}")
+    with new(corpus, table.schema) as writer:
+        writer.write_table(table, 2)
+    run(capsys, corpus, "--survivors", clean)
+    if kind == "parquet":
+        copy = pq.read_table(clean)
+    else:
+        copy = getattr(pa.ipc, f"open_{kind}")(clean.read_bytes()).read_all()
+    assert copy.schema == table.schema and copy.schema.metadata == table.schema.metadata
+    expected = pa.concat_tables([table[:2], table[3:4]])
+    assert copy.drop_columns("label").equals(expected.drop_columns("label"))
+    assert copy["label"].to_pylist() == list("xyy")
+
+
+@pytest.mark.parametrize(
+    "value, is_kept",
+    [
+        *[(value, True) for value in ("1", "1::bigint", "1.5", "uuid()", "now()", "'{}'::json")],
+        *[(value, False) for value in ("interval 1 day", "'10:00:00+02'::timetz", "1::variant")],
+    ],
+)
+def test_a_parquet_type_is_kept_or_refused(value, is_kept, tmp_path, capsys):
+    duckdb = pytest.importorskip("duckdb")
+    corpus, clean = tmp_path / "a.parquet", tmp_path / "b.parquet"
+    duckdb.sql(f"copy (select 'aa' as text, {value} as x) to '{corpus}'")
+    if is_kept:
+        run(capsys, corpus, "--survivors", clean)
+        read = "select typeof(x), x::varchar from '{}'".format
+        assert duckdb.sql(read(clean)).fetchall() == duckdb.sql(read(corpus)).fetchall()
+    else:
+        with pytest.raises(SystemExit, match="would change the type"):
+            run(capsys, corpus, "--survivors", clean)
+
+
+@pytest.mark.filterwarnings("ignore:.*skipped")
+@pytest.mark.parametrize(
+    "name, content",
+    [
+        ("a.json", b'[\n{"text": "aa"},\n{"text": "aa"}\n]\n'),
+        ("a.json", b'[{"text": "aa"},\n{"text": "aa"}]\n'),
+        ("a.csv", b"A title\n\nn,text\n1,aa\n2,aa\n"),
+        ("a.csv", b"n,text\n1,aa\nn,text\n2,aa\n3,bb\n"),
+        ("a.txt", b"aa\raa\rbb\r"),
+        ("a.txt", "aa\naa\nbb\n".encode("utf-16")),
+        ("a.txt", "aa\nbb\naa".encode("utf-16")),
+    ],
+)
+def test_rows_that_cannot_be_copied_leave_the_output_as_it_was(name, content, tmp_path, capsys):
+    (tmp_path / name).write_bytes(content)
+    (clean := tmp_path / f"clean_{name}").write_text("earlier")
+    with pytest.raises(SystemExit, match=r"Cannot write .*Save it as JSON Lines or Parquet"):
+        run(capsys, tmp_path / name, "--survivors", clean)
+    assert clean.read_text() == "earlier" and len(os.listdir(tmp_path)) == 2
+
+
+@pytest.mark.parametrize(
+    "line, message",
+    [
+        ("a.txt --survivors a.txt", "would overwrite"),
+        ("a.txt --survivors link.txt", "would overwrite"),
+        ("a.txt --against b.txt --survivors b.txt", "would overwrite"),
+        ("a.txt --against b*.txt -o b.txt", "would overwrite"),
+        ("a.txt --against . -o new.jsonl", "join the input"),
+        ("a.txt --survivors c.txt -o c.txt", "different files"),
+        ("a.txt --survivors c.parquet", "never converted"),
+        ("a*.txt --survivors c.txt", "one regular file"),
+        ("a.txt --words 5", "needs --against"),
+        ("a.txt --against b.txt --words 0", "from 1 to 1000"),
+        ("a.txt --against b.txt --analyzer char", "takes --words"),
+        ("a.txt --against b.txt --jaccard 0.7", "not allowed"),
+    ],
+)
+def test_arguments_that_are_refused(line, message, tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("a.txt", "b.txt"):
+        write_lines(tmp_path / name, ["aa", "aa"])
+    os.link("a.txt", "link.txt")
+    with pytest.raises(SystemExit):
+        run(capsys, *line.split())
+    assert message in capsys.readouterr().err
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["aa\naa\n"] * 3
