@@ -49,13 +49,15 @@ def assert_same_rows(got, expected, rtol=0):
 
 
 def assert_same_unicode_counts(texts, n_features=2**31 - 2, **options):
-    from unicode_reference import ngrams
+    """Compares both analyzers with the reference, on the texts as str and as UTF-8."""
+    import unicode_reference as reference
 
-    analyzer = functools.partial(ngrams, **options)
-    expected = expected_rows(texts, norm=None, analyzer=analyzer, n_features=n_features)
-    T = TextProjection(P, analyzer="unicode", norm=None, n_features=n_features, **options)
-    assert_same_rows(T.vectorize(texts), expected)
-    assert_same_rows(T.vectorize([text.encode() for text in texts]), expected)
+    for analyzer in ("unicode", "unicode_full"):
+        ngrams = functools.partial(reference.ngrams, analyzer=analyzer, **options)
+        expected = expected_rows(texts, norm=None, analyzer=ngrams, n_features=n_features)
+        T = TextProjection(P, analyzer=analyzer, norm=None, n_features=n_features, **options)
+        assert_same_rows(T.vectorize(texts), expected)
+        assert_same_rows(T.vectorize([text.encode() for text in texts]), expected)
 
 
 def assert_same_counts(texts, **options):

@@ -223,7 +223,7 @@ def _add_text(parser: argparse.ArgumentParser) -> None:
     flag: dict[str, Any] = {"action": "store_true", "default": None}
     parser.add_argument("--idf", **flag, help="weight rare words higher, after a first pass")
     add = parser.add_argument_group("text").add_argument
-    add("--analyzer", choices=ANALYZERS, help="unicode by default, for any language")
+    add("--analyzer", choices=ANALYZERS, help="unicode by default; unicode_full keeps 3 and x")
     add("--ngram-range", type=int, nargs=2, metavar=("LOW", "HIGH"), help="1 1 by default")
     add("--no-lowercase", dest="lowercase", action="store_false", default=None, help="keep case")
     add("--strip-accents", choices=("ascii", "unicode"), help="by default accents are kept")

@@ -5,7 +5,6 @@ take the first way that has a value, trying the longest keys first. A name passe
 records, as messages.content does, and gives the list of their values.
 """
 
-from collections import Counter
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
@@ -79,17 +78,3 @@ def _is_an_entry(item: Any) -> bool:
         return len(item) == 2 and not (isinstance(item[0], Mapping) or is_collection(item[0]))
     fields = item if isinstance(item, dict) else getattr(item, "__fields__", None)
     return {*(fields or getattr(item, "_fields", ()))} == {"key", "value"}
-
-
-def longest_text(record: Mapping[str, object]) -> str | None:
-    """The dotted name of the field that holds the most words, if any holds text."""
-    sizes, waiting = Counter[str](), list(record.items())
-    while waiting:
-        name, value = waiting.pop()
-        if isinstance(value, str):
-            sizes[name] += len(value) + 20 * value.count(" ")  # an id is long, but one word
-        elif isinstance(value, Mapping):
-            waiting += ((f"{name}.{key}", inner) for key, inner in value.items())
-        elif isinstance(value, list | tuple):
-            waiting += ((name, item) for item in value)
-    return max(+sizes, key=sizes.__getitem__, default=None)

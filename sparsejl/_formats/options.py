@@ -277,6 +277,11 @@ def _marks(value: object) -> dict[str, str] | None:
     for name, mark in value.items():
         if not mark or mark != mark.encode(errors="replace").decode():
             raise ValueError(f"{option('split')} has no mark for {name!r}, or one with no UTF-8")
+        if re.search(r"^\\.|,.+=", mark):
+            advice = (
+                f"A mark is plain text with no escapes, and each name takes a {option('split')}"
+            )
+            raise ValueError(f"{mark!r} is no likely mark for {name!r}. {advice}")
     return dict(sorted(value.items())) or None
 
 

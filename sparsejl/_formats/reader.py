@@ -132,12 +132,14 @@ class Reader:
                 yield batch._replace(n_bytes=n_bytes)
                 n_rows += batch.n_rows
             source.bad_rows.report(n_rows)
+            if is_doubted and not n_rows:
+                raise ValueError("it has a header, and no row")
         except ValueError as error:
             if n_rows or not is_doubted:
                 raise
             raise ValueError(
-                f"{source.name} is no table of numbers. For plain text, give "
-                f"{plain_text_formats()}. As a table, it has this fault: {error}"
+                f"{source.name} is mostly words. For plain text, give "
+                f"{plain_text_formats()}. Read as {format.name}, it has this fault: {error}"
             ) from None
 
     def _documents(self, wanted: Wanted) -> Iterator[Batch]:
@@ -154,10 +156,10 @@ class Reader:
             from .tables.declared import with_declared_types
 
             batches = map(partial(with_declared_types, self.options.keep_types), batches)
-        if marks := self.options.marks_of_fields():
+        if self.options.split:
             from .tables.splitting import with_split_cells
 
-            batches = map(partial(with_split_cells, marks), batches)
+            batches = (with_split_cells(self.options.marks_of_fields(), b) for b in batches)
         for batch in batches:
             n_rows, size = n_rows + batch.n_rows, size + batch.size
             n_empty += batch.n_empty_texts

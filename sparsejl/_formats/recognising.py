@@ -2,7 +2,18 @@
 
 from .._base.wording import option, plain_text_formats
 from .csv import is_mostly_words
-from .formats import DOCUMENT, FORMATS, KNOWN, LABELLED, LINES, MATRIX, TABLE, ZIP_STARTS, Format
+from .formats import (
+    DOCUMENT,
+    FORMATS,
+    KNOWN,
+    LABELLED,
+    LINES,
+    MATRIX,
+    TABLE,
+    ZIP_STARTS,
+    Format,
+    format_by_name,
+)
 from .options import ReadOptions
 from .source import FILLED_LINE, Source, Wanted
 from .streams.compression import compression_of
@@ -62,10 +73,10 @@ def _sniffed(source: Source, head: bytes) -> Format | None:
 
 
 def may_be_prose(source: Source, format: Format) -> bool:
-    """Whether nothing but its commas, or other such marks, made the file a table."""
-    options = source.options
-    is_said = options.format or options.column_names() or source.is_said_csv or source.is_named_csv
-    return format.name == "csv" and not is_said and is_mostly_words(source.text)
+    """Whether nothing but its commas or colons gave the file its format."""
+    options, is_named = source.options, format_by_name(source.name)
+    is_said = options.format or options.column_names() or source.is_said_csv or is_named
+    return format.name in ("csv", "svmlight") and not is_said and is_mostly_words(source.text)
 
 
 def refuse_a_pipe(source: Source) -> None:

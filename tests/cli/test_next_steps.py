@@ -24,11 +24,19 @@ def test_counting_shows_progress_and_a_result(command, monkeypatch):
 
 @pytest.mark.parametrize(
     "prose",
-    ["Hello, world\nGood morning, all\n", "Well, no.\nSo, in 1984, it was.\nOh, yes.\nAh, no\n"],
+    [
+        "Hello, world\nGood morning, all\n",
+        "Call me Ishmael.\nHello, world\n",
+        "Love covers all.\n\nPeter 4:8\n",
+        "Well, no.\nSo, in 1984, it was.\nOh, yes.\nAh, no\n",
+    ],
 )
 def test_prose_is_sent_to_lines(command, prose):
     Path("a.txt").write_text(prose)
-    assert "For plain text, give --format lines" in command("embed a.txt -k 8 -o a.npy", 1)[:100]
+    assert (
+        "For plain text, give --format lines"
+        in command("embed a.txt -k 8 -o a.npy", 1).partition("error")[2][:100]
+    )
 
 
 @pytest.mark.parametrize("name", ["a.jsonl", "a.csv"])

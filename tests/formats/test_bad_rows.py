@@ -31,7 +31,28 @@ BROKEN = [
     ("a.csv", b'id,text\r\n1,a\r\n2,"cut\r\n3,c\r\n4,"d, e"\r\n', TEXT, "134", "line 3"),
     ("a.csv", b'id,text\n1,a\n2,"he said "no" to it"\n3,c\n', TEXT, "13", "line 3"),
     ("a.csv", b'id,text\n1,a\n2,"never closed\n3,c\n', TEXT, "13", "line 3"),
-    ("a.csv", b'id,text\n1,"a\nb"\n2,"cut\nshort, it\n3,"c\nd"\n', TEXT, "13", "lines 4, 5"),
+    (
+        "a.csv",
+        b'id,text\n1,"a\nb"\n2,"cut\nshort, it\n3,"c\nd"\n4,e\n',
+        TEXT,
+        "14",
+        "lines 4, 5, 6",
+    ),
+    (
+        "a.csv",
+        b'id,text\n1,"a\nb"\n2,"Dear Al\nprice is 13,"c\nd"\n4,e\n',
+        TEXT,
+        "14",
+        "lines 4, 5",
+    ),
+    ("a.jsonl", b"[INFO] starting\n" + GOOD % 2, TEXT, "2", "line 1"),
+    (
+        "a.tsv",
+        b"c\td\te\n7\ta\tb\tc\n5\ta\tb\tc\n",
+        {"categorical": "2-4", "keep": "1", "header": False},
+        "75",
+        "line 1",
+    ),
     ("a.csv", b'id,text\n1,"a\nb"\n2,"cut\nin caf\xc3', TEXT, "1", "line 4"),
     ("a.csv", b"id,x,y\n1,2,3\n2,4e,5\n3,6,7\n4,8", {"keep": "id"}, "13", "lines 3, 5"),
     ("a.svm", b"1 0:1\n2 3:\n3 2:1\r\n4 x\n", {}, "13", "lines 2, 4"),
@@ -52,7 +73,7 @@ def test_a_bad_row_is_an_error_or_is_skipped(tmp_path, name, content, options, i
     found, _, said = read(path, **options, bad_rows="skip")
     assert "".join(found) == ids
     assert re.search(rf"left out \d+ of \d+ rows, which cannot be parsed, at {lines}\. Line", said)
-    if content.isascii() and b'",\n' not in content:
+    if content.isascii() and b'",\n' not in content and b"INFO" not in content:
         with pytest.raises(ValueError, match="`bad_rows='skip'`"):
             read(path, **options)
 
@@ -66,6 +87,8 @@ def test_a_bad_row_is_an_error_or_is_skipped(tmp_path, name, content, options, i
         ("a.csv", b"id,text\n1,a\n2\n3,caf\xe9\n", "line 4: the bytes"),
         ("a.jsonl", GOOD % 1 + b'{"id": "2", "text": 5}\n', "5 is not text"),
         ("a.csv", b'id,text\n1,"a\nb"\n2,"c "d" e\nf, g"\n', "nothing shows where its row ends"),
+        ("a.csv", b'id,text\n1,"a\nb"\nAl\nthanks, you\nbye"\n4,e\n', "where its row starts"),
+        ("a.csv", b'id,text\n1,"a\nb"\n2,"cut\n3,"\nhi, all\nx"\n4,e\n', "where its row starts"),
         ("a.json", b'[{"id": "1", "text": "a"}, {"id": ]', "item 2"),
         ("a.jsonl.gz", gzip.compress(GOOD % 1 * 50, mtime=0)[:-12], "cut off"),
     ],
@@ -99,7 +122,10 @@ def test_rows_that_were_cut_off_at_random(tmp_path, request, kind, is_chunked):
         path.write_bytes(content.encode())
         ids, batches, _ = read(path, **TEXT, bad_rows="skip")
         texts = [text for batch in batches for text in batch.rows]
-        assert list(zip(map(str, ids), texts, strict=True)) == list(sound.items())
+        found = list(zip(map(str, ids), texts, strict=True))
+        assert found == [pair for pair in sound.items() if pair in found]
+        lost = sound.keys() - dict(found)
+        assert not lost or (kind == "csv with breaks" and all(int(id) % 7 == 4 for id in lost))
 
 
 def write_shard(path, is_broken):

@@ -148,3 +148,36 @@ def test_frames_and_dicts():
 def test_a_list_of_entries_is_still_a_map(entries):
     G = FeatureProjection(P, categorical="m.a")
     assert_same_bits(G.transform({"m": entries}), G.transform({"m.a": "x"}))
+
+
+PARTS = [{"type": "text", "text": "look"}, {"type": "image_url"}, {"type": "text", "text": "here"}]
+
+
+@pytest.mark.parametrize("format", [*FORMATS, "duckdb"])
+def test_content_may_be_a_list_of_parts(tmp_path, format):
+    is_typed = format in ("parquet", "arrow")
+    contents = [PARTS, PARTS[:1] if is_typed else "one\ntwo", None]
+    rows = [{"id": 1, "messages": [{"role": "user", "content": each} for each in contents]}]
+    if format == "duckdb":
+        content = pa.array([json.dumps(each) for each in contents]).cast(pa.json_())
+        messages = pa.ListArray.from_arrays(
+            [0, 3], pa.StructArray.from_arrays([content], ["content"])
+        )
+        pq.write_table(pa.table({"messages": messages}), path := tmp_path / "a.parquet")
+    else:
+        path = written(tmp_path, format, rows)
+    expected = "look here look" if is_typed else "look here one\ntwo"
+    assert rows_of(path, text_column="messages.content") == [expected]
+
+
+@pytest.mark.parametrize("format", ["csv", "json in parquet", "jsonl", "json"])
+def test_json_in_a_cell_is_suggested_and_not_the_role(tmp_path, format):
+    chat = [{"role": "assistant", "content": "你好"}]
+    path = written(
+        tmp_path,
+        format,
+        [{"id": 1, "m": json.dumps(chat) if format[:5] in ("jsonl", "json") else chat}],
+    )
+    with pytest.raises(ValueError, match=r"`text_column='m\.content'`"):
+        rows_of(path, drop="id")
+    assert rows_of(path, text_column="m.content") == ["你好"]

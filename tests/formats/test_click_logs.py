@@ -61,7 +61,9 @@ def test_split_in_the_command(command):
     assert "other options (--split 'g=|'" in command(f"{line} --output-dir out", 1)
 
 
-@pytest.mark.parametrize("split", ["g=|", {"g": 1}, {"g": ""}, {"g": "\ud800"}])
+@pytest.mark.parametrize(
+    "split", ["g=|", {"g": 1}, {"g": ""}, {"g": "\ud800"}, {"g": r"\|"}, {"g": "^,h=^"}]
+)
 def test_bad_marks(tmp_path, split):
     with pytest.raises((TypeError, ValueError), match="split"):
         read_batches(tmp_path, categorical="g", split=split)
@@ -114,3 +116,11 @@ def test_a_column_with_that_very_name_wins(tmp_path):
     (tmp_path / "a.csv").write_text("a,b,1-2,18-24\np,q,r,s\n")
     assert rows_of(tmp_path / "a.csv", text_column="1-2") == ["r"]
     assert rows_of(tmp_path / "a.csv", categorical="18-24,1-2") == [{"1-2": "r", "18-24": "s"}]
+
+
+def test_a_mark_is_no_separator_and_its_column_may_lie_in_a_range(tmp_path):
+    (path := tmp_path / "a.csv").write_text("1,a|b\n2,c|d\n")
+    assert rows_of(path, categorical="2", split={"2": "|"}, header=False)[0] == {"2": ["a", "b"]}
+    path.write_text("user,items\n1,a^b\n")
+    for name in ("items", "2", "2-"):
+        assert rows_of(path, categorical="2-", split={name: "^"}) == [{"items": ["a", "b"]}]

@@ -1,6 +1,5 @@
 """The analyzers "unicode" and "unicode_full" count what their definition says."""
 
-import functools
 import itertools
 import json
 import lzma
@@ -8,7 +7,13 @@ import random
 from pathlib import Path
 
 import pytest
-from text_oracle import AWKWARD, AWKWARD_SCRIPTS, P, assert_same_rows, expected_rows
+from text_oracle import (
+    AWKWARD,
+    AWKWARD_SCRIPTS,
+    P,
+    assert_same_rows,
+    assert_same_unicode_counts,
+)
 
 from sparsejl import TextProjection
 from sparsejl._text import unicode_tables
@@ -36,16 +41,6 @@ def in_groups(items, pattern, size=256):
 
 def rows(texts, **options):
     return TextProjection(P, analyzer="unicode", norm=None, **options).vectorize(texts)
-
-
-def assert_same_unicode_counts(texts, **options):
-    """Compares both analyzers with the reference, on the texts as str and as UTF-8."""
-    for analyzer in ("unicode", "unicode_full"):
-        ngrams = functools.partial(reference.ngrams, analyzer=analyzer, **options)
-        expected = expected_rows(texts, norm=None, analyzer=ngrams, n_features=2**31 - 2)
-        T = TextProjection(P, analyzer=analyzer, norm=None, n_features=2**31 - 2, **options)
-        assert_same_rows(T.vectorize(texts), expected)
-        assert_same_rows(T.vectorize([text.encode() for text in texts]), expected)
 
 
 @pytest.mark.parametrize(

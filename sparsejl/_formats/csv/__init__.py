@@ -16,7 +16,7 @@ from .layout import looks_like_a_table
 
 
 def is_mostly_words(text: TextStream) -> bool:
-    cells = re.split(r"[\s,;|]+", text.first(2**16).decode(errors="replace"))
+    cells = re.split(r"[\s,;|:]+", text.first(2**16).decode(errors="replace"))
     return sum(map(is_word, cells)) > sum(map(is_number, cells))
 
 

@@ -1,8 +1,8 @@
 """Finding the rows that a broken quote spoils, so that the others can be read.
 
 A row that was cut off within quotes seems to end at the next row's opening quote. If no cell near
-it has a line break, rows are lines, and only its own line is lost. Otherwise the lines up to that
-next row may be parts of its text, and must not pass for rows.
+it has a line break, rows are lines, and only its own line is lost. Otherwise any line up to that
+quote may be a part of its text, and must not pass for a row, so all go, and the row of that quote.
 """
 
 import itertools
@@ -50,5 +50,13 @@ def stretches(
         has_breaks = has_breaks or any(line_end in cell[1] for cell in later)
         opens_a_row = closing >= start and bad[1].rstrip(b" ").endswith((mark, line_end))
         has_an_end = not has_breaks or opens_a_row or not bad[2]
-        start = max(start, closing) if has_breaks else start
+        if has_breaks and has_an_end:
+            searched = closing
+            for cell in quoting.quoted_cells(text, dialect, closing):
+                if text.find(line_end, searched, cell.start()) >= 0:
+                    break
+                if not (cell[2] or is_whole):
+                    return
+                searched, has_an_end = cell.end(), has_an_end and quoting.is_sound(cell)
+            start = text.find(line_end, searched) + 1 or len(text)
         yield Stretch(row, start, fault_of(bad), has_an_end)

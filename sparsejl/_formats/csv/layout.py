@@ -82,6 +82,10 @@ def find_layout(source: Source) -> Layout | None:
             Layout(Dialect(NO_DELIMITER, cr_ends_lines=True), 0, ["1"], []) if is_column else None
         )
     readings, entries = _readings(stream, start, given, quotes), _entries(source)
+    marks = () if given else (options.split or {}).values()
+    readings = [
+        r for r in readings if r.dialect.delimiter not in marks or r.dialect.delimiter in ",\t"
+    ]
     if not readings:
         raise ValueError(f"{source.name}: its first line is over the limit of 64 MiB")
     named = None if options.header is False else _by_names(readings, entries)
@@ -109,13 +113,16 @@ def _report_titles(
 ) -> None:
     """Warns of the lines above the table, by their numbers. Refuses one that may belong to it."""
     given, width = source.options.header, titles.usual_width(table)
-    for number, title in () if is_named else skipped.items():
+    for number, title in [] if is_named else [*skipped.items()]:
         if titles.may_be_a_row(title, table, given):
-            raise ValueError(
-                f"{source.name}, line {number}: it may be a title, or a row whose cells do not "
-                f"number {width}, as those below do. Remove or mend it, or if a header follows, "
-                f"give {option('header', True)}"
+            source.bad_rows.add(
+                number,
+                f"it may be a title, or a row whose cells do not number {width}, as those below "
+                f"do. Remove or mend it, or if a header follows, give {option('header', True)}",
             )
+            del skipped[number]
+    if not skipped:
+        return
     if given and not is_named and header.is_header(table, set(), True) is False:
         raise ValueError(
             f"{source.name}, line {max(skipped)}: it is no header for {width} columns, and the "

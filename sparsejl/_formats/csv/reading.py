@@ -195,6 +195,12 @@ class _Parser:
             else:
                 raise BadCell(len(rows), None, f"{cause}. {how_to_skip()}")
             number += count_lines(line)
+        mask = quoting.masked(text, self._dialect) if bad else b""
+        if b'"' in mask and mask.count(b"\n") < text.count(b"\n"):
+            raise ValueError(
+                f"{self._stream.name}, line {bad[0][0]}: it is broken, and a stray quote near it "
+                "may end a cell with line breaks, so nothing shows where its row starts"
+            )
         return b"".join(rows), tuple(skipped), tuple(bad)
 
     def _fault(self, cells: list[str]) -> str | None:

@@ -85,6 +85,8 @@ def may_be_a_row(title: Line, table: list[Line], header: bool | None) -> bool:
     first = table[0]
     if _may_head(first, header):
         return False
+    if _n_filled(title) > 2 and b" " not in title.text:  # which is no sentence
+        return True
     if not is_word(first.cells[0]):
         return not is_word(title.cells[0])
     return _has_number(title) or extent(title) > usual_width(table) or _touches(title, first)

@@ -47,7 +47,8 @@ def read(source: Source) -> Iterator[Batch]:
 
     texts = source.text.chunks(is_checked=not options.skips_bad_rows)
     chunks: Iterator[Chunk] = (Lines(*each) for each in texts if not each[0].isspace())
-    if source.text.first(2**16).lstrip().startswith(b"["):
+    start = rb"\s*\[\s*[]{]" if options.skips_bad_rows else rb"\s*\["  # a stray line may be [INFO]
+    if re.match(start, source.text.first(2**16)):
         chunks = Array(source.text, decoder).chunks()
     first = list(itertools.islice(chunks, max(1, text.SAMPLE_BYTES // text.CHUNK_BYTES)))
     bad_in_sample = BadRows(source.name, options.skips_bad_rows)  # which are met again below
@@ -111,7 +112,8 @@ def _table_of(source: Source, sample: list[Row]) -> tuple[Table, list[str]]:
         )
     paths += [tuple(name.split(".")) for name in absent + left_out]
     first = {key: [row.get(key) for row in sample[:SAMPLED_ROWS]] for key, *_ in paths}
-    return Table(source, paths, absent=absent, sample=first), absent
+    texts = {(key,) for key in first if options.text_column and str in map(type, first[key])}
+    return Table(source, paths, absent=absent, texts=texts, sample=first), absent
 
 
 def _paths(rows: list[Row], above: Path, wanted: list[str]) -> Iterator[Path]:
@@ -244,7 +246,7 @@ class _Parser:
             self._learn(columns)
             arrays = {
                 at: values.kept_column(columns[at], self.types[at], options.is_strict, at)
-                for at in table.kept_from_file
+                for at in {*table.kept_from_file, *(at for at, _ in table.in_json.values())}
                 if options.fields or at not in table.embedded
             }
         if options.fields:
@@ -256,7 +258,7 @@ class _Parser:
             records = [dict(zip(fields, row, strict=True)) for row in cells]
         for at in () if records else columns.keys() & self._embedded:
             with table.naming_cells([at]):
-                arrays[at] = values.embedded_column(columns[at], options)
+                arrays[at] = values.embedded_column(columns[at], table.names[at], options)
         return table.batch(arrays, len(rows), records=records)
 
     def _check_keys(self, rows: list[Row]) -> None:

@@ -17,7 +17,7 @@ from ..bad_bytes import with_bad_bytes
 from ..options import ReadOptions
 from ..spelling import as_text
 from ..tables import python_vectors
-from ..tables.table import NotText
+from ..tables.nested import texts_in
 from .objects import Row
 
 NULL, BOOL, INTEGER, FLOAT, TEXT = pa.null(), pa.bool_(), pa.int64(), pa.float64(), pa.string()
@@ -89,31 +89,21 @@ def kept_column(values: list[Any], kind: pa.DataType, is_strict: bool, position:
     return _strings(texts, "backslashreplace" if is_strict else None)
 
 
-def embedded_column(values: list[Any], options: ReadOptions) -> pa.Array:
+def embedded_column(values: list[Any], name: str, options: ReadOptions) -> pa.Array:
     """Makes an array of texts, numbers or vectors."""
     if options.vector_column is not None:
         return python_vectors.from_objects(values)
     if options.text_column:
-        texts = [v if type(v) is str else _joined(row, v) for row, v in enumerate(values)]
+        texts = [
+            v if type(v) is str else " ".join(texts_in(v, "." in name, row))
+            for row, v in enumerate(values)
+        ]
         return _strings(texts, "replace" if options.is_strict else None)
     for row, value in enumerate(values):
         is_number = isinstance(value, float) or (isinstance(value, int) and abs(value) < 2**1023)
         if not (_is_missing(value) or is_number):
             raise BadCell(row, 0, f"{reprlib.repr(value)} is not a number")
     return kept_column(values, FLOAT, True, 0)
-
-
-def _joined(row: int, value: object) -> str:
-    """Joins the texts in a list, and in any lists within it."""
-    texts, waiting = [], [value]
-    while waiting:
-        if type(item := waiting.pop()) is list:
-            waiting += reversed(item)
-        elif type(item) is str:
-            texts.append(item)
-        elif not _is_missing(item):
-            raise NotText(row, 0, f"{reprlib.repr(item)} is", [value])
-    return " ".join(filter(None, texts))
 
 
 def _strings(texts: Sequence[str | None], errors: str | None) -> pa.Array:

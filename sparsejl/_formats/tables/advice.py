@@ -1,16 +1,36 @@
 """What to do about a column that is not what the options take it for."""
 
+import contextlib
+import json
+from collections import Counter
 from collections.abc import Mapping
 
 import pyarrow as pa
 
 from ..._arrays.arrow_columns import is_list, is_text
 from ..._base.wording import both_fields, option
-from ..._features.dotted_names import longest_text
 from ..column_names import listing
 
 Sample = Mapping[str, object]  # the first values of some columns
 SAMPLED_ROWS = 20
+_SPEAKERS = (".role", ".from")  # which may be longer than what a chat's first messages say
+
+
+def longest_text(sample: Sample) -> str | None:
+    """The dotted name of the field that holds the most words, if any holds text."""
+    sizes, waiting = Counter[str](), list(sample.items())
+    while waiting:
+        name, value = waiting.pop()
+        if isinstance(value, str) and value.startswith(('{"', '[{"')):
+            with contextlib.suppress(ValueError, RecursionError):
+                value = json.loads(value)
+        if isinstance(value, str) and not name.endswith(_SPEAKERS):
+            sizes[name] += len(value) + 20 * value.count(" ")  # an id is long, but one word
+        elif isinstance(value, Mapping):
+            waiting += ((f"{name}.{key}", inner) for key, inner in value.items())
+        elif isinstance(value, list | tuple):
+            waiting += ((name, item) for item in value)
+    return max(+sizes, key=sizes.__getitem__, default=None)
 
 
 def for_texts(name: str, values: list[object]) -> str:

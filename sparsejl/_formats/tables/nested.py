@@ -22,6 +22,11 @@ _SPACE = pa.Array.from_buffers(
 )
 
 
+class NotText(Exception):
+    """The args are a row, a column's index among those being converted, what it holds in words,
+    and some of its values."""
+
+
 def record_type(kind: pa.DataType) -> pa.StructType | None:
     """The struct that a column holds, within any lists. A list of keys and values is a map."""
     item = kind
@@ -47,11 +52,13 @@ def as_bytes(texts: pa.Array) -> pa.Array:
     return texts.cast(pa.large_binary())
 
 
-def joined(column: pa.Array) -> pa.Array:
+def joined(column: pa.Array, is_inner: bool) -> pa.Array:
     """Joins the texts in each list by a space. Any other column comes back as it is."""
     if not is_list(column.type):
         return column
     lists = in_lists(column, column.flatten())
+    if is_inner and {"type", "text"} <= {*getattr(lists.values.type, "names", ())}:
+        lists = field_of(lists, "text")  # as in `texts_in`
     if not is_text((items := lists.values).type):
         return pa.nulls(len(column)) if items.null_count == len(items) else column
     filled = np.flatnonzero(text_spans(items).lengths)
@@ -62,23 +69,50 @@ def joined(column: pa.Array) -> pa.Array:
     return pc.binary_join(lists, _SPACE[0])
 
 
-def field_in_json(cells: pa.Array, name: str, is_category: bool) -> pa.Array:
-    """Finds a field in cells of JSON, which is how a CSV holds records. Gives lists of texts."""
+def texts_in(value: object, is_inner: bool, row: int) -> list[str]:
+    """Lists the texts in one of Python's values, as `joined` finds them. A field inside a record,
+    such as a message's content, may be a list of parts that each have a type, and perhaps text."""
+    texts, waiting = [], [value]
+    while waiting:
+        if type(item := waiting.pop()) is list:
+            waiting += reversed(item)
+        elif type(item) is str:
+            texts.append(item)
+        elif type(item) is dict and "type" in item and is_inner and item is not value:
+            waiting.append(item.get("text"))
+        elif item is not None and item == item:  # Python's json writes NaN for a missing text
+            raise NotText(row, 0, f"{reprlib.repr(item)} is", [value])
+    return list(filter(None, texts))
+
+
+def holds_json(kind: pa.DataType) -> bool:
+    """DuckDB gives this type to a field whose values are of several kinds."""
+    return isinstance(kind.value_type if is_list(kind) else kind, pa.JsonType)
+
+
+def field_in_json(cells: pa.Array, name: str | None, is_category: bool) -> pa.Array:
+    """Finds a field in cells of JSON, which is how a CSV holds records, or with no name takes the
+    whole of each. Gives lists of texts."""
+    if is_list(cells.type):
+        lists = in_lists(cells, as_bytes(cells.flatten())).to_pylist()
+        given = [b"[%b]" % b",".join(filter(None, items)) for items in lists]
+    else:
+        given = as_bytes(cells).to_pylist()
     found: list[list[bytes]] = []
-    for row, cell in enumerate(as_bytes(cells).to_pylist()):
+    for row, cell in enumerate(given):
         text = (cell or b"").decode(errors="surrogateescape").strip()
         try:
-            value: Any = inner_value(name, json.loads(text or "null", strict=False), None)
+            value: Any = json.loads(text or "null", strict=False)
+            value = inner_value(name, value, None) if name else value
         except (ValueError, RecursionError):
-            advice = "To name a field inside it, save the table as Parquet or JSON Lines"
+            advice = "If Python printed it, save the table as Parquet or JSON Lines"
             raise BadCell(row, 0, f"{reprlib.repr(text)} is not JSON. {advice}") from None
         except Unfit as fault:
             raise BadCell(row, 0, f"it {cause_in_words(*fault.args)}") from None
         if value is ABSENT:
             raise BadCell(row, 0, f"its JSON has no field {name!r}")
-        items = [item for item in (value if type(value) is list else [value]) if item is not None]
-        for item in items:
-            if type(item) is not str and not (is_category and isinstance(item, int)):
-                raise BadCell(row, 0, f"{reprlib.repr(item)} is not text")
-        found.append([with_bad_bytes(as_text(item)) for item in items])
+        if is_category:
+            items = value if type(value) is list else [value]
+            value = [as_text(item) if isinstance(item, int) else item for item in items]
+        found.append(list(map(with_bad_bytes, texts_in(value, not is_category, row))))
     return pa.array(found, pa.list_(pa.binary())).view(pa.list_(pa.string()))

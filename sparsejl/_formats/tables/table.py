@@ -29,7 +29,7 @@ from ..column_names import (
 )
 from ..source import Source
 from . import advice, python_vectors
-from .nested import field_in_json, joined
+from .nested import NotText, field_in_json, holds_json, joined
 from .number_columns import NumberColumns
 
 Path = tuple[str, ...]  # a column's name, and those of the fields inside it
@@ -38,11 +38,6 @@ _CR = ord("\r")
 
 class NotNumbers(Exception):
     """The args are a column's index among those being converted, and its type."""
-
-
-class NotText(Exception):
-    """The args are a row, a column's index among those being converted, what it holds in words,
-    and some of its values."""
 
 
 class Table:
@@ -160,9 +155,12 @@ class Table:
             arrays[at] = pa.array([self.partitions[at]] * n_rows, pa.string())
         kept = {name: arrays[at] for name, at in self.kept.items()}
         options, width = self._options, None
-        for at, (outer, rest) in self.in_json.items():
-            with self.naming_cells([at]):
-                arrays[at] = field_in_json(arrays[outer], rest, bool(options.fields))
+        for at in () if records or options.wants_numbers else self.embedded:
+            outer, rest = self.in_json.get(at, (at, None))
+            is_label = options.text_column or (options.fields and at not in self.numeric)
+            if rest or (is_label and "." in self.names[at] and holds_json(arrays[at].type)):
+                with self.naming_cells([at]):
+                    arrays[at] = field_in_json(arrays[outer], rest, bool(options.fields))
         with self.naming_cells(self.embedded, arrays):
             if options.fields:
                 if numbers is not None:
@@ -172,7 +170,10 @@ class Table:
                     [arrays[at] for at in self.embedded], options.embedded_names()
                 )
             elif options.text_column:
-                rows = _texts([arrays[at] for at in self.embedded], has_own_breaks)
+                rows = _texts(
+                    [joined(arrays[at], "." in self.names[at]) for at in self.embedded],
+                    has_own_breaks,
+                )
             elif options.vector_column is not None:
                 rows, width = self._band(arrays[self.embedded[0]]), self._vectors.width
             else:
@@ -228,7 +229,7 @@ def _first(column: pa.Array) -> list[object]:
 
 def _texts(columns: list[pa.Array], has_own_breaks: bool) -> Documents:
     """Joins each row's texts by a space."""
-    for number, column in enumerate(columns := list(map(joined, columns))):
+    for number, column in enumerate(columns):
         if not is_text(column.type) and column.null_count < len(column):
             raise NotText(0, number, f"it holds {advice.in_words(column.type)},", _first(column))
     parts = [arrow_documents(column, nulls_are_empty=True) for column in columns]
