@@ -30,6 +30,7 @@ PARTS = (
     "gradients",
     "least_squares",
     "limits",
+    "growth",
     "estimators",
     "downstream",
     "derandomized",

@@ -1,7 +1,9 @@
 """Another release of sparsejl, loaded beside this one so that both are timed in one run."""
 
+import contextlib
 import importlib
 import sys
+from collections.abc import Iterator
 from importlib.machinery import PathFinder
 from pathlib import Path
 from types import ModuleType
@@ -11,6 +13,7 @@ from .report import Report, at_least, figures, ms
 NO_SLOWER = 0.95  # the target for a case that need only keep its speed
 
 library: ModuleType | None = None  # the other release, if --baseline named one
+_modules: dict[str, ModuleType] = {}  # and all of its modules so far
 
 
 class Comparisons:
@@ -35,17 +38,28 @@ def load(folder: Path) -> ModuleType:
     """Imports the sparsejl that `pip install --target` put in `folder`, leaving ours in place."""
     if not (folder / "sparsejl").is_dir():
         raise SystemExit(f"{folder} holds no installed sparsejl")
-    ours = _unload()
     sys.path.insert(0, str(folder))
+    try:
+        with its_own_modules():
+            package = importlib.import_module("sparsejl")
+            for name in package.__all__:  # a name that was first used later would come from ours
+                getattr(package, name)
+            return package
+    finally:
+        del sys.path[0]
+
+
+@contextlib.contextmanager
+def its_own_modules() -> Iterator[None]:
+    """Wraps any call of the baseline that imports a module as it runs."""
+    ours = _unload()
+    sys.modules.update(_modules)
     sys.meta_path.insert(0, PathFinder)  # ahead of an editable install's finder
     try:
-        package = importlib.import_module("sparsejl")
-        for name in package.__all__:  # a name that was first used later would come from ours
-            getattr(package, name)
-        return package
+        yield
     finally:
-        del sys.path[0], sys.meta_path[0]
-        _unload()
+        del sys.meta_path[0]
+        _modules.update(_unload())
         sys.modules.update(ours)
 
 

@@ -1,5 +1,11 @@
-"""sparsejl.torch, against multiplying by the explicit matrix."""
+"""sparsejl.torch, against multiplying by the explicit matrix.
 
+Every test runs on the kernels, and in plain PyTorch on the CPU or on SPARSEJL_TEST_DEVICE.
+"""
+
+import os
+
+import numpy as np
 import pytest
 from helpers import CONSTRUCTIONS, assert_same_bits
 
@@ -10,7 +16,9 @@ pytest.importorskip("torch")
 import torch
 from torch.func import functional_call, grad, hessian, jacfwd, jacrev, vmap
 from torch.testing import assert_close
+from torch.utils._pytree import tree_map_only
 
+from sparsejl._tensors import kept_codes, operators, plain
 from sparsejl.torch import transform
 
 # PyTorch's own modules use parts of it that it has deprecated.
@@ -19,23 +27,41 @@ pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 P = Projection(8, 3, seed=0)
 
 
+@pytest.fixture(autouse=True, params=["kernels", "plain"])
+def is_plain(request, monkeypatch):
+    device = os.environ.get("SPARSEJL_TEST_DEVICE", "cpu") if request.param == "plain" else "cpu"
+    monkeypatch.setattr(kept_codes, "_kept", {})
+    if request.param == "plain" and device == "cpu":
+        monkeypatch.setattr(operators, "uses_kernels", lambda device: False)
+    torch.set_default_device(None if device == "cpu" else device)
+    yield request.param == "plain"
+    torch.set_default_device(None)
+
+
+only_plain = pytest.mark.parametrize("is_plain", ["plain"], indirect=True)
+
+
 def explicit(x, projection=P):
-    matrix = projection.as_operator(x.shape[-1]) @ torch.eye(x.shape[-1]).double().numpy()
-    return x @ torch.from_numpy(matrix).to(x.dtype).T
+    matrix = projection.as_operator(x.shape[-1]) @ np.eye(x.shape[-1])
+    return x @ torch.from_numpy(matrix).to(x).T
 
 
 def random(*shape, **options):
-    generator = torch.Generator().manual_seed(sum(shape))
+    generator = torch.Generator(torch.get_default_device()).manual_seed(sum(shape))
     return torch.randn(shape, generator=generator, **{"dtype": torch.float64, **options})
 
 
 @pytest.mark.parametrize("shape", [(20,), (5, 20), (2, 3, 20), (0, 20), (3, 1)])
 @pytest.mark.parametrize("construction", CONSTRUCTIONS)
-def test_values_and_gradients(shape, construction):
+def test_values_and_gradients(shape, construction, is_plain):
     projection, x = (
         Projection(8, construction=construction, seed=1),
         random(*shape, requires_grad=True),
     )
+    if is_plain and construction == "gaussian":
+        with pytest.raises(ValueError, match="needs tensors on the CPU"):
+            transform(projection, x)
+        return
     results = transform(projection, x), explicit(x, projection)
     assert_close(*results)
     assert_close(*(torch.autograd.grad(y.square().sum(), x) for y in results))
@@ -50,9 +76,10 @@ def test_types_are_kept_and_summed_in_float32(dtype):
     assert x.grad.dtype == dtype
 
 
-def test_any_strides_give_the_bits_of_transform():
+def test_any_strides_give_the_result_of_transform(is_plain):
     for x in (random(20, 30).T, random(4, 40)[:, ::2], random(20).expand(3, 20)):
-        assert_same_bits(transform(P, x).numpy(), P.transform(x))
+        check = np.testing.assert_allclose if is_plain else assert_same_bits
+        check(transform(P, x).cpu().numpy(), P.transform(x.cpu()))
 
 
 def test_a_gradient_may_be_changed_in_place():
@@ -120,8 +147,7 @@ def test_it_compiles_to_one_graph_for_whichever_projection_is_given(backend):
 @pytest.mark.parametrize(
     "x, error, words",
     [
-        (torch.ones(3, device="meta"), TypeError, "x is on meta"),
-        ({"w": torch.ones(3, device="meta")}, TypeError, r"x\['w'\] is on meta"),
+        (None, TypeError, "zeros"),
         (torch.ones(3, dtype=torch.int64), TypeError, "dense floats"),
         (torch.ones(3).to_sparse(), TypeError, "dense floats"),
         (torch.ones(3).numpy(), TypeError, "must be a tensor"),
@@ -137,6 +163,7 @@ def test_it_compiles_to_one_graph_for_whichever_projection_is_given(backend):
     ],
 )
 def test_refusals(x, error, words):
+    x = tree_map_only(torch.Tensor, lambda tensor: tensor.to(torch.get_default_device()), x)
     with pytest.raises(error, match=words):
         transform(P, x)
 
@@ -145,4 +172,98 @@ def test_only_a_projection_will_do_and_a_lost_gradient_names_this_function():
     with pytest.raises(TypeError, match="must be a Projection"):
         transform(TextProjection(P), torch.ones(3))
     with pytest.raises(ValueError, match=r"sparsejl\.torch\.transform"):
-        P.transform(2 * torch.ones(3, requires_grad=True))
+        P.transform(2 * torch.ones(3, requires_grad=True, device="cpu"))
+
+
+def test_a_result_lies_on_the_one_device_of_its_input():
+    x = torch.ones(2, 3, device="meta")
+    assert transform(P, x).device == x.device
+    with pytest.raises(ValueError, match="cpu and meta"):
+        transform(P, [x, torch.ones(2, 3, device="cpu")], batched=True)
+
+
+def test_a_bad_gradient_is_refused():
+    y = transform(Projection(64, 1, seed=0), random(2, 1, requires_grad=True))
+    (gradient := torch.zeros_like(y))[1, 0] = torch.nan
+    with pytest.raises(ValueError, match=r"the gradient holds NaN.* row 1"):
+        y.backward(gradient)
+
+
+@pytest.mark.parametrize("n_parts", [1, 2])
+def test_gradients_after_export(n_parts):
+    class Model(torch.nn.Module):
+        def forward(self, x):
+            return transform(P, list(x.chunk(n_parts, 1)), batched=True).sin()
+
+    x = random(3, 12, requires_grad=True)
+    exported = torch.export.export(Model(), (x,)).module()
+    assert torch.autograd.gradcheck(exported, x)
+    assert torch.autograd.gradgradcheck(exported, x)
+
+
+def test_the_vectorising_of_torch_autograd():
+    x, functional = random(2, 6, requires_grad=True), torch.autograd.functional
+    for change in (
+        lambda f: functional.jacobian(f, x, vectorize=True),
+        lambda f: functional.jacobian(f, x, vectorize=True, strategy="forward-mode"),
+        lambda f: functional.hessian(lambda x: f(x).sin().sum(), x, vectorize=True),
+        lambda f: torch.autograd.grad(f(x), x, random(4, 2, 8), is_grads_batched=True),
+    ):
+        assert_close(change(lambda x: transform(P, x)), change(explicit))
+
+
+@pytest.mark.parametrize(("k", "s"), [(2, 1), (2**15, 2), (2**15 + 1, 1)])
+def test_long_rows_against_float64(k, s):
+    projection, x = Projection(k, s, seed=0), torch.full((2**23,), 0.1)
+    expected = projection.transform(x.cpu().double())
+    error = transform(projection, x).cpu().numpy() - expected
+    assert np.linalg.norm(error) < 1e-4 * np.linalg.norm(expected)
+
+
+@only_plain
+def test_kept_columns_stay_under_their_limit_and_change_no_result(monkeypatch):
+    monkeypatch.setattr(kept_codes, "_PIECE_ENTRIES", 30)
+    monkeypatch.setattr(plain, "_VALUES_AT_A_TIME", 20)
+    hashed, hash_piece = [], kept_codes._hashed
+    monkeypatch.setattr(kept_codes, "_hashed", lambda *a: hashed.append(a[1]) or hash_piece(*a))
+    monkeypatch.setattr(kept_codes, "most_bytes", lambda: 200)  # three pieces of ten features
+    other, x = Projection(8, 3, seed=1), random(5, 45, requires_grad=True)
+    for projection, given, new in [
+        (P, x[:, :4], [0]),
+        (P, x, [0, 10, 20, 30, 40]),
+        (P, x, [30, 40]),
+        (other, x[:, :10], [0]),
+        (P, x[:, :10], [0]),
+        (other, x[:, :10], []),
+        (P, x, [10, 20, 30, 40]),
+    ]:
+        hashed.clear()
+        parts = [given[:, :3], given[:, 3:7], given[:, 7:33], given[:, 33:36], given[:, 36:]]
+        results = transform(projection, parts, batched=True), explicit(given, projection)
+        assert hashed == new
+        assert_close(*results)
+        assert_close(
+            *(torch.autograd.grad(y.square().sum(), x, retain_graph=True) for y in results)
+        )
+        (seeds,) = kept_codes._kept.values()
+        assert sum(piece.nbytes for held in seeds.values() for piece in held.values()) <= 200
+
+
+@only_plain
+def test_the_limit_comes_from_the_environment(monkeypatch):
+    monkeypatch.setenv("SPARSEJL_DEVICE_MIB", "0")
+    assert_close(transform(P, x := random(9)), explicit(x))
+    assert not any(held for seeds in kept_codes._kept.values() for held in seeds.values())
+    monkeypatch.setenv("SPARSEJL_DEVICE_MIB", "lots")
+    with pytest.raises(ValueError, match="SPARSEJL_DEVICE_MIB"):
+        transform(P, x)
+
+
+@only_plain
+def test_deterministic_algorithms_give_the_same_bits():
+    x = random(4, 100_000, dtype=torch.float32)
+    torch.use_deterministic_algorithms(True)
+    try:
+        assert transform(P, x).equal(transform(P, x))
+    finally:
+        torch.use_deterministic_algorithms(False)

@@ -44,10 +44,10 @@ cdef class RowKernel(Kernel):
     """Projects CSR rows, or dense rows if `indptr` is None.
 
     Index 0 of the input is feature `first`, and no index may exceed `last_index`. Without a table,
-    it caches 2^cache_bits columns, or none for 0.
+    it uses any `cache`, which no other thread may be using.
     """
 
-    def __init__(self, Columns columns not None, Table table, int cache_bits, values, indices,
+    def __init__(self, Columns columns not None, Table table, Cache cache, values, indices,
                  indptr, uint64_t first, uint64_t last_index, Py_ssize_t itemsize):
         cdef Py_ssize_t i, n_sums = 2 * columns.k
         self.set_up(columns, itemsize, 1, indptr is not None)
@@ -72,7 +72,7 @@ cdef class RowKernel(Kernel):
         else:
             self.own_codes = Scratch(self.bundle * self.source.column_bytes)
             self.source.codes = self.own_codes.start
-            self.cache = Cache(columns, cache_bits) if cache_bits else None
+            self.cache = cache
         self.sums.itemsize, self.sums.scale = itemsize, self.scale
         self.sums.to_minus, self.sums.n_words = columns.k, (columns.k + 63) // 64
         if columns.code_bytes == 1:
@@ -82,7 +82,7 @@ cdef class RowKernel(Kernel):
         self.sums.start = self.sum_memory.start
         self.slots = Scratch((self.bundle + SJL_SLOTS_AHEAD) * sizeof(uint32_t))
         self.spare = Scratch(self.bundle * sizeof(uint64_t), True)
-        if table is None:
+        if table is None or indptr is None:
             for i in range(self.bundle):
                 (<uint32_t *>self.slots.start)[i] = <uint32_t>i
 
@@ -126,6 +126,8 @@ cdef class RowKernel(Kernel):
                       + column * self.values.inner_stride)
             if self.table is None:
                 self.columns.fill_range(self.first + column, n, self.own_codes.start)
+            else:
+                self.source.codes = table_column(self.table, self.first - self.table.first + column)
         else:
             values = self.values.start + start * self.values.stride
             if self.table is not None:
@@ -136,9 +138,6 @@ cdef class RowKernel(Kernel):
                     self.cache.fill(ids, n, self.own_codes.start)
                 else:
                     self.columns.fill(ids, n, self.own_codes.start)
-        if self.indptr is None and self.table is not None:
-            for i in range(n):
-                slots[i] = <uint32_t>(column + i)
         for i in range(min(n, <Py_ssize_t>SJL_SLOTS_AHEAD)):
             SJL_PREFETCH(self.source.codes + slots[i] * self.source.column_bytes)
         self.bundle_start, self.bundle_stop = start, start + n
@@ -155,6 +154,7 @@ cdef class RowKernel(Kernel):
         """
         cdef const sjl_real_kernels *kernels = real_kernels(self.itemsize)
         cdef Py_ssize_t n, offset
+        cdef sjl_columns consecutive = self.source
         cdef const uint32_t *slots
         cdef const char *values
         while start < stop:
@@ -166,6 +166,9 @@ cdef class RowKernel(Kernel):
             if self.bitmap_kernels != NULL:
                 self.bitmap_kernels.add_bitmaps(self.source.codes, self.source.column_bytes, slots,
                                                 values, n, self.sums.start)
+            elif self.indptr is None and self.source.s == 1:  # a strip of one row needs no slots
+                consecutive.codes = self.source.codes + offset * self.source.column_bytes
+                kernels.add_strip(&consecutive, n, values, self.itemsize, self.sums.start)
             elif out:
                 kernels.add_columns(&self.source, slots, values, n, self.sums.start, out, out_step)
                 out += n * out_step

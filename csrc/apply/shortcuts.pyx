@@ -41,7 +41,7 @@ cpdef project_plain_csr(Columns columns, Table table, data, indices, indptr, Py_
     if not (is_plain(data, VALUES) and is_plain(indices, INTEGERS) and is_plain(indptr, INTEGERS)):
         return None
     cdef bint is_single = data.dtype == SINGLE
-    cdef RowKernel kernel = RowKernel(columns, table, 0, data, indices, indptr, 0, width - 1,
+    cdef RowKernel kernel = RowKernel(columns, table, None, data, indices, indptr, 0, width - 1,
                                       4 if is_single else 8)
     if not (is_aligned(kernel.values) and is_aligned(kernel.indices) and is_aligned(kernel.indptr)
             and kernel.values.length == kernel.indices.length

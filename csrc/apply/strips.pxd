@@ -2,6 +2,7 @@ cimport cython
 from libc.stdint cimport uint64_t
 
 from ..arrays.views cimport View
+from ..columns.lookup cimport Table
 from ..runtime cimport Scratch
 from .kernel cimport Kernel
 
@@ -9,6 +10,7 @@ from .kernel cimport Kernel
 @cython.final
 cdef class StripKernel(Kernel):
     cdef View values
+    cdef Table table
     cdef uint64_t first
     cdef Py_ssize_t width, bundle
     cdef bint in_place

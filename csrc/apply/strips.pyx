@@ -1,7 +1,7 @@
 """Projects dense input a strip at a time: several rows together, feature by feature.
 
 Each code has a vector of sums, with a lane for each row of the strip. A feature's values are added
-to the vectors of its s codes. Codes must have 16 bits.
+to the vectors of its s codes.
 
 Unlike tiles, strips need no sorted schedule, which pays only if many rows share it. A tall strip
 can also read column-major input in place.
@@ -12,6 +12,7 @@ from libc.stdint cimport uint16_t, uint32_t
 from libc.string cimport memset
 
 from ..arrays.views cimport read_transposed
+from ..columns.lookup cimport table_column
 from ..columns.source cimport Columns, describe
 from ..runtime cimport real_kernels, spend
 from ..simd.kernels cimport sjl_columns, sjl_real_kernels
@@ -25,14 +26,15 @@ cdef class StripKernel(Kernel):
     """Projects strips of `height` rows.
 
     `in_place` reads the input without transposing it. Each feature's values must then be
-    contiguous, and have the type of the sums.
+    contiguous, and have the type of the sums, and codes must have 16 bits. Otherwise a `table` of
+    codes may stand in for hashing.
     """
 
     def __init__(self, Columns columns not None, values, uint64_t first, Py_ssize_t itemsize,
-                 Py_ssize_t height, bint in_place):
+                 Py_ssize_t height, bint in_place, Table table=None):
         self.set_up(columns, itemsize, height, False)
         self.values, self.first, self.in_place = View(values), first, in_place
-        self.width, self.bundle = values.shape[1], columns.range_bundle
+        self.table, self.width, self.bundle = table, values.shape[1], columns.range_bundle
         if in_place:
             self.bundle = min(self.width, self.segment_length)
             self.order = Scratch(self.bundle * columns.s * sizeof(uint32_t))
@@ -53,6 +55,7 @@ cdef class StripKernel(Kernel):
         cdef Py_ssize_t j, q, code, done = 0, s = self.columns.s, size = self.columns.column_bytes
         cdef const char *corner = self.values.start + row * self.values.stride
         corner += start * self.values.inner_stride
+        self.columns.fill_range(self.first + start, n, self.codes.start)
         memset(places, 0, (2 * self.columns.k + 1) * sizeof(uint32_t))
         for j in range(n):
             for q in range(s):
@@ -77,6 +80,11 @@ cdef class StripKernel(Kernel):
         """Adds n features, after transposing their values into `strip` a few at a time."""
         cdef Py_ssize_t count, stop = start + n, step = self.height * self.itemsize
         cdef sjl_columns source = describe(self.columns, self.codes.start)
+        if self.table is None:
+            self.columns.fill_range(self.first + start, n, self.codes.start)
+        else:
+            source.codes = table_column(self.table, self.first - self.table.first + start)
+            source.column_bytes = self.table.column_bytes
         if height < self.height:
             memset(self.strip.start, 0, min(<Py_ssize_t>STRIP_BYTES, n * step))
         while start < stop:
@@ -95,7 +103,6 @@ cdef class StripKernel(Kernel):
         cdef Py_ssize_t n, k = self.columns.k, lanes = height if self.in_place else self.height
         while start < stop:
             n = min(self.bundle, stop - start)
-            self.columns.fill_range(self.first + start, n, self.codes.start)
             if self.in_place:
                 self.add_in_place(row, height, start, n)
             else:

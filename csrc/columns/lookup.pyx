@@ -37,6 +37,23 @@ cdef void set_bits(Table table, const char *lists, Py_ssize_t n, unsigned char *
         lists, bitmaps, n = lists + size * step, bitmaps + size * table.column_bytes, n - size
 
 
+cdef void drop_padding(const char *lists, Py_ssize_t n, bint long_codes,
+                       char *codes) noexcept nogil:
+    """Copies n columns of one code each."""
+    cdef Py_ssize_t i
+    if long_codes:
+        for i in range(n):
+            (<uint32_t *>codes)[i] = (<const uint32_t *>lists)[2 * i]
+    else:
+        for i in range(n):
+            (<uint16_t *>codes)[i] = (<const uint16_t *>lists)[4 * i]
+
+
+cpdef Py_ssize_t kept_bytes(Columns columns) noexcept:
+    """The bytes of a column's codes in a table."""
+    return columns.code_bytes if columns.s == 1 else columns.column_bytes
+
+
 @cython.final
 cdef class Table(Worker):
     """A table of columns: the codes of features first to first + count - 1.
@@ -46,12 +63,12 @@ cdef class Table(Worker):
     A column is kept as a bitmap of its codes where masked vector additions beat one store for each
     entry. That is when the bitmap (2k bits, rounded up to a multiple of 256) has few enough bits
     for each of the s entries, as the instruction set judges. Bitmaps also need 16-bit codes, and
-    columns that never repeat a code.
+    columns that never repeat a code. A column of one code is kept with no padding.
     """
 
     def __init__(self, Columns columns not None, uint64_t first, Py_ssize_t count):
         self.columns, self.first, self.count = columns, first, count
-        self.column_bytes = columns.column_bytes
+        self.column_bytes = kept_bytes(columns)
         cdef Py_ssize_t size = SJL_BITMAP_STEP * ((2 * columns.k - 1) // (8 * SJL_BITMAP_STEP) + 1)
         if (columns.code_bytes == 2 and not columns.may_repeat
                 and 8 * size <= <Py_ssize_t>simd.bitmap_bits_an_entry * columns.s):
@@ -60,13 +77,13 @@ cdef class Table(Worker):
 
     cdef int run(self, Py_ssize_t start, Py_ssize_t stop) except -1 nogil:
         """Fills in the columns of features first + start to first + stop - 1."""
-        if self.bitmap_kernels == NULL:
+        if self.bitmap_kernels == NULL and self.columns.s > 1:
             return fill_table(self, start, stop, NULL, NULL)
         with gil:
-            return fill_bitmaps(self, start, stop)
+            return fill_converted(self, start, stop)
 
 
-cdef int fill_bitmaps(Table table, Py_ssize_t start, Py_ssize_t stop) except -1:
+cdef int fill_converted(Table table, Py_ssize_t start, Py_ssize_t stop) except -1:
     cdef Py_ssize_t n = min(table.columns.range_bundle, stop - start)
     cdef Scratch lists = Scratch(n * table.columns.column_bytes, True)
     cdef Scratch flags = Scratch(FLAGGED_AT_ONCE * 8 * table.column_bytes)
@@ -76,15 +93,17 @@ cdef int fill_bitmaps(Table table, Py_ssize_t start, Py_ssize_t stop) except -1:
 
 cdef int fill_table(Table table, Py_ssize_t start, Py_ssize_t stop, char *lists,
                     unsigned char *flags) except -1 nogil:
-    """`lists` is room for a bundle's codes on their way to bitmaps, or NULL to keep the codes."""
+    """`lists` is room for a bundle's codes on their way to another form, or NULL to keep them."""
     cdef int64_t work = 0
     cdef Py_ssize_t n
     cdef char *place
     while start < stop:
         n, place = min(table.columns.range_bundle, stop - start), table_column(table, start)
         table.columns.fill_range(table.first + start, n, lists if lists else place)
-        if lists:
+        if table.bitmap_kernels != NULL:
             set_bits(table, lists, n, flags, place)
+        elif lists:
+            drop_padding(lists, n, table.columns.long_codes, place)
         spend(&work, n * table.columns.range_cost)
         start += n
     return 0

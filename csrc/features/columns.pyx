@@ -8,12 +8,13 @@ from libc.math cimport fabs, floor, isinf
 from libc.stdint cimport (
     int8_t, int16_t, int32_t, uint8_t, uint16_t, uint32_t, uint64_t,
 )
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
-from ..runtime cimport reserve
-from ..simd.kernels cimport SJL_PREFETCH
+from ..runtime cimport reserve, simd
+from ..simd.bits cimport sjl_lowest_bit
+from ..simd.kernels cimport SJL_COMPRESS_SLACK, SJL_PREFETCH, sjl_labels
 from .names cimport (
-    LONGEST_PART, QUEUE, SHORT, SLOT, Names, append, append_integer, finish, may_respell, respell,
+    LONGEST_PART, QUEUE, SHORT, Names, append, append_integer, finish, may_respell, respell,
 )
 from .records cimport Block, deal
 
@@ -24,7 +25,10 @@ cdef enum:
     CORRUPT = -2
     LONGEST_INLINE = 12
     AHEAD = 1024  # bytes; a table has too many columns for the CPU to foresee what is read next
-    SLOT_PREFIX = SLOT - SHORT
+
+ctypedef fused offset_t:
+    int32_t
+    int64_t
 
 cdef struct Text:
     const char *start
@@ -172,52 +176,98 @@ cdef inline int append_label(ColumnField field, Names names, int64_t entry) exce
     return 1
 
 
-cdef int64_t fill_slots(ColumnField field, Names names, int64_t start, int64_t stop) noexcept nogil:
-    """Queues texts with the weight 1, from entry `start` on, for as long as they are null, or short
-    and need no respelling. Returns the first entry that is left."""
-    cdef Py_ssize_t n = names.n_queued, prefix_length = field.prefix_length
-    cdef char *slots = names.text.start
-    cdef uint32_t *spans = names.spans
-    cdef double *weights = <double *>names.weights.start + names.n_hashed
-    cdef char[SLOT_PREFIX] prefix
-    cdef bint respells = field.respells
-    cdef Array stored = field.labels.stored, picks = field.labels.picks
-    cdef int64_t at
-    cdef Text text
-    memcpy(prefix, field.prefix_start, SLOT_PREFIX)
-    stop = min(stop, start + QUEUE - n)
-    while start < stop:
-        SJL_PREFETCH(stored.start + start * stored.stride + AHEAD)
-        at = stored_at(&stored, &picks, start)
-        text = text_at(&stored, at) if at >= 0 else Text(&prefix[0], 0, SHORT)
-        if at == CORRUPT or not 0 <= text.length <= SHORT or text.n_readable < SHORT or (
-                respells and text.length and may_respell(text.start, text.length)):
-            break
-        SJL_PREFETCH(text.start + AHEAD)
-        memcpy(slots + n * SLOT, prefix, SLOT_PREFIX)
-        memcpy(slots + n * SLOT + prefix_length, text.start, SHORT)
-        spans[2 * n], spans[2 * n + 1] = n * SLOT, n * SLOT + prefix_length + text.length
-        weights[n] = text.length != 0
-        start, n = start + 1, n + 1
-    names.n_queued = n
-    return start
+cdef inline void put_label(sjl_labels *labels, Py_ssize_t i, Text text) noexcept nogil:
+    """A label that cannot be copied as one whole vector counts as long."""
+    if <uint64_t>text.length <= SHORT and text.n_readable >= SHORT:
+        memcpy(labels.heads + SHORT * i, text.start, SHORT)
+        labels.lengths[i] = <int32_t>text.length
+    else:
+        labels.lengths[i] = SHORT + 1 if text.length else 0
+
+
+cdef void copy_by_offsets(const offset_t *offsets, Buffer data, Py_ssize_t n,
+                          sjl_labels *labels) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef uint64_t start
+    for i in range(n):
+        start = min(<uint64_t>offsets[i], <uint64_t>data.length)
+        SJL_PREFETCH(data.start + start + AHEAD)
+        SJL_PREFETCH(<const char *>(offsets + i) + AHEAD)
+        put_label(labels, i, Text(data.start + start, <uint64_t>offsets[i + 1] - start,
+                                  data.length - start))
+
+
+cdef void copy_labels(Values values, int64_t start, Py_ssize_t n,
+                      sjl_labels *labels) noexcept nogil:
+    """Copies n texts. A null gets the length 0, and a corrupt one counts as long."""
+    cdef Array stored = values.stored, picks = values.picks
+    cdef const char *first = stored.start + start * stored.stride
+    cdef Py_ssize_t i
+    cdef int64_t at, first_bit = stored.first_bit + start
+    if picks.start != NULL or (stored.layout == OFFSETS and not (
+            stored.is_signed and stored.n_buffers and stored.stride == stored.itemsize >= 4)):
+        for i in range(n):
+            at = stored_at(&stored, &picks, start + i)
+            put_label(labels, i, text_at(&stored, at) if at >= 0 else Text(NULL, at == CORRUPT, 0))
+        return
+    if stored.layout == VIEWS:
+        for i in range(n):
+            SJL_PREFETCH(first + i * stored.stride + AHEAD)
+            put_label(labels, i, text_at(&stored, start + i))
+    elif stored.itemsize == 4:
+        copy_by_offsets(<const int32_t *>first, stored.buffers[0], n, labels)
+    else:
+        copy_by_offsets(<const int64_t *>first, stored.buffers[0], n, labels)
+    cdef uint64_t nulls
+    for at in range(0, n if stored.validity else 0, 56):
+        nulls = 0
+        start = first_bit + at
+        for i in range((start % 8 + min(n - at, 56) + 7) // 8):
+            nulls |= <uint64_t><uint8_t>~stored.validity[start // 8 + i] << 8 * i
+        nulls = nulls >> start % 8 & (1ULL << min(n - at, 56)) - 1
+        while nulls:
+            labels.lengths[at + sjl_lowest_bit(nulls)] = 0
+            nulls &= nulls - 1
+
+
+cdef int add_texts(ColumnField field, Names names, int64_t start, Py_ssize_t n) except -1 nogil:
+    """Adds up to QUEUE entries of weight 1, to an empty queue. Short texts are hashed side by side,
+    and the few that are left are spelled one by one."""
+    cdef sjl_labels labels
+    cdef uint32_t hashes[QUEUE]
+    cdef uint32_t left[QUEUE + SJL_COMPRESS_SLACK]
+    cdef Py_ssize_t i, n_left, first = names.n_hashed
+    copy_labels(field.labels, start, n, &labels)
+    memset(labels.lengths + n, 0, (-n & 15) * sizeof(int32_t))
+    n_left = simd.hash_labels(<const unsigned char *>field.prefix_start, field.prefix_length,
+                              &labels, n, field.respells, hashes, left)
+    for i in range(n_left):
+        append(names, field.prefix_start, field.prefix_length)
+        labels.lengths[left[i]] = append_label(field, names, start + left[i])
+        finish(names, 0)
+    names.flush()
+    cdef uint32_t *all_hashes = <uint32_t *>names.hashes.start + first
+    cdef double *weights = <double *>names.weights.start + first
+    for i in range(n_left):
+        hashes[left[i]] = all_hashes[i]
+    for i in range(n):
+        all_hashes[i], weights[i] = hashes[i], labels.lengths[i] != 0
+    names.n_hashed = first + n
+    return names.flush()
 
 
 cdef int add_labels(ColumnField field, Names names, int64_t start, int64_t stop) except -1 nogil:
-    cdef bint has_slots = (field.labels.stored.layout != NUMBERS
-                           and field.prefix_length <= SLOT_PREFIX)
     cdef int64_t entry = start
     cdef double *weights
-    while entry < stop:
-        if has_slots:
-            entry = fill_slots(field, names, entry, stop)
-        if names.n_queued == QUEUE:
-            names.flush()
-        elif entry < stop:
+    if field.labels.stored.layout == NUMBERS:
+        for entry in range(start, stop):
             append(names, field.prefix_start, field.prefix_length)
             finish(names, append_label(field, names, entry))
-            entry += 1
-    names.flush()
+        names.flush()
+    else:
+        while entry < stop:
+            add_texts(field, names, entry, min(stop - entry, <int64_t>QUEUE))
+            entry += QUEUE
     if field.weights is not None:
         weights = <double *>names.weights.start
         for entry in range(start, stop):
@@ -252,7 +302,7 @@ cdef class ColumnField(Field):
         cdef Py_ssize_t i, n_entries = (weights if labels is None else labels).length
         cdef bint is_sound = weights is None or weights.length == n_entries
         self.name, self.labels, self.weights, self.respells = name, labels, weights, respells
-        self.prefix, self.prefix_length = prefix + bytes(SLOT_PREFIX), len(prefix)
+        self.prefix, self.prefix_length = prefix + bytes(4), len(prefix)
         self.prefix_start = self.prefix
         if ends is not None:
             self.row_ends = View(ends)

@@ -8,7 +8,7 @@ from ..runtime cimport Growing, reserve
 from ..simd.kernels cimport SJL_TEXT_SLACK
 
 cdef enum:
-    QUEUE = 256  # names that are hashed together
+    QUEUE = 256  # names that are hashed together, and at most SJL_LABELS
     QUEUED_BYTES = 1 << 16  # a queue is hashed early once it has this many
     LONGEST_PART = 1 << 28  # bytes in a field's name, or in a value
     INTEGER_BYTES = 21

@@ -7,7 +7,7 @@ from .names cimport Names
 from .records cimport Block, Records
 
 cdef enum:
-    BLOCK_ROWS = 256
+    BLOCK_ROWS = 128
     N_STAMPS = 1 << 14
 
 cdef struct Sum:
@@ -31,6 +31,7 @@ cdef class RowMaker:
 
     # The row in hand. A tally's count is the place of its feature's weight in `totals`.
     cdef double *totals
+    cdef const uint32_t *keys  # NULL unless no feature came twice, and these serve as tallies
     cdef unsigned char stamp
     cdef unsigned char stamps[N_STAMPS]
     cdef Growing table, tallies, sums, row, spare

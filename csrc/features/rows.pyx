@@ -8,7 +8,7 @@ from libc.string cimport memset
 from ..arrays.views cimport View
 from ..runtime cimport reserve, spend
 from ..simd.bits cimport sjl_high_product
-from ..simd.kernels cimport SJL_RARELY
+from ..simd.kernels cimport SJL_PREFETCH, SJL_RARELY
 from ..hashing.counts cimport sort_tallies
 from ..hashing.rows cimport as_array, measure, take_tally, tally_row
 from .records cimport Field
@@ -23,6 +23,8 @@ cdef enum:
     SHORT_ROW = 128
     SMALLEST_TABLE = 1 << 10
     SPARSE_TABLE = 1 << 12  # up to this many slots, a table is kept an eighth full at most
+    CACHED_TABLE = 1 << 16  # past this many, slots are fetched ahead
+    AHEAD = 32
 
 cdef uint32_t NOT_NEW = 0xFFFFFFFF
 
@@ -48,6 +50,7 @@ cdef int fill_block(RowMaker self, Records records, Py_ssize_t first,
         self.cursors[i] = ends[i] - ends[0]
     for i in range(records.n_fields):
         (<Field>records.fields[i]).fill(&self.block, self.names)
+    to_keys(self, self.block.hashes, self.block.weights, size)  # the gaps that nulls leave too
     return spend(&self.work, 10 * (size + n))
 
 
@@ -96,8 +99,8 @@ cdef bint are_distinct(RowMaker self, const uint32_t *keys, Py_ssize_t n) noexce
     return not has_met
 
 
-cdef Py_ssize_t add_up(RowMaker self, Records records, Py_ssize_t row,
-                       Py_ssize_t stop) except -1 nogil:
+cdef Py_ssize_t add_up(RowMaker self, Records records, Py_ssize_t row, Py_ssize_t stop,
+                       bint needs_tallies) except -1 nogil:
     """Sums a row's weights by feature, in the order first met, and returns their number."""
     if row >= self.block.first + self.block.n_rows:
         fill_block(self, records, row, stop)
@@ -106,10 +109,11 @@ cdef Py_ssize_t add_up(RowMaker self, Records records, Py_ssize_t row,
     cdef Py_ssize_t size = SMALLEST_TABLE, most = min(<uint64_t>n, self.n_features)
     cdef uint32_t *keys = self.block.hashes + start
     cdef double *weights = self.block.weights + start
-    to_keys(self, keys, weights, n)
     cdef Tally *tallies = <Tally *>reserve(self.tallies, (most + 1) * sizeof(Tally))
+    self.keys = NULL
     if n <= SHORT_ROW and are_distinct(self, keys, n):
-        for i in range(n):
+        self.keys = keys
+        for i in range(n if needs_tallies else 0):
             tallies[i] = Tally(keys[i], <int32_t>i)
         self.totals = weights
         return n
@@ -122,10 +126,13 @@ cdef Py_ssize_t add_up(RowMaker self, Records records, Py_ssize_t row,
         memset(table, 0, size * sizeof(Sum))
         self.table_size = size
     cdef uint32_t key, slot, found, later = keys[0], mask = <uint32_t>(size - 1)
+    cdef bint is_large = size > CACHED_TABLE
     # The CPU cannot predict whether a key is new, so only a collision takes a branch. Each key is
     # replaced by its slot if it is new.
     for i in range(n):  # each key is loaded a turn early, since a load may wait for earlier stores
         key, later = later, keys[i + 1]
+        if is_large:
+            SJL_PREFETCH(table + (keys[min(i + AHEAD, n - 1)] & mask))
         slot = key & mask
         found = table[slot].key
         while SJL_RARELY(min(found, found ^ key)):
@@ -143,6 +150,8 @@ cdef Py_ssize_t add_up(RowMaker self, Records records, Py_ssize_t row,
     cdef bint keeps_zeros = self.is_hasher
     for i in range(n):
         slot = keys[i]
+        if is_large:
+            SJL_PREFETCH(table + keys[min(i + AHEAD, n - 1)])
         tallies[kept], sums[kept] = Tally(table[slot].key, <int32_t>kept), table[slot].total
         if table[slot].total != 0 or keeps_zeros:
             kept += 1
@@ -171,6 +180,7 @@ cdef Py_ssize_t write_row(RowMaker self, Py_ssize_t number, Py_ssize_t n, Py_ssi
     """Weights the n sums of row `number`, and writes them from position `start` on."""
     cdef Tally *tallies = <Tally *>self.tallies.start
     cdef double *row = self.totals
+    cdef const uint32_t *keys = self.keys
     cdef int32_t *indices = <int32_t *>reserve(self.indices, (start + n) * sizeof(int32_t)) + start
     cdef char *values = reserve(self.values, (start + n) * itemsize) + start * itemsize
     cdef Py_ssize_t i
@@ -180,8 +190,12 @@ cdef Py_ssize_t write_row(RowMaker self, Py_ssize_t number, Py_ssize_t n, Py_ssi
         row = <double *>reserve(self.row, n * sizeof(double))
         for i in range(n):
             row[i] = self.totals[tallies[i].count]
-    for i in range(n):
-        indices[i] = tallies[i].key - 1
+    if keys != NULL and not in_order:
+        for i in range(n):
+            indices[i] = keys[i] - 1
+    else:
+        for i in range(n):
+            indices[i] = tallies[i].key - 1
     if self.idf is not None:
         self.idf.apply(tallies, n, row)
     if self.norm:
@@ -225,7 +239,7 @@ cdef class RowMaker:
         cdef Py_ssize_t i, n, size = 0
         ends[0] = self.block.first = self.block.n_rows = 0
         for i in range(start, stop):
-            n = add_up(self, records, i, stop)
+            n = add_up(self, records, i, stop, in_order or self.idf is not None)
             size += write_row(self, i, n, size, itemsize, in_order) if n else 0
             ends[i - start + 1] = size
         return size
@@ -251,7 +265,7 @@ cdef class RowMaker:
         self.block.first = self.block.n_rows = 0
         with nogil:
             for i in range(start, stop):
-                n = add_up(self, records, i, stop)
+                n = add_up(self, records, i, stop, True)
                 tally_row(self.frequencies, <Tally *>self.tallies.start, n)
         return self.frequencies.used
 

@@ -4,6 +4,7 @@ Features are hash values already, so their low bits choose the slot.
 """
 
 cimport cython
+from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
 from ..runtime cimport reserve, simd
@@ -137,10 +138,13 @@ cdef class Weights:
     def __init__(self, const uint32_t[::1] features, const double[::1] weights, double unseen):
         cdef Py_ssize_t i
         cdef uint64_t slot
-        self.mask, self.unseen = (2 << int(features.shape[0]).bit_length()) - 1, unseen
+        # A table that no cache holds may be fuller, since its size then costs more than a probe.
+        least = 3 * features.shape[0] // 2 if features.shape[0] >> 22 else 2 * features.shape[0] + 1
+        self.mask, self.unseen = (1 << int(least).bit_length()) - 1, unseen
         self.table = Scratch((self.mask + 1) * sizeof(Weighted))
         cdef Weighted *table = <Weighted *>self.table.start
         for i in range(features.shape[0]):
+            SJL_PREFETCH(table + (features[min(i + 2 * AHEAD, features.shape[0] - 1)] & self.mask))
             slot = (features[i] + 1) & self.mask
             while table[slot].key:
                 slot = (slot + 1) & self.mask
@@ -158,6 +162,26 @@ cdef class Weights:
                 while table[slot].key and table[slot].key != tallies[i].key:
                     slot = (slot + 1) & self.mask
                 values[i] *= table[slot].weight if table[slot].key else self.unseen
+
+
+def merge(const uint32_t[::1] features, const int64_t[::1] counts,
+          const uint32_t[::1] other_features, const int64_t[::1] other_counts,
+          uint32_t[::1] merged_features, int64_t[::1] merged_counts):
+    """Adds up two ascending lists of features and their counts. The result needs room for both, and
+    its length is returned."""
+    cdef Py_ssize_t i = 0, j = 0, n = 0, n_first = features.shape[0], n_other = other_features.shape[0]
+    cdef int64_t takes_first, takes_other  # the CPU could not predict a branch on these
+    with nogil:
+        while i < n_first and j < n_other:
+            takes_first, takes_other = features[i] <= other_features[j], other_features[j] <= features[i]
+            merged_features[n] = min(features[i], other_features[j])
+            merged_counts[n] = (counts[i] & -takes_first) + (other_counts[j] & -takes_other)
+            i, j, n = i + takes_first, j + takes_other, n + 1
+        for i in range(i, n_first):
+            merged_features[n], merged_counts[n], n = features[i], counts[i], n + 1
+        for j in range(j, n_other):
+            merged_features[n], merged_counts[n], n = other_features[j], other_counts[j], n + 1
+    return n
 
 
 cdef int sort_tallies(Tally *tallies, Py_ssize_t n, uint64_t n_features,

@@ -41,6 +41,7 @@ cdef tuple take_tally(Counter frequencies, uint64_t n_features, Growing spare):
     with nogil:
         sort_tallies(tallies, n, n_features, spare)
     pairs = as_array(<char *>tallies, 2 * n, np.uint32)
+    frequencies.expect(n)  # as many may come again, and the table need not grow step by step
     return pairs[::2] - 1, pairs[1::2]
 
 

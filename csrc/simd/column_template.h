@@ -25,6 +25,10 @@ SJL_INLINE int code_shift(size_t offset, size_t code_bytes) {
     return (int)(8 * (*(const char *)&probe ? offset : 8 - code_bytes - offset));
 }
 
+SJL_INLINE size_t code_at(const char *column, size_t q, size_t code_bytes) {
+    return code_bytes == 2 ? ((const uint16_t *)column)[q] : ((const uint32_t *)column)[q];
+}
+
 /* The source of a bundle's words. If `differences` is NULL, the polynomial is evaluated at `key`.
  * Otherwise each word has a list of forward differences, which is stepped. */
 typedef struct {

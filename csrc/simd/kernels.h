@@ -67,13 +67,21 @@ typedef struct {
 } sjl_polynomial;
 
 /* A matrix entry is stored as a code: its row, plus k if it is negative. A column is s codes of
- * code_bytes each, padded to a multiple of 8 bytes. Codes of one byte are byte codes, as above. */
+ * code_bytes each, padded to a multiple of 8 bytes, but for a table's columns of one code. Codes of
+ * one byte are byte codes, as above. */
 typedef struct {
     sjl_polynomial row, sign;
     const uint32_t *radix, *base; /* entry q lies in row base[q] + (a digit below radix[q]) */
     uint64_t k, s, digits_per_word, code_bytes, column_bytes;
     int one_sign;
 } sjl_hash;
+
+/* The first 16 bytes of each of some labels, and their lengths, which are not negative. */
+enum { SJL_LABELS = 256 };
+typedef struct {
+    unsigned char heads[16 * SJL_LABELS];
+    int32_t lengths[SJL_LABELS];
+} sjl_labels;
 
 /* A run is `length` consecutive slots of a schedule, all of which add to the sums of `code`. */
 typedef struct {
@@ -105,7 +113,7 @@ typedef struct {
     void (*add_runs)(const sjl_run *runs, size_t n_runs, const uint16_t *slots, const void *tile,
                      void *sums);
     /* sums[code] += strip[j], for each code of each column j below n. Both hold vectors of
-     * `size` bytes: 16, 32, 64 or 128. Codes have 16 bits. */
+     * `size` bytes, which is a power of two up to SJL_TILE_BYTES. It takes no byte codes. */
     void (*add_strip)(const sjl_columns *columns, size_t n, const void *strip, size_t size,
                       void *sums);
     /* sum[0:lanes] += features[j][0:lanes], for each of the n numbers j in `order`, in turn. */
@@ -186,6 +194,12 @@ typedef struct {
      * end, and SJL_TEXT_SLACK bytes past each end must be readable. */
     void (*hash_spans)(const unsigned char *text, const uint32_t *spans, size_t n,
                        uint32_t *hashes);
+    /* Does the same for a prefix followed by each of n labels, but lists in `left` those that are
+     * over 16 bytes, or with `respells` may need respelling, and returns their number. It works on
+     * a multiple of 16 labels, and four bytes past the prefix must be readable. */
+    size_t (*hash_labels)(const unsigned char *prefix, size_t prefix_length,
+                          const sjl_labels *labels, size_t n, int respells, uint32_t *hashes,
+                          uint32_t *left);
     /* This is NULL where the instruction set has no streaming stores. */
     void (*end_streams)(void);
     /* add_bitmaps beats add_columns if a bitmap has at most this many bits for each entry. */

@@ -21,6 +21,10 @@ cdef extern from "simd/kernels.h" nogil:
         uint64_t k, s, digits_per_word, code_bytes, column_bytes
         int one_sign
 
+    ctypedef struct sjl_labels:
+        unsigned char *heads
+        int32_t *lengths
+
     ctypedef struct sjl_run:
         uint32_t code, length
 
@@ -76,6 +80,8 @@ cdef extern from "simd/kernels.h" nogil:
         size_t (*find_runs)(const unsigned char *, size_t, int, bint, uint32_t *) noexcept nogil
         void (*hash_spans)(const unsigned char *, const uint32_t *, size_t,
                            uint32_t *) noexcept nogil
+        size_t (*hash_labels)(const unsigned char *, size_t, const sjl_labels *, size_t, int,
+                              uint32_t *, uint32_t *) noexcept nogil
         void (*end_streams)() noexcept nogil
         size_t bitmap_bits_an_entry
         sjl_real_kernels f32, f64

@@ -29,10 +29,37 @@ static size_t TYPED(compress_all)(const void *row, size_t n, void *data, int32_t
     return count;
 }
 
+/* These two transpose between a few long rows and one packed block. `count` is a constant, which
+ * lets the compiler shuffle whole vectors. */
+SJL_INLINE void TYPED(interleave)(const char *rows, ptrdiff_t stride, ptrdiff_t count, ptrdiff_t n,
+                                  REAL *restrict block) {
+    for (ptrdiff_t j = 0; j < n; j++)
+        SJL_UNROLL for (ptrdiff_t i = 0; i < count; i++)
+            block[j * count + i] = ((const REAL *)(rows + i * stride))[j];
+}
+
+SJL_INLINE void TYPED(separate)(const REAL *restrict block, ptrdiff_t count, ptrdiff_t n,
+                                char *restrict rows, ptrdiff_t stride) {
+    for (ptrdiff_t start = 0; start < n; start += 256)
+        SJL_UNROLL for (ptrdiff_t i = 0; i < count; i++)
+            for (ptrdiff_t j = start; j < SJL_MIN(n, start + 256); j++)
+                ((REAL *)(rows + i * stride))[j] = block[j * count + i];
+}
+
 static void TYPED(transpose_all)(const char *source, ptrdiff_t source_stride, size_t rows,
                                  size_t columns, char *target, ptrdiff_t target_stride) {
     const ptrdiff_t size = sizeof(REAL), side = SIDE, height = rows, width = columns;
     const ptrdiff_t whole_height = height - height % side, whole_width = width - width % side;
+    SJL_UNROLL for (ptrdiff_t count = 2; count < side; count *= 2) {
+        if (height == count && target_stride == count * size) {
+            TYPED(interleave)(source, source_stride, count, width, (REAL *)target);
+            return;
+        }
+        if (width == count && source_stride == count * size) {
+            TYPED(separate)((const REAL *)source, count, height, target, target_stride);
+            return;
+        }
+    }
     for (ptrdiff_t i = 0; i < whole_height; i += side)
         for (ptrdiff_t j = 0; j < whole_width; j += side)
             TYPED(transpose)(source + i * source_stride + j * size, source_stride,
@@ -75,24 +102,46 @@ static void TYPED(add_runs)(const sjl_run *runs, size_t n_runs, const uint16_t *
     }
 }
 
-/* The caller passes a constant for `lanes`, so that a feature's values stay in registers. */
-SJL_INLINE void TYPED(add_lanes)(const sjl_columns *columns, size_t n, const REAL *strip,
-                                 size_t lanes, REAL *sums) {
+SJL_INLINE void TYPED(add_vector)(const REAL *x, size_t lanes, REAL *restrict sum) {
+    SJL_VECTORISE for (size_t lane = 0; lane < lanes; lane++) sum[lane] += x[lane];
+}
+
+/* The caller passes constants for `lanes` and `code_bytes`, so that a feature's values stay in
+ * registers. The sums of long codes do not fit the cache, so they are fetched ahead. */
+SJL_INLINE void TYPED(add_lanes)(const sjl_columns *columns, size_t code_bytes, size_t n,
+                                 const REAL *strip, size_t lanes, REAL *sums) {
+    enum { GROUP = 8, AHEAD = 32 };
+    const size_t s = columns->s, step = columns->column_bytes;
+    const int fetches = code_bytes == 4 && lanes > 1;
     const char *codes = columns->codes;
-    for (const size_t s = columns->s; n--; codes += columns->column_bytes, strip += lanes) {
+    /* A group's codes are loaded before its stores, which a load might have to wait for. */
+    for (; s == 1 && n >= GROUP; n -= GROUP, codes += GROUP * step, strip += GROUP * lanes) {
+        const char *later = codes + SJL_MIN(n - GROUP, AHEAD) * step;
+        size_t own[GROUP];
+        SJL_UNROLL for (size_t j = 0; j < GROUP; j++) {
+            own[j] = code_at(codes + j * step, 0, code_bytes);
+            if (fetches) SJL_PREFETCH(sums + code_at(later + j * step, 0, code_bytes) * lanes);
+        }
+        SJL_UNROLL for (size_t j = 0; j < GROUP; j++)
+            TYPED(add_vector)(strip + j * lanes, lanes, sums + own[j] * lanes);
+    }
+    for (const size_t ahead = 1 + AHEAD / s; n--; codes += step, strip += lanes) {
+        const char *later = codes + SJL_MIN(n, ahead) * step;
         REAL x[SJL_TILE_BYTES / sizeof(REAL)];
         memcpy(x, strip, lanes * sizeof(REAL));
         for (size_t q = 0; q < s; q++) {
-            REAL *sum = sums + ((const uint16_t *)codes)[q] * lanes;
-            SJL_VECTORISE for (size_t lane = 0; lane < lanes; lane++) sum[lane] += x[lane];
+            if (fetches) SJL_PREFETCH(sums + code_at(later, q, code_bytes) * lanes);
+            TYPED(add_vector)(x, lanes, sums + code_at(codes, q, code_bytes) * lanes);
         }
     }
 }
 
 static void TYPED(add_strip)(const sjl_columns *columns, size_t n, const void *strip, size_t size,
                              void *sums) {
-    SJL_UNROLL for (size_t known = 16; known <= SJL_TILE_BYTES; known *= 2)
-        if (size == known) TYPED(add_lanes)(columns, n, strip, known / sizeof(REAL), sums);
+    SJL_UNROLL for (size_t known = sizeof(REAL); known <= SJL_TILE_BYTES; known *= 2)
+        SJL_UNROLL for (size_t code_bytes = 2; code_bytes <= 4; code_bytes *= 2)
+            if (size == known && columns->code_bytes == code_bytes)
+                TYPED(add_lanes)(columns, code_bytes, n, strip, known / sizeof(REAL), sums);
 }
 
 SJL_INLINE void TYPED(add_streams)(const uint32_t *order, int count, const char *features,

@@ -42,6 +42,21 @@ SJL_INLINE void TYPED(add_short_columns)(const uint64_t *table, size_t code_byte
     }
 }
 
+/* This loop is for columns of one code, which a table keeps with no padding. */
+SJL_INLINE void TYPED(add_single_codes)(const char *table, size_t code_bytes, size_t size,
+                                        const uint32_t *slots, const REAL *values, size_t n,
+                                        REAL *sums, const char *later, size_t step) {
+    size_t next = code_at(table + slots[0] * size, 0, code_bytes), slot = slots[1];
+    for (size_t i = 0; i < n; i++, later += step) {
+        const REAL value = values[i];
+        const size_t code = next;
+        next = code_at(table + slot * size, 0, code_bytes), slot = slots[i + 2];
+        SJL_PREFETCH(table + slots[i + SJL_SLOTS_AHEAD] * size);
+        SJL_PREFETCH(later);
+        sums[code] += value;
+    }
+}
+
 /* This loop is for columns of any length. `code_bytes` is a constant. */
 SJL_INLINE void TYPED(add_long_columns)(const uint64_t *table, size_t code_bytes, size_t n_words,
                                         size_t s, const uint32_t *slots, const REAL *values,
@@ -81,7 +96,11 @@ static void TYPED(add_columns)(const sjl_columns *columns, const uint32_t *slots
     const uint64_t *table = (const uint64_t *)columns->codes;
 #define ADD(length, ...) \
     TYPED(add_##length##_columns)(table, __VA_ARGS__, slots, values, n, sums, later, step)
+#define ADD_SINGLE(...) \
+    TYPED(add_single_codes)(columns->codes, __VA_ARGS__, slots, values, n, sums, later, step)
     if (columns->code_bytes == 1) ADD(short, 1, 1, SJL_BLOCKS);
+    else if (columns->column_bytes == 2) ADD_SINGLE(2, 2);
+    else if (columns->column_bytes == 4) ADD_SINGLE(4, 4);
     else if (columns->code_bytes == 4) ADD(long, 4, n_words, s);
     else if (s == 1) ADD(short, 2, 1, 1);
     else if (s <= 4) ADD(short, 2, 1, s);
@@ -89,6 +108,7 @@ static void TYPED(add_columns)(const sjl_columns *columns, const uint32_t *slots
     else if (s == 8) ADD(short, 2, 2, 8);
     else ADD(long, 2, n_words, s);
 #undef ADD
+#undef ADD_SINGLE
 }
 
 #ifdef BITMAP_BITS_AN_ENTRY

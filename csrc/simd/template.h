@@ -101,6 +101,7 @@ const sjl_kernels KERNELS = {
     classify_ascii,
     find_runs,
     hash_spans,
+    hash_labels,
     end_streams,
     BITMAP_BITS_AN_ENTRY,
     {finish_f32, finish_row_f32, compress_all_f32, transpose_all_f32, add_runs_f32, add_strip_f32,

@@ -79,6 +79,13 @@ SJL_INLINE uint32_t murmur_word(uint32_t h, uint32_t word, int32_t left) {
     return left >= 4 ? rotate_32(h, 13) * 5 + 0xE6546B64u : h;
 }
 
+SJL_INLINE uint32_t murmur_end(uint32_t h, uint32_t length) {
+    h ^= length;
+    h = (h ^ h >> 16) * 0x85EBCA6Bu;
+    h = (h ^ h >> 13) * 0xC2B2AE35u;
+    return h ^ h >> 16;
+}
+
 /* Hashes the next 16 bytes of n spans, side by side. Lists in `longer` the spans that have more
  * bytes, and returns their number. */
 static size_t murmur_heads(const unsigned char *text, span_block *restrict block, size_t n,
@@ -140,11 +147,45 @@ static void hash_spans(const unsigned char *text, const uint32_t *spans, size_t 
                 murmur_rest(rest.states[j], text + rest.starts[j] + done, rest.lengths[j] - done);
         }
         for (size_t j = 0; j < n_longer; j++) all.states[longer[j]] = rest.states[j];
-        for (size_t i = 0; i < size; i++) {
-            uint32_t h = all.states[i] ^ (uint32_t)all.lengths[i];
-            h = (h ^ h >> 16) * 0x85EBCA6Bu;
-            h = (h ^ h >> 13) * 0xC2B2AE35u;
-            hashes[start + i] = h ^ h >> 16;
-        }
+        for (size_t i = 0; i < size; i++)
+            hashes[start + i] = murmur_end(all.states[i], (uint32_t)all.lengths[i]);
     }
+}
+
+/* Whether a label may be True, False or a number that ends in ".0", as in names.pxd. */
+SJL_INLINE int may_be_respelled(const uint32_t *words, int32_t length) {
+    uint32_t last_but_one = 0;
+    SJL_UNROLL for (int w = 0; w < 4; w++)
+        last_but_one |= words[w * SJL_LABELS] & (0u - ((length - 2) >> 2 == w));
+    const uint32_t first = words[0] & 255, point = last_but_one >> (8u * (length - 2) & 24) & 255;
+    return (point == '.') | ((length == 4) & (first == 'T')) | ((length == 5) & (first == 'F'));
+}
+
+/* The prefix's whole words are hashed once. Its last few bytes then push each label along. */
+static size_t hash_labels(const unsigned char *prefix, size_t prefix_length,
+                          const sjl_labels *restrict labels, size_t n, int respells,
+                          uint32_t *restrict hashes, uint32_t *restrict left) {
+    const size_t padded = (n + 15) & ~(size_t)15;
+    const int32_t n_over = prefix_length % 4, shift = 8 * n_over;
+    uint32_t state = 0, starts[HEAD_LANES], words[4 * SJL_LABELS];
+    unsigned char is_left[SJL_LABELS + 64];
+    for (size_t at = 0; at + 4 <= prefix_length; at += 4)
+        state = murmur_word(state, four_bytes(prefix + at), 4);
+    const uint32_t over = four_bytes(prefix + prefix_length - n_over) & ~(UINT32_MAX << shift);
+    for (int i = 0; i < HEAD_LANES; i++) starts[i] = 16 * i;
+    for (size_t i = 0; i < padded; i += HEAD_LANES)
+        load_heads(labels->heads + 16 * i, starts, labels->lengths + i, words + i, SJL_LABELS);
+    SJL_VECTORISE for (size_t i = 0; i < padded; i++) {
+        const int32_t length = labels->lengths[i];
+        uint32_t h = state, carried = over;
+        SJL_UNROLL for (int w = 0; w < 4; w++) {
+            const uint32_t word = words[w * SJL_LABELS + i];
+            h = murmur_word(h, carried | word << shift, length + n_over - 4 * w);
+            carried = word >> 1 >> (31 - shift);
+        }
+        hashes[i] = murmur_end(murmur_word(h, carried, 0), (uint32_t)prefix_length + length);
+        is_left[i] = (length > 16) | (respells & may_be_respelled(words + i, length));
+    }
+    memset(is_left + n, 0, 64);
+    return places_of_ones(is_left, n, 0, left);
 }

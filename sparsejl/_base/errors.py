@@ -16,7 +16,7 @@ _REQUIREMENTS = {
     "zstd": "backports.zstd",
     "remote": "fsspec>=2025.3 requests urllib3>=2.6.3",
     "spark": "pyspark[sql]>=4.1",
-    "torch": "torch>=2.13",
+    "torch": "torch>=2.6",
 }
 
 

@@ -12,11 +12,15 @@ from .._base import limits
 from .._native.apply.kernel import segment_length
 from .._native.apply.rows import FEW_ENTRIES
 from .._native.apply.tiles import TILE_BYTES, Schedule
+from .._native.columns.lookup import kept_bytes
 from .._native.columns.source import Columns
 
 # The bytes of one feature in a tall strip: enough to stream from memory, yet within the L1 cache.
 TALL_STRIP_BYTES = range(512, 4096)
 
+MOST_KEPT_CACHES = 16
+
+_NARROWEST_STRIP = 16  # bytes
 _SMALL_WORK = 200_000  # rough nanoseconds
 _MOST_SCATTERED_ENTRIES = 2
 _CACHED_SUM_BYTES = limits.MIB
@@ -24,6 +28,7 @@ _MOST_ENTRIES_IN_PLACE = 2
 _FRESH_PAGES_BYTES = 32 * limits.MIB
 _FEWEST_VALUES_FOR_A_CACHE = 2**14
 _LARGEST_CACHE = 2**17  # columns
+_KEPT_CACHE_BYTES = limits.MIB
 _STREAMED_BYTES = 8 * limits.MIB
 
 
@@ -50,12 +55,24 @@ def suits_csc_kernel(columns: Columns, csc: Csr, itemsize: int) -> bool:
     return misses_little and fits and csc.size >= max(width, n_results // 4)
 
 
-def dense_needs_row_kernel(columns: Columns, band: np.ndarray) -> bool:
-    """Whether a dense band must go one row at a time.
+def strip_row_bytes(columns: Columns, itemsize: int) -> int:
+    """A row in progress holds 2k sums, their result, a segment's result and float64 totals."""
+    return columns.k * (4 * itemsize + 8)
 
-    Strips and tiles gain by using a column for several rows, and they read only 16-bit codes.
-    """
-    return len(band) == 1 or columns.long_codes
+
+def narrow_strip_height(columns: Columns, n_rows: int, itemsize: int) -> int:
+    """The rows that a narrow strip takes, or 0 if k leaves no room for two threads' strips."""
+    n_bytes = min(max(1 << (n_rows * itemsize - 1).bit_length(), _NARROWEST_STRIP), TILE_BYTES)
+    while n_bytes // itemsize * strip_row_bytes(columns, itemsize) > limits.STRIP_BYTES // 2:
+        n_bytes //= 2
+    return n_bytes // itemsize if n_bytes >= _NARROWEST_STRIP else 0
+
+
+def dense_needs_row_kernel(columns: Columns, band: np.ndarray, itemsize: int) -> bool:
+    """Whether a dense band must go one row at a time. Strips and tiles gain by using a column for
+    several rows. With long codes, rows must also be long enough to repay a sweep of their sums."""
+    is_short = columns.long_codes and band.shape[1] * columns.s < 4 * columns.k
+    return len(band) == 1 or is_short or not narrow_strip_height(columns, len(band), itemsize)
 
 
 def suits_tall_strips(columns: Columns, band: np.ndarray, dtype: np.dtype, row_bytes: int) -> bool:
@@ -68,16 +85,17 @@ def suits_tall_strips(columns: Columns, band: np.ndarray, dtype: np.dtype, row_b
     tallest = min(len(band), limits.THREAD_BYTES // (2 * row_bytes))
     return (
         columns.s <= _MOST_ENTRIES_IN_PLACE
+        and not columns.long_codes
         and (band.dtype, band.strides[0]) == (dtype, dtype.itemsize)
         and tallest * dtype.itemsize >= TALL_STRIP_BYTES.start
         and band.shape[1] >= 4 * columns.k
     )
 
 
-def suits_tiles(schedule: Schedule, n_rows: int, itemsize: int) -> bool:
+def suits_tiles(columns: Columns, schedule: Schedule, n_rows: int, itemsize: int) -> bool:
     """Whether to sort the matrix's entries, which pays only if several tiles share the schedule."""
     fits = schedule.n_panels * schedule.panel_bytes <= limits.TABLE_BYTES
-    return fits and n_rows * itemsize > TILE_BYTES
+    return fits and not columns.long_codes and n_rows * itemsize > TILE_BYTES
 
 
 # Where the row kernel gets its columns.
@@ -85,7 +103,7 @@ def suits_tiles(schedule: Schedule, n_rows: int, itemsize: int) -> bool:
 
 def widest_table(columns: Columns) -> int:
     """The most features that a table of columns may cover."""
-    return limits.TABLE_BYTES // columns.column_bytes
+    return limits.TABLE_BYTES // kept_bytes(columns)
 
 
 def values_towards_a_table(band: Band) -> int:
@@ -106,6 +124,11 @@ def cache_bits(columns: Columns, band: Band, threads: int) -> int:
     affordable = limits.TABLE_BYTES // (threads * (columns.column_bytes + 8))
     capacity = min(band.size // (2 * threads), affordable, _LARGEST_CACHE)
     return capacity.bit_length() - 1 if capacity >= 2 * columns.bundle else 0
+
+
+def keeps_caches(columns: Columns, bits: int, threads: int) -> bool:
+    """Small caches outlive their band, since texts and records come in many bands that are alike."""
+    return threads == 1 and (columns.column_bytes + 8) << bits <= _KEPT_CACHE_BYTES
 
 
 # Whether threads share a row, by segments.

@@ -11,28 +11,33 @@ from .._base.threads import even_cuts, run_tasks, tapered, thread_count
 from .._native.apply.kernel import Kernel, segment_length
 from .._native.apply.strips import StripKernel
 from .._native.apply.tiles import TILE_BYTES, Schedule, TileKernel
+from .._native.columns.lookup import Table
 from .._native.columns.source import Columns
 from . import choices, costs
+from .kept_table import KeptTable
 from .long_rows import project_by_segments
 
 _MOST_SORTING_THREADS = 32
-_NARROWEST_STRIP_BYTES = 16
 
 
 class DenseTasks:
     """Projects one dense band into `out`, by strips or by tiles."""
 
-    def __init__(self, columns: Columns, band: np.ndarray, first: int, out: np.ndarray) -> None:
+    def __init__(
+        self, columns: Columns, band: np.ndarray, first: int, out: np.ndarray, table: KeptTable
+    ) -> None:
+        self._table = table
         self._columns, self._band, self._first, self._out = columns, band, first, out
         self._dtype = sum_dtype(out.dtype)
         self._schedule = Schedule(columns, first, band.shape[1])
-        # A row in progress holds 2k sums, their result, a segment's result and float64 totals.
-        self._row_bytes = columns.k * (4 * self._dtype.itemsize + 8)
+        self._row_bytes = choices.strip_row_bytes(columns, self._dtype.itemsize)
 
     def run(self, n_jobs: int | None) -> None:
         if choices.suits_tall_strips(self._columns, self._band, self._dtype, self._row_bytes):
             self.by_tall_strips(n_jobs)
-        elif choices.suits_tiles(self._schedule, len(self._band), self._dtype.itemsize):
+        elif choices.suits_tiles(
+            self._columns, self._schedule, len(self._band), self._dtype.itemsize
+        ):
             self.by_tiles(n_jobs)
         else:
             self.by_narrow_strips(n_jobs)
@@ -45,17 +50,24 @@ class DenseTasks:
         threads = thread_count(n_jobs, self._band.nbytes / 8, min(n_rows, room) // shortest)
         tallest = min(room // threads, choices.TALL_STRIP_BYTES.stop // itemsize)
         n_strips = threads * -(-n_rows // (threads * tallest))
-        self._by_strips(-(-n_rows // n_strips), True, threads)
+        self._by_strips(-(-n_rows // n_strips), True, None, threads)
 
     def by_narrow_strips(self, n_jobs: int | None) -> None:
         """Projects strips of a few rows, which the kernel transposes as it goes."""
-        n_bytes = 1 << (len(self._band) * self._dtype.itemsize - 1).bit_length()
-        n_bytes = min(max(n_bytes, _NARROWEST_STRIP_BYTES), TILE_BYTES)
-        self._by_strips(n_bytes // self._dtype.itemsize, False, n_jobs)
+        columns, band, table = self._columns, self._band, None
+        if columns.s == 1:  # or else hashing is a small part of the work
+            n_values = choices.values_towards_a_table(band)
+            table = self._table.covering(self._first, band.shape[1], n_values, n_jobs)
+        height = choices.narrow_strip_height(columns, len(band), self._dtype.itemsize)
+        self._by_strips(height, False, table, n_jobs)
 
-    def _by_strips(self, height: int, in_place: bool, n_jobs: int | None) -> None:
+    def _by_strips(
+        self, height: int, in_place: bool, table: Table | None, n_jobs: int | None
+    ) -> None:
         columns, band, itemsize = self._columns, self._band, self._dtype.itemsize
-        make_kernel = partial(StripKernel, columns, band, self._first, itemsize, height, in_place)
+        make_kernel = partial(
+            StripKernel, columns, band, self._first, itemsize, height, in_place, table
+        )
         work = costs.strip(columns, band.shape[1], height, itemsize)
         self._run_groups(make_kernel, height, work, 0 if in_place else limits.MIB, n_jobs)
 
@@ -84,7 +96,7 @@ class DenseTasks:
         (n_rows, width), out = self._band.shape, self._out
         n_groups = -(-n_rows // height)
         n_segments = -(-width // segment_length(self._columns, False))
-        most = limits.THREAD_BYTES // (height * self._row_bytes + more_bytes)
+        most = limits.STRIP_BYTES // (height * self._row_bytes + more_bytes)
         threads = thread_count(n_jobs, n_groups * group_work, most)
         if choices.shares_dense_segments(n_groups, n_segments, threads):
             for start in range(0, n_rows, height):

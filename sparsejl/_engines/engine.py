@@ -55,7 +55,7 @@ class Engine(ABC):
     def matrix_bytes(self, n_features: int) -> int:
         """The memory that `matrix` takes at its peak."""
 
-    # The next six methods are optional shortcuts. By default an engine declines each.
+    # The next seven methods are optional shortcuts. By default an engine declines each.
 
     def prefers_zeros(self, rows: Rows) -> bool:
         """Whether the result is mostly zeros, so that starting from zeros saves writing them."""
@@ -77,6 +77,10 @@ class Engine(ABC):
     def expect(self, width: int, n_values: int, n_jobs: int | None) -> bool:
         """Prepares for many small CSR bands. Returns False if one large band is much quicker."""
         return False
+
+    def expect_dense(self, shape: tuple[int, int], n_jobs: int | None) -> None:
+        """Prepares for dense rows that come some of their features at a time."""
+        return
 
     def add_column(self, feature: int, value: float, vector: np.ndarray) -> bool:
         """Adds `value` times a feature's column to a float64 vector. Returns False to decline."""

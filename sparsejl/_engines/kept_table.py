@@ -1,7 +1,7 @@
 """The table of columns that an engine keeps between calls."""
 
 from .._base.threads import even_cuts, run_tasks, tapered, thread_count
-from .._native.columns.lookup import Table
+from .._native.columns.lookup import Cache, Table
 from .._native.columns.source import Columns
 from . import choices
 
@@ -15,6 +15,7 @@ class KeptTable:
         # at worst a race builds it twice or late.
         self._table: Table | None = None
         self._values_without_table = 0
+        self.caches: list[Cache] = []  # small ones that no thread is using
 
     def covering(self, first: int, width: int, n_values: int, n_jobs: int | None) -> Table | None:
         """Returns a table for `width` features from `first` on, or None to hash on demand.

@@ -12,7 +12,7 @@ from .._base.threads import Turns, even_cuts, run_tasks, tapered, task_work, thr
 from .._native.apply.kernel import Kernel, segment_length
 from .._native.apply.rows import COMPRESS_SLACK, RowKernel
 from .._native.arrays.views import longest_row, split_rows
-from .._native.columns.lookup import Table
+from .._native.columns.lookup import Cache, Table
 from .._native.columns.source import Columns
 from . import choices, costs
 from .long_rows import project_by_segments
@@ -26,8 +26,15 @@ class RowTasks:
     """Projects one band with the row kernel, into a dense or a CSR result."""
 
     def __init__(
-        self, columns: Columns, table: Table | None, band: Band, first: int, itemsize: int
+        self,
+        columns: Columns,
+        table: Table | None,
+        band: Band,
+        first: int,
+        itemsize: int,
+        caches: list[Cache],
     ) -> None:
+        self._idle_caches, self._own_caches = caches, list[Cache]()
         self._columns, self._table, self._band = columns, table, band
         self._first, self._itemsize = first, itemsize
         self._per_value = costs.row_value(columns, table is not None, isinstance(band, Csr))
@@ -59,6 +66,7 @@ class RowTasks:
             cuts = cuts[position:]
         if len(cuts) > 1:
             run_tasks(make_worker, tapered(cuts, threads), threads)
+        self._idle_caches += self._own_caches[: choices.MOST_KEPT_CACHES - len(self._idle_caches)]
 
     def _long_rows(self, cuts: list[int], threads: int) -> list[tuple[int, int]]:
         """Returns the number and length of each row that threads should share by segments.
@@ -120,13 +128,24 @@ class RowTasks:
         most = limits.THREAD_BYTES // (scratch + more_bytes)
         return thread_count(n_jobs, self._work, most, compiled=compiled)
 
+    def _cache(self, threads: int) -> Cache | None:
+        if not (bits := choices.cache_bits(self._columns, self._band, threads)):
+            return None
+        if not choices.keeps_caches(self._columns, bits, threads):
+            return Cache(self._columns, bits)
+        try:
+            self._own_caches.append(self._idle_caches.pop())
+        except IndexError:
+            self._own_caches.append(Cache(self._columns, bits))
+        return self._own_caches[-1]
+
     def _kernel(self, threads: int) -> RowKernel:
-        band, has_table = self._band, self._table is not None
+        band = self._band
         data, indices, indptr = band[:3] if isinstance(band, Csr) else (band, None, None)
         return RowKernel(
             self._columns,
             self._table,
-            0 if has_table else choices.cache_bits(self._columns, band, threads),
+            None if self._table else self._cache(threads),
             data,
             indices,
             indptr,

@@ -35,11 +35,11 @@ class SparseEngine(Engine):
     def _project(
         self, band: Band, first: int, out: np.ndarray, n_jobs: int | None, out_is_zero: bool = False
     ) -> None:
-        if isinstance(band, Csr) or choices.dense_needs_row_kernel(self._columns, band):
-            itemsize = sum_dtype(out.dtype).itemsize
+        itemsize = sum_dtype(out.dtype).itemsize
+        if isinstance(band, Csr) or choices.dense_needs_row_kernel(self._columns, band, itemsize):
             self._row_tasks(band, first, itemsize, n_jobs).to_dense(out, out_is_zero, n_jobs)
         else:
-            DenseTasks(self._columns, band, first, out).run(n_jobs)
+            DenseTasks(self._columns, band, first, out, self._table).run(n_jobs)
 
     def prefers_zeros(self, rows: Rows) -> bool:
         return choices.result_is_mostly_zeros(self._columns, rows)
@@ -73,11 +73,16 @@ class SparseEngine(Engine):
     def kept_kernel(self, band: Csr) -> RowKernel | None:
         if not choices.is_small_call(self._row_columns, 1, 1):
             return None
-        return RowKernel(self._row_columns, None, 0, *band[:3], 0, band.width - 1, 4)
+        return RowKernel(self._row_columns, None, None, *band[:3], 0, band.width - 1, 4)
 
     def expect(self, width: int, n_values: int, n_jobs: int | None) -> bool:
         self._table.covering(0, width, n_values, n_jobs)
         return True
+
+    def expect_dense(self, shape: tuple[int, int], n_jobs: int | None) -> None:
+        n_rows, width = shape
+        if n_rows == 1 or self.s == 1:  # or else the table would go unused
+            self._table.covering(0, width, n_rows * width // 2, n_jobs)
 
     def add_column(self, feature: int, value: float, vector: np.ndarray) -> bool:
         return add_column(self._columns, feature, value, vector)
@@ -91,7 +96,7 @@ class SparseEngine(Engine):
     def _row_tasks(self, band: Band, first: int, itemsize: int, n_jobs: int | None) -> RowTasks:
         n_values = choices.values_towards_a_table(band)
         table = self._table.covering(first, band.shape[1], n_values, n_jobs)
-        return RowTasks(self._row_columns, table, band, first, itemsize)
+        return RowTasks(self._row_columns, table, band, first, itemsize, self._table.caches)
 
     def adjoint(self, Y: np.ndarray, out: np.ndarray, n_jobs: int | None) -> None:
         n_rows, width = out.shape
@@ -110,6 +115,10 @@ class SparseEngine(Engine):
     def entries(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rows, signs = self._columns.entries(features)
         return rows, signs * (1 / math.sqrt(self.s))
+
+    def range_entries(self, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Returns the rows and the signs of consecutive features, as (count, s) arrays."""
+        return self._columns.range_entries(first, count)
 
     def matrix(self, first: int, n_features: int) -> "csc_array":
         rows, signs = self._columns.range_entries(first, n_features)

@@ -13,6 +13,7 @@ from .._arrays.arrow_columns import (
     from_numpy,
     is_list,
     list_lengths,
+    row_bytes,
     values_of,
 )
 from .._base.deferred import pc
@@ -23,20 +24,39 @@ from .values import levels_of
 
 _SHORT_CHUNK = 2**12
 _FEW_BYTES = 2**20  # as Python's objects, they may take a hundred times as much
+_COPIED_BYTES = 2**24
 _types = pa.types
 
 
-def in_place(name: str | None, role: Role, part: Any) -> tuple[list[Field], int] | None:
+def in_place(
+    name: str | None, role: Role, part: Any, most_entries: int
+) -> tuple[list[Field], int] | None:
     """Returns the fields for a part's first rows, and the number of those rows. Returns None if
     they must be read as Python's objects, as for any type or layout that Arrow cannot work on."""
     if not _is_usual(part.type):
         return None
     try:
-        array = first_array(part)
+        array = _bounded(first_array(part), role, most_entries)
         fields = _fields_of(name, role, array)
     except pa.ArrowException:
         return None
     return None if fields is None else (fields, len(array))
+
+
+def _bounded(array: pa.Array, role: Role, most_entries: int) -> pa.Array:
+    """Returns as many rows as fit a batch. Lists may be copied, and so may texts of numbers, and a
+    small dictionary or view can stand for much more."""
+    if holds_records(array.type):
+        is_map = _types.is_map(array.type)
+        lengths = np.diff(values_of(array, np.int32, 1)) if is_map else list_lengths(array)
+        array = array[: _n_fitting(lengths, most_entries)]
+    if role == Role.NUMERIC and (_is_text(array.type) or _types.is_struct(array.type)):
+        array = array[: _n_fitting(np.broadcast_to(row_bytes(array), len(array)), _COPIED_BYTES)]
+    return array
+
+
+def _n_fitting(sizes: np.ndarray, most: int) -> int:
+    return max(1, int(np.searchsorted(np.cumsum(sizes), most, "right")))
 
 
 def _is_usual(kind: pa.DataType) -> bool:

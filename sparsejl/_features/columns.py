@@ -106,7 +106,7 @@ def _fields(name: str | None, role: Role, part: Any, most_entries: int) -> tuple
     if is_arrow(part):
         from .arrow_fields import in_place
 
-        if (found := in_place(name, role, part)) is not None:
+        if (found := in_place(name, role, part, most_entries)) is not None:
             return found
     part, reader = _as_objects(part), ObjectField(simplified)
     if name is None:

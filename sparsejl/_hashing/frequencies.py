@@ -1,14 +1,13 @@
 """Document frequencies for IDF. They are kept as counts, so that those of shards can be added."""
 
+import functools
 import hashlib
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from .._native.hashing.counts import Weights
-
-_FEW_FEATURES, _COST_OF_A_PART = 2**18, 32
+from .._native.hashing.counts import Weights, merge
 
 
 class Frequencies(NamedTuple):
@@ -21,7 +20,9 @@ class Frequencies(NamedTuple):
     def weights(self) -> Weights:
         """Returns scikit-learn's smoothed IDF weights."""
         n = float(self.n_documents + 1)
-        return Weights(self.features, np.log(n / (self.counts + 1)) + 1, np.log(n) + 1)
+        weights = np.add(self.counts, 1, dtype=np.float64)
+        np.log(np.divide(n, weights, out=weights), out=weights)
+        return Weights(self.features, np.add(weights, 1, out=weights), np.log(n) + 1)
 
     def digest(self, prefix: str = "") -> str:
         """The 16 hex digits that docs/reference/format.md defines."""
@@ -32,26 +33,32 @@ class Frequencies(NamedTuple):
 
 
 class Total:
-    """A running sum of Frequencies. Small parts wait, so that the sum is not sorted for each."""
+    """A running sum of Frequencies. A part waits for another of its size, so that a feature is
+    copied only a few times."""
 
     def __init__(self) -> None:
-        self._parts, self._n_waiting = [added([])], 0
+        self._parts = [Frequencies(0, np.empty(0, np.uint32), np.empty(0, np.int64))]
 
     def add(self, part: Frequencies) -> None:
+        while self._parts and len(self._parts[-1].features) <= 2 * len(part.features):
+            part = _sum(self._parts.pop(), part)
         self._parts.append(part)
-        self._n_waiting += len(part.features) + _COST_OF_A_PART
-        if self._n_waiting > max(len(self._parts[0].features), _FEW_FEATURES):
-            self._parts, self._n_waiting = [self.result()], 0
 
     def result(self) -> Frequencies:
-        return added(self._parts)
+        return functools.reduce(_sum, reversed(self._parts))
 
 
 def added(parts: Iterable[Frequencies]) -> Frequencies:
-    parts = [Frequencies(0, np.empty(0, np.uint32), np.empty(0, np.int64)), *parts]
-    features = np.concatenate([part.features for part in parts])
-    order = np.argsort(features, kind="stable")  # a stable sort is quick on sorted runs
-    features, counts = features[order], np.concatenate([part.counts for part in parts])[order]
-    starts = np.flatnonzero(np.diff(features, prepend=-1))
-    n_documents = sum(part.n_documents for part in parts)
-    return Frequencies(n_documents, features[starts], np.add.reduceat(counts, starts))
+    total = Total()
+    for part in parts:
+        total.add(part)
+    return total.result()
+
+
+def _sum(one: Frequencies, other: Frequencies) -> Frequencies:
+    most = len(one.features) + len(other.features)
+    features, counts = np.empty(most, np.uint32), np.empty(most, np.int64)
+    size = merge(one.features, one.counts, other.features, other.counts, features, counts)
+    for array in (features, counts):
+        array.resize(size, refcheck=False)
+    return Frequencies(one.n_documents + other.n_documents, features, counts)

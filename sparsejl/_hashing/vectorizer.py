@@ -14,7 +14,7 @@ from .._native.features.records import Records
 from .._native.helpers import Lock
 from .._native.runtime import Fault
 from .._native.text.documents import Documents
-from .frequencies import Frequencies, added
+from .frequencies import Frequencies, Total
 
 _Batch = TypeVar("_Batch", Documents, Records)
 
@@ -163,15 +163,12 @@ class Vectorizer(ABC, Generic[_Batch]):
 
     def frequencies(self, feed: Feed[_Batch], n_jobs: int | None) -> Frequencies:
         """Counts the rows in which each feature occurs."""
-        total, lock = added([]), Lock()
+        total, lock = Total(), Lock()
         makers: list[Any] = []  # each keeps its tally from one batch to the next
 
-        def add(features: np.ndarray, counts: np.ndarray) -> None:
-            nonlocal total
-            total = added([total, Frequencies(0, features, counts.astype(np.int64))])
-
         def collect(maker: Any) -> None:
-            lock.call(add, *maker.take_frequencies())
+            features, counts = maker.take_frequencies()
+            lock.call(total.add, Frequencies(0, features, counts.astype(np.int64)))
 
         def tally(first_row: int, batch: _Batch) -> None:
             if first_row // _MOST_COUNTED != (first_row + batch.count) // _MOST_COUNTED:
@@ -185,8 +182,7 @@ class Vectorizer(ABC, Generic[_Batch]):
                 maker = idle.pop()
 
                 def work(start: int, stop: int) -> None:
-                    most = max(_MOST_TALLIED, len(total.features) // 8) // threads
-                    if maker.tally(batch, start, stop) > most:
+                    if maker.tally(batch, start, stop) > _MOST_TALLIED // threads:
                         collect(maker)
 
                 return work
@@ -196,4 +192,4 @@ class Vectorizer(ABC, Generic[_Batch]):
         n_documents = self.for_each_batch(feed, tally)
         for maker in makers:
             collect(maker)
-        return total._replace(n_documents=n_documents)
+        return total.result()._replace(n_documents=n_documents)

@@ -53,7 +53,10 @@ def one_row(n_values, width):
     "k, s, shape, route",
     [
         (32, 2, (1, 128), "rows"),
-        (32769, 2, (2, 9), "table rows"),
+        (32769, 2, (2, 65537), "table rows"),
+        (32769, 2, (2, 65538), "narrow"),
+        (32769, 1, (64, 2**18), "table narrow"),
+        (2**20, 64, (2, 2**16), "table rows"),
         (32768, 2, (2, 9), "narrow"),
         (32, 2, (32, 128), "narrow"),
         (32, 2, (33, 128), "tiles"),

@@ -70,7 +70,8 @@ def test_dense_kernels_agree(instruction_set, tiny_tasks, dtype, k, s, n_rows):
         for route in routes:
             for n_jobs in (1, 2, 3):
                 out = np.empty_like(expected)
-                getattr(DenseTasks(projection._engine._columns, given, 0, out), route)(n_jobs)
+                engine = projection._engine
+                getattr(DenseTasks(engine._columns, given, 0, out, engine._table), route)(n_jobs)
                 assert_same_bits(out, expected)
 
 

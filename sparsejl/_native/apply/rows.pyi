@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..columns.lookup import Table
+from ..columns.lookup import Cache, Table
 from ..columns.source import Columns
 from .kernel import Kernel
 
@@ -13,7 +13,7 @@ class RowKernel(Kernel):
         self,
         columns: Columns,
         table: Table | None,
-        cache_bits: int,
+        cache: Cache | None,
         values: np.ndarray,
         indices: NDArray[np.integer] | None,
         indptr: NDArray[np.integer] | None,

@@ -1,5 +1,6 @@
 import numpy as np
 
+from ..columns.lookup import Table
 from ..columns.source import Columns
 from .kernel import Kernel
 
@@ -11,5 +12,5 @@ class StripKernel(Kernel):
         first: int,
         itemsize: int,
         height: int,
-        in_place: bool,
+        in_place: bool, table: Table | None = None,
     ) -> None: ...
