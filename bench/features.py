@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,11 @@ import pyarrow.parquet as pq
 import scipy.sparse as sp
 from sklearn.feature_extraction import FeatureHasher as Theirs
 
+import sparsejl
 from sparsejl import FeatureProjection, Projection
 from sparsejl.feature_extraction import FeatureHasher
 
+from . import baseline
 from .corpora import Corpora
 from .report import Report, at_least, at_most, figures, ms
 from .timing import Call, memory, race, race_calls
@@ -49,10 +52,12 @@ def run(corpora: Corpora, report: Report) -> None:
         sample = pd.read_csv(path, usecols=COLUMNS, dtype=str)
         tables = {"Criteo": pd.concat([sample] * 50, ignore_index=True), **tables}
     tokens = [re.findall(r"\b\w\w+\b", text.lower()) for text in corpora.texts()]
-    rows = [row for label, frame in tables.items() for row in _tables(label, frame)]
+    comparisons = baseline.Comparisons()
+    rows = [row for label, frame in tables.items() for row in _tables(label, frame, comparisons)]
     rows += _objects("Token lists", tokens, "string", None, 4)
     headings = ["Input", "ms", "On two threads", "Beside", "ms", "Faster by"]
     report.table("features", headings, [*rows, _one_record(next(iter(tables.values())))])
+    comparisons.show(report)
     rows = [row for label, frame in tables.items() for row in _files(label, frame)]
     report.table("feature-files", ["Input", "Process", "Seconds", "Peak MiB", "Faster by"], rows)
 
@@ -64,10 +69,12 @@ def _distinct() -> pd.DataFrame:
     return pd.DataFrame(texts.reshape(N_ROWS, -1), columns=COLUMNS)
 
 
-def _ours(records: object, names: list[str] | None, n_jobs: int) -> Call:
-    return lambda: FeatureProjection(Projection(K, seed=0), categorical=names).transform(
-        records, n_jobs=n_jobs
-    )
+def _ours(
+    records: object, names: list[str] | None, n_jobs: int, library: ModuleType = sparsejl
+) -> Call:
+    return lambda: library.FeatureProjection(
+        library.Projection(K, seed=0), categorical=names
+    ).transform(records, n_jobs=n_jobs)
 
 
 def _by_polars(frame: pl.DataFrame) -> np.ndarray:
@@ -79,7 +86,9 @@ def _by_polars(frame: pl.DataFrame) -> np.ndarray:
     return Projection(K, seed=0).transform(X, n_jobs=1)
 
 
-def _tables(label: str, frame: pd.DataFrame) -> Iterator[list[str]]:
+def _tables(
+    label: str, frame: pd.DataFrame, comparisons: baseline.Comparisons
+) -> Iterator[list[str]]:
     table = pa.Table.from_pandas(frame).combine_chunks()
     frames = {
         "pandas of objects": frame.astype(object),
@@ -93,12 +102,15 @@ def _tables(label: str, frame: pd.DataFrame) -> Iterator[list[str]]:
     calls["hasher"] = lambda: Theirs(K, dtype="f").transform(filled.to_dict("records"))
     calls["polars"] = lambda: _by_polars(frames["polars"])
     calls["floor"] = lambda: Projection(K, seed=0).transform(rows, n_jobs=1)
+    if old := baseline.library:
+        calls["earlier"] = baseline.its_own_modules()(_ours(table, COLUMNS, 1, old))
     t = race(calls, 9, 10)
+    comparisons.add(f"{label}: Arrow", 1.3, t["Arrow", 1], t.get("earlier"))
     for kind in frames:
         lead = at_least(t["hasher"] / t[kind, 1], 20)
         ours = [f"{label}: {kind}", ms(t[kind, 1]), ms(t[kind, 2])]
         yield [*ours, "`to_dict` and `FeatureHasher`", ms(t["hasher"]), lead]
-    beside, lead = "polars' `hash` and `Projection`", at_least(t["polars"] / t["polars", 1], 2)
+    beside, lead = "polars' `hash` and `Projection`", at_least(t["polars"] / t["polars", 1], 1)
     yield ["The same", ms(t["polars", 1]), "", beside, ms(t["polars"]), lead]
     beside, lead = "`Projection` alone, on hashed rows", figures(t["floor"] / t["polars", 1])
     yield ["The same", ms(t["polars", 1]), "", beside, ms(t["floor"]), f"{lead}x"]

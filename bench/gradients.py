@@ -1,5 +1,7 @@
 """Times sparsejl.torch on per-example gradients, beside index_add_ and TRAK's CPU projector."""
 
+from functools import partial
+
 import numpy as np
 import torch
 from trak.projectors import BasicProjector
@@ -7,11 +9,12 @@ from trak.projectors import BasicProjector
 from sparsejl import Projection
 from sparsejl.torch import transform
 
+from . import baseline
 from .corpora import Corpora
 from .report import Report, figures, ms
 from .timing import Call, race
 
-K = 1024
+K, LONG = 1024, 7_000_000
 SHAPES = [(500, 494), (500,), (10, 500), (10,)]  # the weights of a network with one hidden layer
 WIDTH = sum(int(np.prod(shape)) for shape in SHAPES)
 
@@ -24,6 +27,35 @@ def run(corpora: Corpora, report: Report) -> None:
         rows += _compare(parts, trak)
     headings = ["Examples", "s", "ms", "`index_add_`", "TRAK", "TRAK, stored"]
     report.table("gradients", [*headings[:3], *(f"Faster than {h} by" for h in headings[3:])], rows)
+    X, comparisons = torch.randn(16, LONG), baseline.Comparisons()
+    rows = [
+        _long_gradients(X, k, comparisons) for k in (1024, 8192, 32_768, 65_536, 131_072, 262_144)
+    ]
+    headings = [
+        "k",
+        "One, ms",
+        "`index_add_`",
+        "Sixteen, ms",
+        "`index_add_`",
+        "Sixteen at the default s",
+    ]
+    report.table("long-gradients", headings, rows)
+    comparisons.show(report)
+
+
+def _long_gradients(X: torch.Tensor, k: int, comparisons: baseline.Comparisons) -> list[str]:
+    projection, default = Projection(k, 1, seed=0), Projection(k, seed=0)
+    earlier = baseline.library and baseline.library.Projection(k, 1, seed=0)
+    cells = []
+    for label, x, target in (("One", X[:1], 4), ("Sixteen", X, None)):
+        calls = {"ours": partial(transform, projection, x), **_index_add(projection, x)}
+        if earlier:
+            calls["earlier"] = partial(earlier.transform, x.numpy())
+            assert (calls["earlier"]() == calls["ours"]().numpy()).all()
+        t = race(calls, 15, 2)
+        comparisons.add(f"{label}, k = {k:,}", target, t["ours"], t.get("earlier"))
+        cells += [ms(t["ours"]), ms(min(t["rows"], t["columns"]))]
+    return [f"{k:,}", *cells, ms(race({"": partial(transform, default, X)}, 5, 3)[""])]
 
 
 def _compare(parts: list[torch.Tensor], trak: list[BasicProjector]) -> list[list[str]]:
@@ -47,14 +79,14 @@ def _compare(parts: list[torch.Tensor], trak: list[BasicProjector]) -> list[list
 
 def _index_add(projection: Projection, X: torch.Tensor) -> dict[str, Call]:
     """Each entry is added to one of 2k sums, by its row and sign, so nothing is multiplied."""
-    A, s = projection.matrix(WIDTH), projection.sparsity
-    codes = torch.from_numpy((A.indices + K * (A.data < 0)).reshape(WIDTH, s).T.copy()).long()
+    A, k, s = projection.matrix(X.shape[1]), projection.n_components, projection.sparsity
+    codes = torch.from_numpy((A.indices + k * (A.data < 0)).reshape(-1, s).T.copy()).long()
 
     def add(source: torch.Tensor, dimension: int) -> torch.Tensor:
-        sums = source.new_zeros(*source.shape[:dimension], 2 * K, *source.shape[dimension + 1 :])
+        sums = source.new_zeros(*source.shape[:dimension], 2 * k, *source.shape[dimension + 1 :])
         for index in codes:
             sums.index_add_(dimension, index, source)
-        return torch.sub(*sums.split(K, dimension)) / s**0.5
+        return torch.sub(*sums.split(k, dimension)) / s**0.5
 
     def by_rows() -> torch.Tensor:
         return add(X[0], 0)[None] if len(X) == 1 else add(X.T.contiguous(), 0).T

@@ -94,24 +94,20 @@ def regrouping(_: Corpora) -> Iterator[Row]:
     """Times CSC and COO input beside converting it to CSR first, at two sizes."""
     small = zipf_counts(50_000, 208).astype(np.float32)
     large = sp.vstack([small] * 10, format="csr")
-    converters = {"CSR": sp.csr_array, "CSC": sp.csc_array, "Shuffled COO": _shuffled}
+    converters = {"CSC": sp.csc_array, "Shuffled COO": shuffled}
     for name, convert in converters.items():
         X, Z = convert(small), convert(large)
         calls = {"large": _job(Z, 1024, 8), "small": _job(X, 1024, 8)}
-        if name != "CSR":
-            calls["large first"] = lambda Z=Z: _job(Z.tocsr(), 1024, 8)()
-            calls["small first"] = lambda X=X: _job(X.tocsr(), 1024, 8)()
+        calls["large first"] = lambda Z=Z: _job(Z.tocsr(), 1024, 8)()
+        calls["small first"] = lambda X=X: _job(X.tocsr(), 1024, 8)()
         t = race(calls, 5, 8)
         for size, given in (("small", X), ("large", Z)):
-            if name != "CSR":
-                times = {"": t[size], "`tocsr()` first": t[f"{size} first"]}
-                label = f"{name}, {given.nnz / 1e6:.0f} million nonzeros"
-                yield from _rows(label, times, {"`tocsr()` first": 1})
-        growth = f"takes {at_most(t['large'] / t['small'], 11)}"
-        yield [f"{name}, the larger", ms(t["large"]), "A tenth of it", ms(t["small"]), growth]
+            times = {"": t[size], "`tocsr()` first": t[f"{size} first"]}
+            label = f"{name}, {given.nnz / 1e6:.0f} million nonzeros"
+            yield from _rows(label, times, {"`tocsr()` first": 1})
 
 
-def _shuffled(X: sp.csr_matrix) -> sp.coo_array:
+def shuffled(X: sp.csr_matrix) -> sp.coo_array:
     X = X.tocoo()
     order = np.random.default_rng(0).permutation(X.nnz)
     return sp.coo_array((X.data[order], (X.row[order], X.col[order])), X.shape)

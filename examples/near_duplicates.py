@@ -13,7 +13,7 @@ other member that was found, and the exact "cosine" or "jaccard" between the two
 With --against FILE, each line is instead a text that has a run of eight words from a text of FILE,
 such as a test set: its "id" and "row", that text's "against_id" and "against_row", and the "words".
 
-The searches are in similar_texts.py and shared_runs.py, and the files are in corpus_files.py.
+The searches are in similar_texts.py and shared_runs.py, and the files are in corpus_io.py.
 """
 
 import argparse
@@ -28,7 +28,7 @@ from typing import Any, NamedTuple, get_args
 
 import numpy as np
 import pyarrow as pa
-from corpus_files import FORMATS, check_copy, read_corpus, write_survivors, write_whole
+from corpus_io import FORMATS, check_copy, read_corpus, write_survivors, write_whole
 from shared_runs import FEWEST_WORDS, N_WORDS, find_overlaps, words_of
 from similar_texts import ANALYZER, SHINGLES, Analyzer, find_groups, shingle_rows, tfidf_rows
 
@@ -179,6 +179,7 @@ def in_flags(message: str, prefix: str = "") -> str:
     """Respells the options that a message from sparsejl names, as this script's flags."""
     message = re.sub(r"\. [^.]*`(bad_rows|decode_errors|keep_types).*", "", message)
     message = re.sub(r"`(quotes|header)=False`", rf"--no-{prefix}\1", message)
+    message = re.sub(r"`text_column=('[^`]*')`", rf"--{prefix}text-column \1", message)
     named = rf"`({'|'.join(READING)})(=True)?`"
     return re.sub(named, lambda found: f"--{prefix}{found[1].replace('_', '-')}", message)
 

@@ -29,7 +29,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*(texts are empty|quotes join 1
 EXAMPLES = Path(__file__).parent.parent / "examples"
 sys.path.insert(0, str(EXAMPLES))  # as when the script is run
 example, files, runs, search = map(
-    importlib.import_module, ["near_duplicates", "corpus_files", "shared_runs", "similar_texts"]
+    importlib.import_module, ["near_duplicates", "corpus_io", "shared_runs", "similar_texts"]
 )
 sys.path.remove(str(EXAMPLES))
 

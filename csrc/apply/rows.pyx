@@ -39,6 +39,43 @@ cdef int refuse_pointer(Py_ssize_t position) except -1 with gil:
     raise BadPointer(position)
 
 
+cdef Py_ssize_t run_within_bundle(RowKernel kernel, Py_ssize_t row,
+                                  Py_ssize_t stop) except -1 nogil:
+    """Projects CSR rows for as long as they lie in the loaded bundle, and returns the next row. It
+    does what `project_segment` does for a sweep, whose decisions cost as much as a short row."""
+    cdef const sjl_real_kernels *kernels = real_kernels(kernel.itemsize)
+    cdef Py_ssize_t n, end, start = row_start(kernel, row), offset, first = row
+    cdef Py_ssize_t last = min(kernel.bundle_stop, kernel.bundle_start + kernel.segment_length)
+    cdef Py_ssize_t row_bytes = kernel.columns.k * kernel.itemsize, step
+    cdef const char *later
+    cdef char *out
+    stop = min(stop, row + TABLE_BUNDLE)  # since empty rows never leave the bundle
+    while row < stop:
+        end = row_start(kernel, row + 1)
+        if not (kernel.bundle_start <= start <= end <= last and kernel.bundle_values):
+            break
+        n, offset = end - start, start - kernel.bundle_start
+        out = <char *>kernel.target.start + row * kernel.target.stride
+        later, step = out, prefetch_step(row_bytes, n)
+        if kernel.streams:
+            later, step = kernel.later_indices + start * kernel.index_step, kernel.index_step
+        kernels.add_columns(&kernel.source, <const uint32_t *>kernel.slots.start + offset,
+                            kernel.bundle_values + offset * kernel.itemsize, n, kernel.sums.start,
+                            later, step)
+        if not kernels.finish_row(&kernel.source, kernel.sums.start, kernel.scale, out,
+                                  kernel.streams):
+            with gil:
+                raise NotFinite(row)
+        row, start = row + 1, end
+    spend(&kernel.work, (row - first) * (20 + 2 * kernel.columns.k))
+    return row
+
+
+cdef inline Py_ssize_t prefetch_step(Py_ssize_t row_bytes, Py_ssize_t n) noexcept nogil:
+    """Each of n values prefetches a cache line of the output row, or less if that would pass it."""
+    return CACHE_LINE if CACHE_LINE * n <= row_bytes else <uint32_t>row_bytes // <uint32_t>n
+
+
 @cython.final
 cdef class RowKernel(Kernel):
     """Projects CSR rows, or dense rows if `indptr` is None.
@@ -103,6 +140,13 @@ cdef class RowKernel(Kernel):
 
     cdef int run(self, Py_ssize_t start, Py_ssize_t stop) except -1 nogil:
         self.task_stop = row_start(self, stop)
+        cdef bint sweeps = (self.indptr is not None and self.bitmap_kernels == NULL
+                            and self.target.itemsize == self.itemsize and not self.out_is_zero
+                            and self.columns.k * self.itemsize <= CACHED_ROW_BYTES)
+        while sweeps and start < stop:
+            start = run_within_bundle(self, start, stop)
+            Kernel.run(self, start, min(start + 1, stop))
+            start += 1
         Kernel.run(self, start, stop)
         if self.streams:
             simd.end_streams()
@@ -154,7 +198,7 @@ cdef class RowKernel(Kernel):
         """
         cdef const sjl_real_kernels *kernels = real_kernels(self.itemsize)
         cdef Py_ssize_t n, offset
-        cdef sjl_columns consecutive = self.source
+        cdef sjl_columns consecutive
         cdef const uint32_t *slots
         cdef const char *values
         while start < stop:
@@ -167,7 +211,8 @@ cdef class RowKernel(Kernel):
                 self.bitmap_kernels.add_bitmaps(self.source.codes, self.source.column_bytes, slots,
                                                 values, n, self.sums.start)
             elif self.indptr is None and self.source.s == 1:  # a strip of one row needs no slots
-                consecutive.codes = self.source.codes + offset * self.source.column_bytes
+                consecutive = self.source
+                consecutive.codes += offset * self.source.column_bytes
                 kernels.add_strip(&consecutive, n, values, self.itemsize, self.sums.start)
             elif out:
                 kernels.add_columns(&self.source, slots, values, n, self.sums.start, out, out_step)
@@ -195,9 +240,8 @@ cdef class RowKernel(Kernel):
         if is_cheap_to_sweep or not (n <= self.bundle and is_few(self, n)):
             if streams:
                 self.add_values(start, stop, NULL, 0, False)
-            else:  # prefetch a cache line of `out` for each value, or less if that would pass it
-                self.add_values(start, stop, out, CACHE_LINE if CACHE_LINE * n <= k * self.itemsize
-                                else <uint32_t>(k * self.itemsize) // <uint32_t>n, False)
+            else:
+                self.add_values(start, stop, out, prefetch_step(k * self.itemsize, n), False)
             return real_kernels(self.itemsize).finish_row(&self.source, self.sums.start, self.scale,
                                                           out, streams)
         if n and not self.bundle_start <= start < stop <= self.bundle_stop:

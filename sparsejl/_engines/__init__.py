@@ -38,7 +38,8 @@ and their reasons.
     2 CSC            CSC input, if s is tiny or all rows' sums fit the      suits_csc_kernel
                      cache. Other CSC is regrouped into CSR
     3 Row            A CSR band, which all other sparse input becomes
-    4 Row            One dense row, or dense rows with k over 32,768        dense_needs_row_kernel
+    4 Row            One dense row; or if k is huge, any, and if it is      dense_needs_row_kernel
+                     over 32,768, short ones
     5 Tall strips    Long dense rows in Fortran order, if s is tiny. They   suits_tall_strips
                      are read in place
     6 Tiles          So many dense rows that sorting the matrix's entries   suits_tiles
@@ -50,7 +51,8 @@ Where the row kernel gets its columns
 It reads them from a table if it can. Building the table costs d hashes, so `KeptTable` builds it
 once d values have been hashed one by one, over any number of calls. A dense value counts as half,
 since consecutive features are cheaper to hash. No table may take over 48 MiB. Without one, each
-thread hashes columns a bundle at a time, and for a large band caches them (`cache_bits`).
+thread hashes columns a bundle at a time, and for a large band caches them (`cache_bits`). Narrow
+strips read the table too, if s is 1.
 
 What else varies
 ----------------

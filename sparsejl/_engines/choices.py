@@ -127,7 +127,7 @@ def cache_bits(columns: Columns, band: Band, threads: int) -> int:
 
 
 def keeps_caches(columns: Columns, bits: int, threads: int) -> bool:
-    """Small caches outlive their band, since texts and records come in many bands that are alike."""
+    """Small caches outlive their band, since texts and records come in many like bands."""
     return threads == 1 and (columns.column_bytes + 8) << bits <= _KEPT_CACHE_BYTES
 
 

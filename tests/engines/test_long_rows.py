@@ -137,3 +137,18 @@ def test_short_rows_into_fresh_zeros_and_into_old_memory(instruction_set, monkey
         expected, (X @ projection.matrix(999).T).toarray(), atol=9 * np.finfo(dtype).eps
     )
     assert_same_bits(projection.transform(X, out=np.ones_like(expected)), expected)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize(("k", "s"), [(64, 1), (2**15, 1), (2**15 + 1, 1), (2**15 + 1, 3)])
+def test_a_dense_row_has_the_same_bits_in_any_batch(instruction_set, k, s, dtype):
+    """The first call hashes, and later ones read a table that starts at an earlier feature."""
+    projection = Projection(k, s, seed=0)
+    X = np.random.default_rng(0).standard_normal((9, 300_007)).astype(dtype)
+    alone = [Projection(k, s, seed=0).transform(x[5:], first_feature=5) for x in X]
+    expected = X[:, 5:] @ projection.matrix(X.shape[1])[:, 5:].T
+    np.testing.assert_allclose(alone, expected, atol=2e-3)
+    projection.transform(X)
+    for n_rows in (1, 2, 3, 4, 8, 9):
+        found = projection.transform(X[:n_rows, 5:], first_feature=5)
+        assert_same_bits(found, np.array(alone[:n_rows]))

@@ -338,3 +338,34 @@ def test_periods_are_not_taken_for_the_integers_that_store_them():
     for given in (frame, pa.table(frame)):
         with pytest.raises(TypeError, match="field 'c', is Period"):
             CATEGORY.transform(given)
+
+
+@pytest.mark.parametrize("kind", ["string", "large_string", "string_view", "dictionary"])
+def test_texts_of_every_length_after_names_of_every_length(instruction_set, kind):
+    rng = np.random.default_rng(0)
+    texts = ["abcdéfghijklmnopqrstu"[:n] for n in range(21)]
+    texts += [None, "True", "FALSE", "Trap", "7.0", "1234567890123.0", "12345678901234.0", "a.b"]
+    values = [texts[n] for n in rng.integers(len(texts), size=700)]
+    column = pa.array(values)
+    column = (
+        column.dictionary_encode() if kind == "dictionary" else column.cast(getattr(pa, kind)())
+    )
+    for length in [*range(1, 9), 70]:
+        F = FeatureProjection(P, categorical=(name := "n" * length))
+        found = F.vectorize(pa.table({name: column[length:]}))
+        assert (found != F.vectorize([{name: value} for value in values[length:]])).nnz == 0
+
+
+@pytest.mark.parametrize("kind", ["list", "list_view", "map", "numbers as text"])
+def test_a_batch_of_long_cells_is_bounded(kind):
+    ends, items = np.arange(0, 10**5 + 1, 1000, np.int32), pa.array(np.arange(10**5))
+    column = {
+        "list": pa.ListArray.from_arrays(ends, items),
+        "list_view": pa.ListViewArray.from_arrays([0] * 100, [1000] * 100, items),
+        "map": pa.MapArray.from_arrays(ends, items, items),
+        "numbers as text": pa.DictionaryArray.from_arrays([0] * 100, ["0" * 2**20]),
+    }[kind]
+    from sparsejl._features.arrow_fields import Role, in_place
+
+    role = Role.CATEGORICAL if "list" in kind else Role.NUMERIC
+    assert in_place("c", role, column, 15_500)[1] == 15

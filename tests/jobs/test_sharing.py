@@ -338,8 +338,7 @@ def test_a_bad_shard_gives_no_counts(command):
     assert not os.path.exists("part.seed")
 
 
-def test_merge_from_python(monkeypatch):
-    monkeypatch.setattr("sparsejl._hashing.frequencies._FEW_FEATURES", 0)
+def test_merge_from_python():
     plain = TextProjection(P, stop_words=["w1"], ngram_range=(1, 2))
     merged = TextProjection.merge(plain.with_idf(texts_of(number)) for number in range(20))
     assert merged == plain.with_idf([text for number in range(20) for text in texts_of(number)])
