@@ -62,9 +62,9 @@ def transform(
     """
     if not isinstance(projection, Projection):
         raise TypeError(f"projection must be a Projection, got {type(projection).__name__}")
-    if not isinstance(batched, bool | None):
+    if not (batched is None or isinstance(batched, bool)):
         raise TypeError(f"batched must be True or False, got {batched!r}")
-    if isinstance(x, Mapping | list | tuple):
+    if isinstance(x, (Mapping, list, tuple)):  # an older torch.compile cannot trace a union
         named = x.items() if isinstance(x, Mapping) else enumerate(x)
         parts = _flattened({f"x[{key!r}]": part for key, part in named}, batched)
     elif isinstance(x, Tensor) or x is None:

@@ -47,7 +47,7 @@ def explicit(x, projection=P):
 
 
 def random(*shape, **options):
-    generator = torch.Generator(torch.get_default_device()).manual_seed(sum(shape))
+    generator = torch.Generator(torch.empty(0).device).manual_seed(sum(shape))
     return torch.randn(shape, generator=generator, **{"dtype": torch.float64, **options})
 
 
@@ -163,7 +163,7 @@ def test_it_compiles_to_one_graph_for_whichever_projection_is_given(backend):
     ],
 )
 def test_refusals(x, error, words):
-    x = tree_map_only(torch.Tensor, lambda tensor: tensor.to(torch.get_default_device()), x)
+    x = tree_map_only(torch.Tensor, lambda tensor: tensor.to(torch.empty(0).device), x)
     with pytest.raises(error, match=words):
         transform(P, x)
 
