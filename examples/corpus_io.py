@@ -27,7 +27,7 @@ FORMATS = ["arrow", "csv", "json", "jsonl", "lines", "parquet", "tsv"]
 OTHER_ENDINGS = {"txt": "lines", "ndjson": "jsonl", "feather": "arrow"}
 NOT_COPIED = (
     "the corpus's rows cannot be copied as they stand, as with a title, a JSON array or UTF-16. "
-    "Save it as JSON Lines or Parquet first"
+    "If it has no header, give `header=False`, or else save it as JSON Lines or Parquet first"
 )
 OPENERS: dict[str, Any] = {
     ".gz": gzip.open,
@@ -185,8 +185,20 @@ def copy_batches(batches: Iterable[pa.RecordBatch], writer: Any, survives: list[
         start += len(batch)
 
 
+def check_index(schema: pa.Schema) -> None:
+    """pandas stores a range of labels only as its ends, which would no longer fit the rows."""
+    for index in (schema.pandas_metadata or {}).get("index_columns", ()):
+        if isinstance(index, dict) and (index["name"], index["start"], index["step"]) != (
+            None,
+            0,
+            1,
+        ):
+            raise ValueError("pandas' index would be renumbered: make it a column with reset_index")
+
+
 def copy_parquet(corpus: Path, target: Path, survives: list[bool]) -> None:
     with pq.ParquetFile(corpus, page_checksum_verification=True) as source:
+        check_index(source.schema_arrow)
         with pq.ParquetWriter(target, source.schema_arrow, compression="zstd") as writer:
             copy_batches(source.iter_batches(), writer, survives)
         if " (Variant" in str(source.schema):
@@ -207,5 +219,6 @@ def copy_arrow(corpus: Path, target: Path, survives: list[bool]) -> None:
         is_stream = file.read_at(6, 0) != b"ARROW1"
         file.seek(0)
         table = (pa.ipc.open_stream if is_stream else pa.ipc.open_file)(file).read_all()
+    check_index(table.schema)
     with (pa.ipc.new_stream if is_stream else pa.ipc.new_file)(target, table.schema) as writer:
         copy_batches(table.to_batches(), writer, survives)

@@ -20,7 +20,8 @@ N_FEATURES = 2**31 - 1
 BATCH = 1024  # texts whose hashes are held at a time
 
 IGNORED = regex.compile(r"[\p{Default_Ignorable_Code_Point}\u0640]")
-LETTER = r"[\p{L}\p{N}_]"
+SEPARATORS = regex.compile(r"[\p{S}_]")  # normalising would make letters of some, such as ™
+LETTER = r"[\p{L}\p{N}]"
 # Where a script has no spaces, each letter with its marks stands for a word.
 UNSPACED = r"[\p{L}&&[\p{Line_Break=ID}\p{Line_Break=CJ}\p{Line_Break=SA}]]"
 WORD = regex.compile(rf"(?V1){UNSPACED}\p{{M}}*|{LETTER}[[{LETTER}\p{{M}}]--{UNSPACED}]*")
@@ -28,7 +29,7 @@ WORD = regex.compile(rf"(?V1){UNSPACED}\p{{M}}*|{LETTER}[[{LETTER}\p{{M}}]--{UNS
 
 def words_of(text: str) -> list[str]:
     """Returns the words, without regard to letter case or to the form of Unicode."""
-    folded = IGNORED.sub("", unicodedata.normalize("NFKD", text)).casefold()
+    folded = IGNORED.sub("", unicodedata.normalize("NFKD", SEPARATORS.sub(" ", text))).casefold()
     return WORD.findall(unicodedata.normalize("NFKC", folded))
 
 
@@ -65,7 +66,9 @@ def find_overlaps(
             by_length[n].setdefault(run, row)
     # In ASCII, sparsejl's tokens are these very words. Other texts are respelt as the runs are, so
     # that equal words always have equal hashes.
-    spelled = [text if text.isascii() else " ".join(words_of(text)) for text in texts]
+    spelled = [
+        text.replace("_", " ") if text.isascii() else " ".join(words_of(text)) for text in texts
+    ]
     found: dict[int, tuple[int, int, str]] = {}
     for n, known in sorted(by_length.items(), reverse=True):
         for row in set(candidates(spelled, list(known), n)).difference(found):

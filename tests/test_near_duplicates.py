@@ -385,7 +385,7 @@ def test_every_word_has_a_token_so_that_the_hashes_miss_no_run():
     X = TextProjection(Projection(1), analyzer="unicode_full").vectorize(words)
     assert len(words) > 100_000 and np.diff(X.indptr).min() > 0
     for text in (f"a{chr(point)}B {chr(point)}" for point in range(128)):
-        assert runs.words_of(text) == re.findall(r"\w+", text.lower())
+        assert runs.words_of(text) == re.findall(r"[a-z0-9]+", text.lower())
 
 
 @pytest.mark.parametrize(
@@ -540,7 +540,7 @@ def test_a_parquet_type_is_kept_or_refused(value, is_kept, tmp_path, capsys):
 def test_rows_that_cannot_be_copied_leave_the_output_as_it_was(name, content, tmp_path, capsys):
     (tmp_path / name).write_bytes(content)
     (clean := tmp_path / f"clean_{name}").write_text("earlier")
-    with pytest.raises(SystemExit, match=r"Cannot write .*Save it as JSON Lines or Parquet"):
+    with pytest.raises(SystemExit, match=r"Cannot write .*save it as JSON Lines or Parquet"):
         run(capsys, tmp_path / name, "--survivors", clean)
     assert clean.read_text() == "earlier" and len(os.listdir(tmp_path)) == 2
 
@@ -571,3 +571,18 @@ def test_arguments_that_are_refused(line, message, tmp_path, capsys, monkeypatch
         run(capsys, *line.split())
     assert message in capsys.readouterr().err
     assert [path.read_text() for path in tmp_path.iterdir()] == ["aa\naa\n"] * 3
+
+
+def test_underscores_and_symbols_hide_no_run():
+    texts = ["_Who wrote the play Hamlet_", "The Acme\u2122 widget costs 3 dollars", "Who wrote it"]
+    hits = runs.find_overlaps(texts, ["Who wrote the play Hamlet?", "the Acme widget costs 3"])
+    assert [hit[:2] for hit in hits] == [(0, 0), (1, 1)]
+
+
+def test_survivors_never_renumber_an_index(tmp_path):
+    pd = pytest.importorskip("pandas")
+    frame = pd.DataFrame({"text": ["a", "a", "b"]}, pd.RangeIndex(1000, 1003, name="doc"))
+    frame.to_parquet(corpus := tmp_path / "a.parquet")
+    with pytest.raises(SystemExit, match="reset_index"):
+        example.main([str(corpus), "--survivors", str(tmp_path / "b.parquet")])
+    assert [*tmp_path.iterdir()] == [corpus]

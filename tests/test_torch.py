@@ -199,6 +199,8 @@ def test_gradients_after_export(n_parts):
     exported = torch.export.export(Model(), (x,)).module()
     assert torch.autograd.gradcheck(exported, x)
     assert torch.autograd.gradgradcheck(exported, x)
+    with pytest.raises(RuntimeError, match="forward-mode"):
+        torch.func.jvp(exported, (x.detach(),), (x.detach(),))
 
 
 def test_the_vectorising_of_torch_autograd():

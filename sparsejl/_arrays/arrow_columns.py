@@ -148,6 +148,23 @@ def list_lengths(array: pa.Array) -> np.ndarray:
     return np.where(nulls_of(lengths), 0, integers_of(lengths)).astype(np.int64)
 
 
+def record_type(kind: pa.DataType) -> pa.StructType | None:
+    """The struct that a column holds, within any lists. A list of keys and values is a map."""
+    item = kind
+    while is_list(item):
+        item = item.value_type
+    if not pa.types.is_struct(item) or (item is not kind and item.names == ["key", "value"]):
+        return None
+    return item
+
+
+def field_of(column: pa.Array, name: str) -> pa.Array:
+    """A field of a null struct is null."""
+    if is_list(column.type):
+        return in_lists(column, field_of(column.flatten(), name))
+    return column.flatten()[column.type.get_field_index(name)]
+
+
 def in_lists(lists: pa.Array, items: pa.Array) -> pa.Array:
     """Puts new items in place of those of `lists`. Any lists among them are laid end to end."""
     ends = np.concatenate([[0], np.cumsum(list_lengths(lists))])

@@ -1,6 +1,7 @@
 """Reading Arrow's arrays as fields, in place. This module loads pyarrow."""
 
 import contextlib
+import functools
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ from .._arrays.arrow_columns import (
     TEXT_OFFSETS,
     TEXT_VIEWS,
     chunks_of,
+    field_of,
     from_numpy,
     is_list,
     list_lengths,
+    record_type,
     row_bytes,
     values_of,
 )
@@ -20,6 +23,7 @@ from .._base.deferred import pc
 from .._native.features.columns import ColumnField, Values
 from .._native.features.objects import Role
 from .._native.features.records import Field
+from .columns import Slicer
 from .values import levels_of
 
 _SHORT_CHUNK = 2**12
@@ -49,7 +53,8 @@ def _bounded(array: pa.Array, role: Role, most_entries: int) -> pa.Array:
     if holds_records(array.type):
         is_map = _types.is_map(array.type)
         lengths = np.diff(values_of(array, np.int32, 1)) if is_map else list_lengths(array)
-        array = array[: _n_fitting(lengths, most_entries)]
+        item_bytes = 1 + array.values.get_total_buffer_size() // max(1, len(array.values))
+        array = array[: _n_fitting(lengths, min(most_entries, 4 * _COPIED_BYTES // item_bytes))]
     if role == Role.NUMERIC and (_is_text(array.type) or _types.is_struct(array.type)):
         array = array[: _n_fitting(np.broadcast_to(row_bytes(array), len(array)), _COPIED_BYTES)]
     return array
@@ -80,7 +85,27 @@ def first_array(part: "pa.Array | pa.ChunkedArray") -> pa.Array:
     first = next(chunk for chunk in part.iterchunks() if len(chunk))
     if len(first) >= min(_SHORT_CHUNK, len(part)) or len(few := first_few(part)) <= len(first):
         return first
-    return pa.concat_arrays(few.chunks)
+    # Joining would copy each chunk's whole dictionary.
+    return pa.concat_arrays(few.chunks) if few.nbytes <= _COPIED_BYTES else first
+
+
+def field_in_lists(take: Slicer, name: str) -> Slicer | None:
+    """Gives the labels that a dotted name finds in a column's lists of records, if the types alone
+    show where they lie."""
+    kind, path = take(0, 0).type, name.split(".")
+    for key in path:
+        names = getattr(record := record_type(kind), "names", ())
+        if record is None or names.count(key) != 1 or "." in "".join(names):
+            return None
+        kind = record.field(key).type
+    if not (is_list(take(0, 0).type) and _is_usual(kind)) or kind.num_fields:
+        return None
+
+    def take_field(start: int, length: int) -> pa.Array:
+        lists = _bounded(first_array(take(start, length)), Role.CATEGORICAL, _COPIED_BYTES // 16)
+        return functools.reduce(field_of, path, lists)
+
+    return take_field
 
 
 def first_few(part: "pa.Array | pa.ChunkedArray") -> Any:

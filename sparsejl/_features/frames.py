@@ -11,7 +11,7 @@ import numpy as np
 
 from .._arrays.frames import arrow_slicer
 from .._base.deferred import imported
-from .columns import python_rows, slicer_of
+from .columns import Slicer, python_rows, slicer_of
 from .dotted_names import spellings
 from .options import name_of
 
@@ -44,8 +44,8 @@ class Frame:
             raise ValueError(f"records has several columns named {name!r}")
         return self.column(found[0])
 
-    def named(self, name: str) -> Any:
-        """Returns the column that a name spells, or None if only each row can tell where it is."""
+    def named(self, name: str) -> Slicer | None:
+        """Slices the column that a name spells, or None if only each row can tell where it is."""
         ways = [(self._only(key), rest) for key, rest in spellings(name) if key in self._indices]
         if not ways:
             listed = ", ".join(map(repr, self.labels[:_MOST_LISTED]))
@@ -57,8 +57,14 @@ class Frame:
         if any(_may_have_fields(other) for other, _ in others):
             return None
         if rest is None:
-            return values
-        return None if (inner := frame_of(values)) is None else inner.named(rest)
+            return slicer_of(values)
+        if (inner := frame_of(values)) is not None:
+            return inner.named(rest)
+        if (take := arrow_slicer(values)) is None:
+            return None
+        from .arrow_fields import field_in_lists
+
+        return field_in_lists(take, rest)
 
     def dicts(self, names: Sequence[str]) -> Iterator[dict[str, object]]:
         """Yields each row, with the columns in which these names may lie."""

@@ -82,10 +82,10 @@ class RecordReader:
             chosen.append(column := Column(name, role_by_type(name, values), slicer_of(values)))
             if column.role == Role.COLUMN and not frame.floats_are_amounts:
                 floats.look_at(name, column.take, frame.n_rows)
-        named = {name: frame.named(name) for name in self._roles}
-        if any(values is None for values in named.values()):
+        named = {name: take for name in self._roles if (take := frame.named(name))}
+        if len(named) < len(self._roles):
             return lambda most: self._object_batches(frame.dicts(self._names), False, most)
-        chosen += (Column(name, role, slicer_of(named[name])) for name, role in self._roles.items())
+        chosen += (Column(name, role, named[name]) for name, role in self._roles.items())
         return partial(columns.batches, chosen, frame.n_rows)
 
     def _object_batches(

@@ -20,6 +20,8 @@ from .._maps.projection import Projection
 from . import plain
 
 _from_seed = lru_cache(maxsize=8)(Projection.from_seed)  # each keeps its table of columns
+# The operators wait for the device, which no CUDA graph may do. An older PyTorch lacks the tag.
+_TAGS = {"tags": (torch.Tag.cudagraph_unsafe,)} if hasattr(torch.Tag, "cudagraph_unsafe") else {}
 
 
 def uses_kernels(device: torch.device) -> bool:
@@ -35,6 +37,7 @@ def _flat(tensor: Tensor) -> Tensor:
 
 
 def _projected(seed: str, parts: Sequence[Tensor]) -> Tensor:
+    _refuse_lost_tangents()
     total, dtype = _unfilled_projection(seed, parts).zero_(), widest_dtype(parts)
     names = ["x"] if len(parts) == 1 else [f"tensor {n} of x" for n in range(len(parts))]
     named = dict(zip(names, map(_flat, parts), strict=True))
@@ -57,6 +60,14 @@ def _by_kernels(projection: Projection, named: dict[str, Tensor], sums: np.ndarr
         first += part.shape[1]
 
 
+def _refuse_lost_tangents() -> None:
+    """An operator can have no rule for forward mode, and PyTorch would take its derivative to be
+    zero. Only a Function has one, and turns that mode off as it runs. No public name tells."""
+    is_on = getattr(torch._C, "_is_fwd_grad_enabled", bool)()
+    if is_on and getattr(torch.autograd.forward_ad, "_current_level", -1) >= 0:
+        raise RuntimeError("forward-mode derivatives need sparsejl.torch.transform, not its export")
+
+
 def _for_a_device(seed: str) -> Projection:
     if (projection := _from_seed(seed)).construction == "gaussian":
         raise ValueError('"gaussian" needs tensors on the CPU: call .cpu(), or use "block"')
@@ -68,7 +79,8 @@ def _check_result(result: Tensor, dtype: torch.dtype, inputs: dict[str, Tensor])
     if not result.numel() or torch.linalg.vector_norm(result, math.inf) <= torch.finfo(dtype).max:
         return
     for name, tensor in inputs.items():
-        for row in (~tensor.isfinite().all(1)).nonzero()[:1, 0].tolist():
+        peaks = torch.linalg.vector_norm(tensor, math.inf, 1) if tensor.numel() else tensor
+        for row in (~peaks.isfinite()).nonzero()[:1, 0].tolist():
             raise ValueError(f"{name} holds NaN or infinity, first in row {row}")
     name = next(iter(inputs)) if len(inputs) == 1 else "x"
     raise ValueError(f"{name} is finite, but its result overflows {dtype}")
@@ -79,19 +91,20 @@ def _unfilled_projection(seed: str, parts: Sequence[Tensor]) -> Tensor:
     return parts[0].new_empty(shape, dtype=torch.promote_types(widest_dtype(parts), torch.float32))
 
 
-@torch.library.custom_op("sparsejl::project", mutates_args=())
+@torch.library.custom_op("sparsejl::project", mutates_args=(), **_TAGS)
 def _project(seed: str, parts: List[Tensor]) -> Tensor:  # noqa: UP006
     return _projected(seed, parts)
 
 
-@torch.library.custom_op("sparsejl::project_one", mutates_args=())
+@torch.library.custom_op("sparsejl::project_one", mutates_args=(), **_TAGS)
 def _project_one(seed: str, x: Tensor) -> Tensor:
     """torch.autograd can vectorise an operator only if it takes no list."""
     return _projected(seed, [x])
 
 
-@torch.library.custom_op("sparsejl::adjoint", mutates_args=())
+@torch.library.custom_op("sparsejl::adjoint", mutates_args=(), **_TAGS)
 def _adjoint(seed: str, width: int, y: Tensor) -> Tensor:
+    _refuse_lost_tangents()
     if uses_kernels(y.device):
         given = as_rows(_flat(y), "the gradient")
         rows = _from_seed(seed).adjoint(given, width, n_jobs=torch.get_num_threads())
@@ -177,9 +190,11 @@ _project.register_autograd(
 )
 _project_one.register_fake(lambda seed, x: _unfilled_projection(seed, [x]))
 _project_one.register_autograd(
-    _Project.backward, setup_context=lambda ctx, inputs, output: _Project.setup_context(ctx, inputs, output)
+    _Project.backward,
+    setup_context=lambda ctx, inputs, output: _Project.setup_context(ctx, inputs, output),
 )
 _adjoint.register_fake(lambda seed, width, y: y.new_empty((*y.shape[:-1], width)))
 _adjoint.register_autograd(
-    _Adjoint.backward, setup_context=lambda ctx, inputs, output: _Adjoint.setup_context(ctx, inputs, output)
+    _Adjoint.backward,
+    setup_context=lambda ctx, inputs, output: _Adjoint.setup_context(ctx, inputs, output),
 )

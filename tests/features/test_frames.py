@@ -356,16 +356,25 @@ def test_texts_of_every_length_after_names_of_every_length(instruction_set, kind
         assert (found != F.vectorize([{name: value} for value in values[length:]])).nnz == 0
 
 
-@pytest.mark.parametrize("kind", ["list", "list_view", "map", "numbers as text"])
+@pytest.mark.parametrize("kind", ["list", "list_view", "map", "long items", "numbers as text"])
 def test_a_batch_of_long_cells_is_bounded(kind):
     ends, items = np.arange(0, 10**5 + 1, 1000, np.int32), pa.array(np.arange(10**5))
     column = {
         "list": pa.ListArray.from_arrays(ends, items),
         "list_view": pa.ListViewArray.from_arrays([0] * 100, [1000] * 100, items),
+        "long items": pa.ListViewArray.from_arrays([0] * 100, [4] * 100, ["x" * 2**20] * 4),
         "map": pa.MapArray.from_arrays(ends, items, items),
         "numbers as text": pa.DictionaryArray.from_arrays([0] * 100, ["0" * 2**20]),
     }[kind]
     from sparsejl._features.arrow_fields import Role, in_place
 
-    role = Role.CATEGORICAL if "list" in kind else Role.NUMERIC
+    role = Role.NUMERIC if kind in ("map", "numbers as text") else Role.CATEGORICAL
     assert in_place("c", role, column, 15_500)[1] == 15
+
+
+def test_large_dictionaries_are_not_joined():
+    from sparsejl._features.arrow_fields import first_array
+
+    for length, n_rows in ((1, 3), (2**23, 1)):
+        chunks = [pa.DictionaryArray.from_arrays([0], [letter * length]) for letter in "abc"]
+        assert len(first_array(pa.chunked_array(chunks))) == n_rows

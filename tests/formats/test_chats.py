@@ -144,6 +144,12 @@ def test_frames_and_dicts():
     assert F.transform(ROLES).any()
 
 
+def test_arrows_lists_are_read_in_place(monkeypatch):
+    monkeypatch.delattr("sparsejl._features.arrow_fields.python_values")
+    table = pa.concat_tables([pa.Table.from_pylist(ROWS)] * 2)[1:]
+    assert_same_bits(F.transform(table), F.transform((ROLES * 2)[1:]))
+
+
 @pytest.mark.parametrize("entries", [[("a", "x")], [["a", "x"]], [{"key": "a", "value": "x"}]])
 def test_a_list_of_entries_is_still_a_map(entries):
     G = FeatureProjection(P, categorical="m.a")

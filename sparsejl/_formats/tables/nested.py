@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..._arrays.arrow_columns import from_numpy, in_lists, is_list, is_text, text_spans, values_of
+from ..._arrays.arrow_columns import (
+    field_of,
+    from_numpy,
+    in_lists,
+    is_list,
+    is_text,
+    text_spans,
+    values_of,
+)
 from ..._arrays.faults import BadCell
 from ..._base.deferred import pc
 from ..._features.dotted_names import inner_value
@@ -25,23 +33,6 @@ _SPACE = pa.Array.from_buffers(
 class NotText(Exception):
     """The args are a row, a column's index among those being converted, what it holds in words,
     and some of its values."""
-
-
-def record_type(kind: pa.DataType) -> pa.StructType | None:
-    """The struct that a column holds, within any lists. A list of keys and values is a map."""
-    item = kind
-    while is_list(item):
-        item = item.value_type
-    if not pa.types.is_struct(item) or (item is not kind and item.names == ["key", "value"]):
-        return None
-    return item
-
-
-def field_of(column: pa.Array, name: str) -> pa.Array:
-    """A field of a null struct is null."""
-    if is_list(column.type):
-        return in_lists(column, field_of(column.flatten(), name))
-    return column.flatten()[column.type.get_field_index(name)]
 
 
 def as_bytes(texts: pa.Array) -> pa.Array:

@@ -9,7 +9,14 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 import pyarrow as pa
 
-from ..._arrays.arrow_columns import bound_on_bytes, is_list, is_text, row_bytes
+from ..._arrays.arrow_columns import (
+    bound_on_bytes,
+    field_of,
+    is_list,
+    is_text,
+    record_type,
+    row_bytes,
+)
 from ..._arrays.bands import cuts_by_size
 from ..._base import limits
 from ..._base.errors import is_system_failure
@@ -20,7 +27,6 @@ from ..batch import Batch
 from ..column_names import leads_to_a_name
 from ..output_names import BITS_KEY, VECTORS
 from ..source import Source
-from .nested import field_of, record_type
 from .notes import Described
 from .table import Path, Table
 
