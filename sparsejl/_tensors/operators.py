@@ -38,26 +38,31 @@ def _flat(tensor: Tensor) -> Tensor:
 
 def _projected(seed: str, parts: Sequence[Tensor]) -> Tensor:
     _refuse_lost_tangents()
-    total, dtype = _unfilled_projection(seed, parts).zero_(), widest_dtype(parts)
     names = ["x"] if len(parts) == 1 else [f"tensor {n} of x" for n in range(len(parts))]
     named = dict(zip(names, map(_flat, parts), strict=True))
+    total, dtype = _unfilled_projection(seed, parts), widest_dtype(parts)
     if uses_kernels(total.device):
-        _by_kernels(_from_seed(seed), named, _flat(total).numpy())
+        peak = _by_kernels(_from_seed(seed), named, _flat(total).numpy())
     else:
-        plain.project(_for_a_device(seed), [*named.values()], _flat(total))
-    _check_result(total, dtype, named)
+        plain.project(_for_a_device(seed), [*named.values()], _flat(total.zero_()))
+        peak = _peak(total)
+    _check_peak(peak, dtype, named)
     return total
 
 
-def _by_kernels(projection: Projection, named: dict[str, Tensor], sums: np.ndarray) -> None:
+def _by_kernels(projection: Projection, named: dict[str, Tensor], sums: np.ndarray) -> float:
+    """Returns the largest magnitude among the sums. NumPy does all that the kernels do not, since
+    PyTorch's threads would spin after their work, on the cores that the kernels need."""
     first, n_jobs = 0, torch.get_num_threads()
-    width = sum(part.shape[1] for part in named.values())
     if len(named) > 1:
+        width = sum(part.shape[1] for part in named.values())
         engine_of(projection).expect_dense((len(sums), width), n_jobs)
+    sums[:] = 0
     for name, part in named.items():
         with np.errstate(over="ignore"):
             sums += projection.transform(as_rows(part, name), None, sums.dtype, True, first, n_jobs)
         first += part.shape[1]
+    return max(sums.max(initial=0), -sums.min(initial=0))
 
 
 def _refuse_lost_tangents() -> None:
@@ -74,9 +79,13 @@ def _for_a_device(seed: str) -> Projection:
     return projection
 
 
-def _check_result(result: Tensor, dtype: torch.dtype, inputs: dict[str, Tensor]) -> None:
+def _peak(tensor: Tensor) -> float:
+    return torch.linalg.vector_norm(tensor, math.inf).item() if tensor.numel() else 0
+
+
+def _check_peak(peak: float, dtype: torch.dtype, inputs: dict[str, Tensor]) -> None:
     """Every value of an input reaches some output, so only a bad result needs a look at them."""
-    if not result.numel() or torch.linalg.vector_norm(result, math.inf) <= torch.finfo(dtype).max:
+    if peak <= torch.finfo(dtype).max:
         return
     for name, tensor in inputs.items():
         peaks = torch.linalg.vector_norm(tensor, math.inf, 1) if tensor.numel() else tensor
@@ -112,7 +121,7 @@ def _adjoint(seed: str, width: int, y: Tensor) -> Tensor:
     out = y.new_zeros((*y.shape[:-1], width))
     plain.adjoint(_for_a_device(seed), _flat(y), _flat(out))
     for checked in (y, out):  # a narrow input leaves some of y unread
-        _check_result(checked, y.dtype, {"the gradient": _flat(y)})
+        _check_peak(_peak(checked), y.dtype, {"the gradient": _flat(y)})
     return out
 
 
