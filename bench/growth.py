@@ -1,6 +1,7 @@
 """Times each route at one size and at ten times that, beside the cost of its fresh pages."""
 
 import resource
+import timeit
 from collections.abc import Callable
 from types import ModuleType
 
@@ -14,7 +15,7 @@ from . import baseline
 from .corpora import Corpora, zipf_counts
 from .report import Report, at_most, figures, ms
 from .shapes import shuffled
-from .timing import Call, race
+from .timing import Call
 
 MOST_GROWTH = 13
 Job = Callable[[ModuleType], object]
@@ -41,7 +42,8 @@ def _growth(label: str, small: Job, large: Job, comparisons: baseline.Comparison
     if baseline.library:
         for size, job in {"earlier small": small, "earlier large": large}.items():
             calls[size] = baseline.its_own_modules()(lambda job=job: job(baseline.library))
-    t = race(calls, 7)
+    # Calls that took turns would each find that the machine had taken their pages back.
+    t = {name: min(timeit.repeat(call, number=1, repeat=7)) for name, call in calls.items()}
     own = _user_seconds(calls["large"], 5) / _user_seconds(calls["small"], 30)
     growth = at_most(t["large"] / t["small"], MOST_GROWTH)
     for size in ("small", "large"):

@@ -34,7 +34,8 @@ class RowTasks:
         itemsize: int,
         caches: list[Cache],
     ) -> None:
-        self._idle_caches, self._own_caches = caches, list[Cache]()
+        self._idle_caches = caches
+        self._own_caches: list[Cache] = []
         self._columns, self._table, self._band = columns, table, band
         self._first, self._itemsize = first, itemsize
         self._per_value = costs.row_value(columns, table is not None, isinstance(band, Csr))
@@ -66,7 +67,8 @@ class RowTasks:
             cuts = cuts[position:]
         if len(cuts) > 1:
             run_tasks(make_worker, tapered(cuts, threads), threads)
-        self._idle_caches += self._own_caches[: choices.MOST_KEPT_CACHES - len(self._idle_caches)]
+        if self._own_caches and len(self._idle_caches) < choices.MOST_KEPT_CACHES:
+            self._idle_caches += self._own_caches
 
     def _long_rows(self, cuts: list[int], threads: int) -> list[tuple[int, int]]:
         """Returns the number and length of each row that threads should share by segments.
