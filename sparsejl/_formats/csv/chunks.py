@@ -21,8 +21,8 @@ from .layout import LONGEST_LINE, Layout
 _QUOTE, _LF, _CR, _BACKSLASH = b'"\n\r\\'
 
 
-class _BrokenQuote(Exception):
-    pass
+class _BrokenQuote(ValueError):
+    """Asks for a chunk to be cut round its broken rows. A user sees it only if that fails too."""
 
 
 class Chunks:
@@ -106,7 +106,9 @@ class Chunks:
             lines = text if is_last else quoting.whole_lines(text, self._dialect)
             if bad := quoting.first_bad_cell(lines, self._dialect):
                 if self._skips:
-                    raise _BrokenQuote
+                    raise _BrokenQuote(
+                        f"{self._stream.name}: after line {self._line}, {fault_of(bad)}"
+                    )
                 self._line += count_lines(lines[: bad.start()])
                 self._bad_rows.add(self._line, _with_advice(fault_of(bad)))
             end, chunk = len(lines), memoryview(quoting.standard(lines, self._dialect))

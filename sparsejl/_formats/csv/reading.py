@@ -83,10 +83,8 @@ class _Parser:
         stored = [at for at in table.embedded if at < self._width]
         self._first = next(iter(stored or table.needed), 0)
         self._categorical = [at for at in stored if options.fields and at not in table.numeric]
-        marks, fields = (
-            options.marks_of_fields(),
-            zip(table.embedded, options.categorical, strict=False),
-        )
+        marks = options.marks_of_fields()
+        fields = zip(table.embedded, options.categorical, strict=False)
         self._split_at_commas = {at for at, field in fields if marks.get(field) == ","}
         # Elsewhere a late value in the last column is neither left out nor a sign of a shift.
         is_short = layout.header is not None and len(layout.header.cells) < self._width

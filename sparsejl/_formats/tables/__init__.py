@@ -3,6 +3,7 @@
 A format's reader finds the names of the file's columns, and makes a `table.Table` of them, which
 says which columns are needed. The reader then hands over some rows at a time, as Arrow arrays, and
 the table makes a batch of them. A column's position is its index in `Table.names`.
+`nested` finds what lies inside a column, and `splitting` cuts cells into categories.
 """
 
 from ..._base.errors import missing_extra

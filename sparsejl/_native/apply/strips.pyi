@@ -12,5 +12,6 @@ class StripKernel(Kernel):
         first: int,
         itemsize: int,
         height: int,
-        in_place: bool, table: Table | None = None,
+        in_place: bool,
+        table: Table | None = None,
     ) -> None: ...
