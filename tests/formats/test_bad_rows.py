@@ -30,6 +30,7 @@ BROKEN = [
     ("a.csv", b'id,text\n1,"a\nb"\n2,b,c\n3,c\n4\n', TEXT, "13", "lines 4, 6"),
     ("a.csv", b'id,text\r\n1,a\r\n2,"cut\r\n3,c\r\n4,"d, e"\r\n', TEXT, "134", "line 3"),
     ("a.csv", b'id,text\n1,a\n2,"he said "no" to it"\n3,c\n', TEXT, "13", "line 3"),
+    ("a.csv", b'id,text\n1,a\n2,"b"\rx\n3,c\n', TEXT, "13", "line 3"),
     ("a.csv", b'id,text\n1,a\n2,"never closed\n3,c\n', TEXT, "13", "line 3"),
     (
         "a.csv",

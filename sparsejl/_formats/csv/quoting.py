@@ -36,7 +36,8 @@ def _quoted_cell(dialect: Dialect) -> re.Pattern[bytes]:
     if dialect.is_padded:
         opening = rf'(?:(?<![^{breaks}])|(?<={mark}) *+)"'
     content = r'(?:[^"\\]++|\\.?)*+' if dialect.backslashes else r'(?:[^"]++|"")*+'
-    rest = rf'("?)(?:(?!{mark}) )*+([^{mark}\r\n]*+)'
+    lone_cr = "" if dialect.cr_ends_lines else r"|\r++(?!\n|\Z)"
+    rest = rf'("?)(?:(?!{mark}) )*+((?:[^{mark}\r\n]++{lone_cr})*+)'
     return re.compile(f"(?s){opening}({content}){rest}".encode() if dialect.quotes else b"(?!)")
 
 
