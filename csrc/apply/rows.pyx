@@ -119,7 +119,7 @@ cdef class RowKernel(Kernel):
         self.sums.start = self.sum_memory.start
         self.slots = Scratch((self.bundle + SJL_SLOTS_AHEAD) * sizeof(uint32_t))
         self.spare = Scratch(self.bundle * sizeof(uint64_t), True)
-        if table is None or indptr is None:
+        if table is None or (indptr is None and columns.s == 1):
             for i in range(self.bundle):
                 (<uint32_t *>self.slots.start)[i] = <uint32_t>i
 
@@ -170,8 +170,11 @@ cdef class RowKernel(Kernel):
                       + column * self.values.inner_stride)
             if self.table is None:
                 self.columns.fill_range(self.first + column, n, self.own_codes.start)
-            else:
+            elif self.source.s == 1:
                 self.source.codes = table_column(self.table, self.first - self.table.first + column)
+            else:  # `add_columns` reads the column of the slot after the last, so that must exist
+                for i in range(n):
+                    slots[i] = <uint32_t>(column + i)
         else:
             values = self.values.start + start * self.values.stride
             if self.table is not None:
