@@ -512,7 +512,7 @@ def test_survivors_keep_their_types(kind, tmp_path, capsys):
     ],
 )
 def test_a_parquet_type_is_kept_or_refused(value, is_kept, tmp_path, capsys):
-    duckdb = pytest.importorskip("duckdb")
+    duckdb = pytest.importorskip("duckdb").connect()  # the shared one may be in use
     corpus, clean = tmp_path / "a.parquet", tmp_path / "b.parquet"
     duckdb.sql(f"copy (select 'aa' as text, {value} as x) to '{corpus}'")
     if is_kept:
