@@ -46,6 +46,7 @@ BROKEN = [
         "14",
         "lines 4, 5",
     ),
+    ("a.csv", b'id,text\n1,"a\nb"\n2,"cut\n3,"c, d"\n4,e\n', TEXT, "14", "lines 4, 5"),
     ("a.jsonl", b"[INFO] starting\n" + GOOD % 2, TEXT, "2", "line 1"),
     (
         "a.tsv",

@@ -18,6 +18,7 @@ class Stretch(NamedTuple):
     stop: int
     fault: str | None = None
     has_an_end: bool = True  # if not, nothing shows where the broken row stops
+    next_row: int | None = None  # where a row starts that goes with the broken one
 
 
 def fault_of(cell: re.Match[bytes]) -> str:
@@ -59,4 +60,5 @@ def stretches(
                     return
                 searched, has_an_end = cell.end(), has_an_end and quoting.is_sound(cell)
             start = text.find(line_end, searched) + 1 or len(text)
-        yield Stretch(row, start, fault_of(bad), has_an_end)
+        next_row = closing if has_breaks and opens_a_row and bad[2] else None
+        yield Stretch(row, start, fault_of(bad), has_an_end, next_row)

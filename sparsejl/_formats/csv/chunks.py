@@ -78,7 +78,7 @@ class Chunks:
         self, text: bytes, is_whole: bool
     ) -> Generator[tuple[memoryview, int], None, int]:
         text, end = text[: (text.rfind(b"\n") + 1) or text.rfind(b"\r", 0, -1) + 1], 0
-        for start, end, fault, has_an_end in stretches(
+        for start, end, fault, has_an_end, next_row in stretches(
             text, self._dialect, is_whole, self._has_breaks
         ):
             part, line = text[start:end], self._line
@@ -88,10 +88,12 @@ class Chunks:
             if not has_an_end:
                 raise self._bad_quotes(f"{fault}, and nothing shows where its row ends")
             # Any of its other lines that is as wide as a row may have been one.
-            for number, own in enumerate(part.splitlines()):
+            for number, own in enumerate(text[start : next_row or end].splitlines()):
                 n_cells = own.count(self._dialect.delimiter.encode()) + 1
                 if not number or (n_cells == len(self._layout.names) > 1):
                     self._bad_rows.add(line + number, _with_advice(fault))
+            if next_row:
+                self._bad_rows.add(line + count_lines(text[start:next_row]), _with_advice(fault))
             self._line += count_lines(part)
         return end
 
