@@ -148,12 +148,22 @@ def list_lengths(array: pa.Array) -> np.ndarray:
     return np.where(nulls_of(lengths), 0, integers_of(lengths)).astype(np.int64)
 
 
+def list_ends(array: pa.Array) -> np.ndarray:
+    """Where each list's items end among those of `flatten`, after a first 0."""
+    return np.concatenate([[0], np.cumsum(list_lengths(array))])
+
+
+def is_map_entry(kind: pa.DataType) -> bool:
+    """Whether a list of these is a map. polars and Spark keep only the names of the two fields."""
+    return pa.types.is_struct(kind) and [field.name for field in kind] == ["key", "value"]
+
+
 def record_type(kind: pa.DataType) -> pa.StructType | None:
-    """The struct that a column holds, within any lists. A list of keys and values is a map."""
+    """The struct that a column holds, within any lists. A map holds none."""
     item = kind
     while is_list(item):
         item = item.value_type
-    if not pa.types.is_struct(item) or (item is not kind and item.names == ["key", "value"]):
+    if not pa.types.is_struct(item) or (item is not kind and is_map_entry(item)):
         return None
     return item
 
@@ -167,9 +177,9 @@ def field_of(column: pa.Array, name: str) -> pa.Array:
 
 def in_lists(lists: pa.Array, items: pa.Array) -> pa.Array:
     """Puts new items in place of those of `lists`. Any lists among them are laid end to end."""
-    ends = np.concatenate([[0], np.cumsum(list_lengths(lists))])
+    ends = list_ends(lists)
     while is_list(items.type):
-        ends = np.concatenate([[0], np.cumsum(list_lengths(items))])[ends]
+        ends = list_ends(items)[ends]
         items = items.flatten()
     return pa.LargeListArray.from_arrays(from_numpy(ends), items)
 

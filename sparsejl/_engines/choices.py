@@ -63,7 +63,7 @@ def strip_row_bytes(columns: Columns, itemsize: int) -> int:
 def narrow_strip_height(columns: Columns, n_rows: int, itemsize: int) -> int:
     """The rows that a narrow strip takes, or 0 if k leaves no room for two threads' strips."""
     n_bytes = min(max(1 << (n_rows * itemsize - 1).bit_length(), _NARROWEST_STRIP), TILE_BYTES)
-    while n_bytes // itemsize * strip_row_bytes(columns, itemsize) > limits.STRIP_BYTES // 2:
+    while n_bytes // itemsize * strip_row_bytes(columns, itemsize) > limits.DENSE_THREAD_BYTES // 2:
         n_bytes //= 2
     return n_bytes // itemsize if n_bytes >= _NARROWEST_STRIP else 0
 

@@ -96,7 +96,7 @@ class DenseTasks:
         (n_rows, width), out = self._band.shape, self._out
         n_groups = -(-n_rows // height)
         n_segments = -(-width // segment_length(self._columns, False))
-        most = limits.STRIP_BYTES // (height * self._row_bytes + more_bytes)
+        most = limits.DENSE_THREAD_BYTES // (height * self._row_bytes + more_bytes)
         threads = thread_count(n_jobs, n_groups * group_work, most)
         if choices.shares_dense_segments(n_groups, n_segments, threads):
             for start in range(0, n_rows, height):

@@ -14,6 +14,8 @@ from .._arrays.arrow_columns import (
     field_of,
     from_numpy,
     is_list,
+    is_map_entry,
+    list_ends,
     list_lengths,
     record_type,
     row_bytes,
@@ -168,7 +170,7 @@ def _fields_of(name: str | None, role: Role, array: pa.Array) -> list[Field] | N
     ends = None
     if holds_records(kind):
         ends, array = _flattened(array)
-        if _is_an_entry(array.type):
+        if is_map_entry(array.type):
             keys, values = array.flatten()
             labels, weights = _labels(keys, Role.KEY), _weights(values, name is not None)
             if is_category or labels is None or weights is None:
@@ -181,11 +183,6 @@ def _fields_of(name: str | None, role: Role, array: pa.Array) -> list[Field] | N
     return [ColumnField(name, prefix[:-1], None, None, weights, False)]
 
 
-def _is_an_entry(kind: pa.DataType) -> bool:
-    """Whether a list of these is a map. polars and Spark keep only the names of the two fields."""
-    return _types.is_struct(kind) and [field.name for field in kind] == ["key", "value"]
-
-
 def _flattened(array: pa.Array) -> tuple[np.ndarray, pa.Array]:
     """Returns where each row's items end, after a first 0, and the items."""
     if _types.is_map(array.type):
@@ -194,7 +191,7 @@ def _flattened(array: pa.Array) -> tuple[np.ndarray, pa.Array]:
         nulls = array.is_null() if array.null_count else None
         offsets = from_numpy(values_of(array, np.int32, 1))
         array = pa.ListArray.from_arrays(offsets, entries, mask=nulls)
-    return np.concatenate([[0], np.cumsum(list_lengths(array))]), array.flatten()
+    return list_ends(array), array.flatten()
 
 
 def _stored_type(kind: pa.DataType) -> pa.DataType:

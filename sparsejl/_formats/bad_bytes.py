@@ -73,13 +73,13 @@ def _repaired(batch: Batch, bad: set[int]) -> Any:
         return rows
     import pyarrow as pa
 
-    from .._arrays.arrow_columns import in_lists, is_list, list_lengths
+    from .._arrays.arrow_columns import in_lists, is_list, list_ends
 
     for index, column in enumerate(rows.columns):
         column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
         if is_list(column.type):
             if _repair("replace", items := set[int](), values := _suspect_values(column.flatten())):
-                ends = np.cumsum(list_lengths(column))
+                ends = list_ends(column)[1:]
                 bad.update(np.searchsorted(ends, [*items], "right").tolist())
                 texts = pa.array(values, pa.large_binary()).cast(pa.large_string())
                 rows = rows.set_column(index, rows.schema.names[index], in_lists(column, texts))

@@ -16,11 +16,11 @@ class BadRows:
     """Those of one file. Only the thread that reads it may add to them, in any order."""
 
     def __init__(self, name: str, are_skipped: bool) -> None:
-        self._name, self._are_skipped = name, are_skipped
+        self._name, self.are_skipped = name, are_skipped
         self.count, self._first = 0, list[BadRow]()
 
     def add(self, line: int, cause: str) -> None:
-        if not self._are_skipped:
+        if not self.are_skipped:
             raise ValueError(f"{self._name}, line {line}: {cause}. {how_to_skip()}") from None
         self.count += 1
         self._first = sorted([*self._first, (line, cause)])[:_MOST_NAMED]

@@ -21,7 +21,7 @@ from .formats import FORMATS, ZIP_STARTS
 from .lines import read_documents
 from .listing.inputs import File, Input, list_inputs
 from .options import ReadOptions
-from .recognising import check_options, format_of, may_be_prose, refuse_a_pipe
+from .recognising import check_options, doubted_head, format_of, is_prose, refuse_a_pipe
 from .source import Source, Wanted
 from .streams.archives import data_member, open_member
 from .streams.compression import Counted
@@ -125,17 +125,17 @@ class Reader:
         if format.starts:
             yield from refusing_bad_bytes(batches) if self.options.is_strict else batches
             return
-        n_rows, is_doubted = 0, may_be_prose(source, format)
+        n_rows, head = 0, doubted_head(source, format)
         try:
             for batch in batches:
                 n_bytes, done = source.raw.position - done, source.raw.position
                 yield batch._replace(n_bytes=n_bytes)
                 n_rows += batch.n_rows
             source.bad_rows.report(n_rows)
-            if is_doubted and not n_rows:
+            if not n_rows and is_prose(head):
                 raise ValueError("it has a header, and no row")
         except ValueError as error:
-            if n_rows or not is_doubted:
+            if n_rows or not is_prose(head):
                 raise
             raise ValueError(
                 f"{source.name} is mostly words. For plain text, give "

@@ -1,7 +1,6 @@
 """Telling a file's format by its content, or checking the format that the user named."""
 
 from .._base.wording import option, plain_text_formats
-from .csv import is_mostly_words
 from .formats import (
     DOCUMENT,
     FORMATS,
@@ -72,11 +71,17 @@ def _sniffed(source: Source, head: bytes) -> Format | None:
     raise ValueError(message)
 
 
-def may_be_prose(source: Source, format: Format) -> bool:
-    """Whether nothing but its commas or colons gave the file its format."""
+def doubted_head(source: Source, format: Format) -> bytes:
+    """The start of a file to which nothing but its commas or colons gave its format, or nothing."""
     options, is_named = source.options, format_by_name(source.name)
     is_said = options.format or options.column_names() or source.is_said_csv or is_named
-    return format.name in ("csv", "svmlight") and not is_said and is_mostly_words(source.text)
+    return source.text.first(2**16) if format.name in ("csv", "svmlight") and not is_said else b""
+
+
+def is_prose(head: bytes) -> bool:
+    from .csv import is_mostly_words
+
+    return bool(head) and is_mostly_words(head)
 
 
 def refuse_a_pipe(source: Source) -> None:

@@ -10,13 +10,12 @@ import re
 
 from ..._base.numbers import is_number
 from ..source import Source
-from ..streams.text import TextStream
 from .header import is_word
 from .layout import looks_like_a_table
 
 
-def is_mostly_words(text: TextStream) -> bool:
-    cells = re.split(r"[\s,;|:]+", text.first(2**16).decode(errors="replace"))
+def is_mostly_words(head: bytes) -> bool:
+    cells = re.split(r"[\s,;|:]+", head.decode(errors="replace"))
     return sum(map(is_word, cells)) > sum(map(is_number, cells))
 
 

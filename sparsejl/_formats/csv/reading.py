@@ -21,7 +21,7 @@ from ..._native.parse.utf8 import is_utf8
 from ..bad_rows import BadRow, how_to_skip
 from ..batch import Batch
 from ..source import Source
-from ..tables.advice import SAMPLED_ROWS
+from ..tables.advice import ROWS_FOR_ADVICE
 from ..tables.table import Table
 from . import quoting
 from .categories import first_null
@@ -46,7 +46,7 @@ def read(source: Source) -> Iterator[Batch]:
     if (layout := find_layout(source)) is None:
         return
     spare = len(layout.names) - 1 if layout.ends_bare else None
-    paths, first = [(name,) for name in layout.names], layout.rows[:SAMPLED_ROWS]
+    paths, first = [(name,) for name in layout.names], layout.rows[:ROWS_FOR_ADVICE]
     cells_below = zip(layout.names, zip(*(row.cells for row in first), strict=False), strict=False)
     sample = {name: [*filter(is_word, below)] for name, below in islice(cells_below, MOST_COMPARED)}
     table = Table(source, paths, spare=spare, texts={*paths}, sample=sample)
@@ -186,7 +186,8 @@ class _Parser:
             elif self._is_header(cells, len(rows)):
                 skipped.append("repeats of the header")
             elif not (cause := self._fault(cells)):
-                self._stream.check(line, number)
+                if self._options.skips_bad_rows:  # or else its chunk was checked
+                    self._stream.check(line, number)
                 rows.append(line)
             elif self._options.skips_bad_rows:
                 bad.append((number, cause))

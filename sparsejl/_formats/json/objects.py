@@ -44,7 +44,7 @@ def objects_of(
         if not all(isinstance(row, dict) for row in rows):
             bad_rows.add(number, "this is JSON, but not an object")
             continue
-        if not line.isascii():
+        if bad_rows.are_skipped and not line.isascii():  # or else its chunk was checked
             stream.check(raw, number)
         yield from rows
 

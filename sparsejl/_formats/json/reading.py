@@ -24,7 +24,7 @@ from ..column_names import absent_columns, has_column, leads_to_a_name, listing
 from ..source import Source
 from ..streams import text
 from ..tables import python_vectors
-from ..tables.advice import SAMPLED_ROWS
+from ..tables.advice import ROWS_FOR_ADVICE
 from ..tables.table import NotNumbers, Path, Table
 from ..tables.typed_columns import columns_at
 from . import values
@@ -111,7 +111,7 @@ def _table_of(source: Source, sample: list[Row]) -> tuple[Table, list[str]]:
             f"have that key, name its type with {option('keep_types')}"
         )
     paths += [tuple(name.split(".")) for name in absent + left_out]
-    first = {key: [row.get(key) for row in sample[:SAMPLED_ROWS]] for key, *_ in paths}
+    first = {key: [row.get(key) for row in sample[:ROWS_FOR_ADVICE]] for key, *_ in paths}
     texts = {(key,) for key in first if options.text_column and str in map(type, first[key])}
     return Table(source, paths, absent=absent, texts=texts, sample=first), absent
 

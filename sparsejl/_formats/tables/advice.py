@@ -12,7 +12,7 @@ from ..._base.wording import both_fields, option
 from ..column_names import listing
 
 Sample = Mapping[str, object]  # the first values of some columns
-SAMPLED_ROWS = 20
+ROWS_FOR_ADVICE = 20
 _SPEAKERS = (".role", ".from")  # which may be longer than what a chat's first messages say
 
 

@@ -223,7 +223,7 @@ class Table:
 def _first(column: pa.Array) -> list[object]:
     """Some values for a message, or none if Python cannot hold them."""
     with contextlib.suppress(ValueError, OverflowError, pa.ArrowException):
-        return column[: advice.SAMPLED_ROWS].to_pylist()
+        return column[: advice.ROWS_FOR_ADVICE].to_pylist()
     return []
 
 
