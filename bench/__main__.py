@@ -25,6 +25,7 @@ PARTS = (
     "near_duplicates",
     "jaccard",
     "search",
+    "recipes",
     "bits",
     "bytes_and_quality",
     "gradients",

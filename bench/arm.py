@@ -41,7 +41,7 @@ def run(corpora: Corpora, report: Report) -> None:
         for case, label in _CASES.items():
             portable, neon = (_per_item(program, name, case) for name in ("portable", "neon"))
             rows.append([label, figures(portable), figures(neon), f"{portable / neon:.2f}x"])
-    report.table("arm", ["Instructions for", "Portable", "NEON", "Fewer by"], rows)
+    report.table(None, ["Instructions for", "Portable", "NEON", "Fewer by"], rows)
 
 
 def _build(program: Path) -> Path:

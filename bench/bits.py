@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from sklearn.random_projection import GaussianRandomProjection
 
 from sparsejl import Projection, TextProjection
 from sparsejl._native import runtime
@@ -35,8 +34,8 @@ def run(corpora: Corpora, report: Report) -> None:
                 rows.append(
                     [f"{label} to {k:,} bits", name, ms(times[k]), ms(times[N_FLOATS]), ratio]
                 )
-    report.table("bits_speed", ["Job", "Kernels", "ms", "To 1,024 floats, ms", "Ratio"], rows)
-    report.text("bits_command", f"{_beside_scikit_learn(X)}\n{_command(texts)}")
+    report.table(None, ["Job", "Kernels", "ms", "To 1,024 floats, ms", "Ratio"], rows)
+    report.text(None, _command(texts))
     headings = ["Rows", "Worst bias, default s", "Variance", "Worst bias, s = 1", "Variance"]
     report.table("bits_angles", headings, _angles(corpora))
 
@@ -45,19 +44,6 @@ def _call(given: object, k: int, dtype: str) -> partial:
     projection = Projection(k, seed=0)
     kept = TextProjection(projection) if isinstance(given, list) else projection
     return partial(kept.transform, given, dtype=dtype)
-
-
-def _beside_scikit_learn(X: object) -> str:
-    """The peer's matrix is built beforehand, and laid out so that SciPy need not copy it."""
-    gaussian = GaussianRandomProjection(K, random_state=0).fit(X[:1])
-    gaussian.components_ = np.asfortranarray(gaussian.components_)
-    calls = {"ours": _call(X, K, "bits"), "peer": lambda: np.packbits(gaussian.transform(X) > 0, 1)}
-    ours, peer = race(calls, 3, 10).values()
-    return (
-        f"scikit-learn's `GaussianRandomProjection` and `np.packbits` take {figures(peer)} s for "
-        f"that CSR, with a matrix of {gaussian.components_.nbytes / 2**30:.1f} GiB already built: "
-        f"{figures(peer / ours)} times as long."
-    )
 
 
 def _command(texts: list[str]) -> str:

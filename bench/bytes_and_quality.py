@@ -16,6 +16,7 @@ N_SEEDS, N_RANKED = 3, 10
 LANGUAGES = {"en": "English", "ru": "Russian", "zh": "Chinese"}
 FLOATS, CODES, BITS = "float32", "8-bit codes", "bits"
 SIZES = {FLOATS: (128, 256, 1024), CODES: (256, 512, 1024), BITS: (1024, 2048, 4096, 8192)}
+ONLY_PLOTTED = (f"128 {FLOATS}", f"256 {CODES}", f"1,024 {CODES}", f"1,024 {BITS}")
 ROW_BYTES = {FLOATS: 4, CODES: 1, BITS: 1 / 8}
 
 
@@ -32,8 +33,12 @@ def run(corpora: Corpora, report: Report) -> None:
             *scores, seconds = map(statistics.fmean, zip(*trials, strict=True))
             results[kind, k] = [k * ROW_BYTES[kind], *scores]
             rows.append([f"{k:,} {kind}", *_cells(results[kind, k]), ms(seconds)])
+    plain = [_Task(xquad[code], corpora.texts(), with_idf=False) for code in LANGUAGES]
+    trials = [_measured(plain, X, BITS, 4096, seed) for seed in range(N_SEEDS)]
+    scores = np.mean(trials, axis=0)[: len(LANGUAGES)]
+    rows.append([f"4,096 {BITS}, no IDF", *_cells([4096 * ROW_BYTES[BITS], *scores]), "-", "-"])
     headings = ["A row as", "Bytes", *LANGUAGES.values(), "Recall", "One query, ms"]
-    report.table("bytes_and_quality", headings, rows)
+    report.table("bytes_and_quality", headings, rows, keeps=lambda row: row[0] not in ONLY_PLOTTED)
     leads = np.subtract(results[BITS, 4096], results[FLOATS, 1024])[1:]
     verdict = "met" if leads.min() >= 0 else "**missed**"
     report.text(None, f"4,096 bits lead 1,024 floats by {leads.round(3)} ({verdict}: at least 0)")
@@ -58,13 +63,15 @@ def _cells(values: list[float]) -> list[str]:
 class _Task:
     """Each question must find its own paragraph, among all paragraphs and the other texts."""
 
-    def __init__(self, paragraphs: list[dict], others: list[str]) -> None:
+    def __init__(self, paragraphs: list[dict], others: list[str], with_idf: bool = True) -> None:
+        self._with_idf = with_idf
         self.texts = [paragraph["text"] for paragraph in paragraphs] + others
         self.questions = [text for paragraph in paragraphs for text in paragraph["questions"]]
         self._own = np.repeat(range(len(paragraphs)), [len(p["questions"]) for p in paragraphs])
 
     def projection(self, k: int, seed: int) -> TextProjection:
-        return TextProjection(Projection(k, seed=seed), sublinear_tf=True).with_idf(self.texts)
+        plain = TextProjection(Projection(k, seed=seed), sublinear_tf=True)
+        return plain.with_idf(self.texts) if self._with_idf else plain
 
     def ndcg(self, ranked: np.ndarray) -> float:
         return ((ranked == self._own[:, None]) / np.log2(2 + np.arange(N_RANKED))).sum(1).mean()

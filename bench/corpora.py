@@ -3,12 +3,18 @@
 import json
 import lzma
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 from sklearn.feature_extraction.text import TfidfTransformer
 
 Matrix = sp.spmatrix | sp.sparray | np.ndarray
+
+
+class Labelled(NamedTuple):
+    texts: list[str]
+    labels: np.ndarray
 
 
 class Corpora:
@@ -38,6 +44,18 @@ class Corpora:
             return [" ".join(f"w{rank}" for rank in row) for row in ranks.tolist()]
         return _read_texts(self._text_path)
 
+    def labelled_texts(self) -> tuple[Labelled, Labelled] | None:
+        """Returns the training texts and the test texts, if they have a `label` and a `split`."""
+        rows = _read_rows(self._text_path) if self._text_path else [{}]
+        if not {"label", "split"} <= rows[0].keys():
+            return None
+
+        def split(name: str) -> Labelled:
+            chosen = [row for row in rows if row["split"] == name]
+            return Labelled([r["text"] for r in chosen], np.array([r["label"] for r in chosen]))
+
+        return split("train"), split("test")
+
     def near_duplicate_texts(self) -> tuple[str, list[str]]:
         """Returns a heading and texts: Debian's paragraphs if they were given, or else `texts`."""
         if self._debian_path is not None:
@@ -49,9 +67,8 @@ class Corpora:
         """Returns XQuAD's paragraphs (`text` and `questions`) by language, if it was given."""
         by_language: dict[str, list[dict]] = {}
         if self._xquad_path is not None:
-            with lzma.open(self._xquad_path) as file:
-                for paragraph in map(json.loads, file):
-                    by_language.setdefault(paragraph["language"], []).append(paragraph)
+            for paragraph in _read_rows(self._xquad_path):
+                by_language.setdefault(paragraph["language"], []).append(paragraph)
         return by_language
 
     def table(self, name: str) -> Path | None:
@@ -62,9 +79,13 @@ class Corpora:
         return np.load(path) if path and path.exists() else None
 
 
-def _read_texts(path: Path) -> list[str]:
+def _read_rows(path: Path) -> list[dict]:
     with lzma.open(path) as file:
-        return [json.loads(line)["text"] for line in file]
+        return list(map(json.loads, file))
+
+
+def _read_texts(path: Path) -> list[str]:
+    return [row["text"] for row in _read_rows(path)]
 
 
 def zipf_counts(n_rows: int, words: int, width: int = 170_000) -> sp.csr_matrix:

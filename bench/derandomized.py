@@ -26,8 +26,8 @@ def run(corpora: Corpora, report: Report) -> None:
         _corpus(name, corpora.tfidf(name, np.float64))
         for name in corpora.pick("sms_spam", "kos", "news20")
     ]
-    report.table("derandomize", [*headings, "Over Gaussian `fit_transform`"], rows)
-    report.table("derandomize-scaling", ["Zipf rows", "Seconds", "Extra MiB"], _scaling())
+    report.table("derandomize", [*headings, "Over Gaussian `fit_transform`"], rows, (0, 1, 2, 5))
+    report.table(None, ["Zipf rows", "Seconds", "Extra MiB"], _scaling())
 
 
 def _corpus(name: str, X: sp.csr_matrix) -> list[str]:

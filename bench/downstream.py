@@ -22,12 +22,13 @@ def run(corpora: Corpora, report: Report) -> None:
     (name,) = corpora.pick("news20")
     X = corpora.tfidf(name, np.float64)
     labels = corpora.labels(name)
-    methods = ["sparsejl sparse", "scikit-learn sparse", "scikit-learn Gaussian", "`TruncatedSVD`"]
+    methods = ["ours", "their sparse", "Gaussian", "SVD"]
     headings = [
         "k",
         *(f"{what}: {method}" for what in ("Accuracy", "Recall") for method in methods),
     ]
-    report.table("downstream", headings, _downstream(X.astype(np.float32), labels))
+    rows = _downstream(X.astype(np.float32), labels)
+    report.table("downstream", headings, rows, keeps=lambda row: row[0] not in (256, 1024, 2048))
 
 
 def _downstream(X: sp.csr_matrix, labels: np.ndarray | None) -> Iterator[list[object]]:

@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -107,8 +107,10 @@ def run(corpora: Corpora, report: Report) -> None:
             400,
         ),
     ]
-    rows = [row for job in jobs for row in _rows(job, 10 * len(texts))]
-    report.table("embed", ["Job", "Process", "Seconds", "Peak MiB", "We are faster by"], rows)
+    rows = [_row(job, 10 * len(texts)) for job in jobs]
+    headings = ["Job", "Seconds", "Peak MiB", "At ten times the size", "scikit-learn's MiB"]
+    headings += ["Faster by", "Its seconds", "Starting", "Writing alone", "Ten times, seconds"]
+    report.table("embed", headings, rows, range(6))
 
 
 def _repeat(path: Path, copies: int) -> None:
@@ -117,7 +119,7 @@ def _repeat(path: Path, copies: int) -> None:
         file.writelines([content] * (copies - 1))
 
 
-def _rows(job: _Job, n_rows: int) -> Iterator[list[str]]:
+def _row(job: _Job, n_rows: int) -> list[str]:
     with tempfile.TemporaryDirectory() as folder:
         source, output = Path(folder, "in"), Path(folder, job.output)
         peaks: dict[str, float] = {}
@@ -149,18 +151,14 @@ def _rows(job: _Job, n_rows: int) -> Iterator[list[str]]:
             "peer": lambda: process(job.peer),
         }
         ours, disk, starting, peer = race(calls, 5, 40, between=clear).values()
-        yield [
-            title,
-            "`sparsejl embed`",
-            figures(ours),
-            at_most(peaks[_OURS], job.most_mib, ""),
-            "",
-        ]
-        yield ["", "Starting Python and importing, alone", figures(starting), "", ""]
-        yield ["", "Writing and syncing as many bytes, alone", figures(disk), "", ""]
-        lead = at_least(peer / ours, job.least_lead)
-        yield ["", "scikit-learn", figures(peer), figures(peaks[job.peer]), lead]
+        peak = peaks[_OURS]
         prepare(100)
         (larger,) = race({"": lambda: process(_OURS)}, 1, between=clear).values()
-        peak = at_most(peaks[_OURS], job.most_mib, "")
-        yield ["", "`sparsejl embed`, ten times that", figures(larger), peak, ""]
+        return [
+            title,
+            figures(ours),
+            *(at_most(mib, job.most_mib, "") for mib in (peak, peaks[_OURS])),
+            figures(peaks[job.peer]),
+            at_least(peer / ours, job.least_lead),
+            *map(figures, (peer, starting, disk, larger)),
+        ]

@@ -1,13 +1,17 @@
 """Times sparsejl's estimators beside scikit-learn's."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
 import sklearn.random_projection as sklearn_projection
 from sklearn.base import BaseEstimator
+from sklearn.feature_extraction import FeatureHasher
 from sklearn.feature_extraction.text import HashingVectorizer
 
+import sparsejl.feature_extraction as our_extraction
+import sparsejl.feature_extraction.text as our_text
 import sparsejl.random_projection as ours
 
 from .corpora import Corpora, Matrix, dense_input, error_99
@@ -26,7 +30,24 @@ def run(corpora: Corpora, report: Report) -> None:
         "99% error",
         "Faster by",
     ]
-    report.table("estimators", headings, _speed(X))
+    rows = [*_speed(X), *_hashers(corpora.texts())]
+    # The headline has `fit_transform` at this k, beside the peers' best runs.
+    report.table(
+        "estimators", headings, rows, (0, 1, 5), lambda row: "fit_transform`, k" not in row[0]
+    )
+
+
+def _hashers(texts: list[str]) -> Iterator[list[str]]:
+    tokens = [text.split() for text in texts]
+    for pair, options, data in [
+        ((our_text.HashingVectorizer, HashingVectorizer), {}, texts),
+        ((our_extraction.FeatureHasher, FeatureHasher), {"input_type": "string"}, tokens),
+    ]:
+        hashers = pair[0](n_jobs=1, **options), pair[1](**options)
+        calls = {str(n): partial(hasher.transform, data) for n, hasher in enumerate(hashers)}
+        mine, other = race(calls, 11).values()
+        label = f"`{pair[0].__name__}`, one thread"
+        yield [label, ms(mine), "", ms(other), "", f"{figures(other / mine)}x"]
 
 
 def _speed(X: sp.csr_matrix) -> Iterator[list[str]]:

@@ -5,6 +5,7 @@ import re
 import subprocess
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 
@@ -47,19 +48,23 @@ sp.save_npz(sys.argv[2], X, compressed=False)
 
 
 def run(corpora: Corpora, report: Report) -> None:
-    tables = {"No repeats": _distinct()}
-    if (path := corpora.table("criteo")) is not None:
-        sample = pd.read_csv(path, usecols=COLUMNS, dtype=str)
-        tables = {"Criteo": pd.concat([sample] * 50, ignore_index=True), **tables}
+    frames = tables(corpora)
     tokens = [re.findall(r"\b\w\w+\b", text.lower()) for text in corpora.texts()]
     comparisons = baseline.Comparisons()
-    rows = [row for label, frame in tables.items() for row in _tables(label, frame, comparisons)]
+    rows = [row for label, frame in frames.items() for row in _tables(label, frame, comparisons)]
     rows += _objects("Token lists", tokens, "string", None, 4)
     headings = ["Input", "ms", "On two threads", "Beside", "ms", "Faster by"]
-    report.table("features", headings, [*rows, _one_record(next(iter(tables.values())))])
+    report.table(None, headings, [*rows, _one_record(next(iter(frames.values())))])
     comparisons.show(report)
-    rows = [row for label, frame in tables.items() for row in _files(label, frame)]
-    report.table("feature-files", ["Input", "Process", "Seconds", "Peak MiB", "Faster by"], rows)
+    rows = [row for label, frame in frames.items() for row in _files(label, frame)]
+    report.table(None, ["Input", "Process", "Seconds", "Peak MiB", "Faster by"], rows)
+
+
+def tables(corpora: Corpora) -> dict[str, pd.DataFrame]:
+    if (path := corpora.table("criteo")) is None:
+        return {"No repeats": _distinct()}
+    sample = pd.read_csv(path, usecols=COLUMNS, dtype=str)
+    return {"Criteo": pd.concat([sample] * 50, ignore_index=True), "No repeats": _distinct()}
 
 
 def _distinct() -> pd.DataFrame:
@@ -77,7 +82,11 @@ def _ours(
     ).transform(records, n_jobs=n_jobs)
 
 
-def _by_polars(frame: pl.DataFrame) -> np.ndarray:
+def by_polars(table: pa.Table) -> Call:
+    return partial(_hashed_by_polars, pl.from_arrow(table))
+
+
+def _hashed_by_polars(frame: pl.DataFrame) -> np.ndarray:
     """This takes a null for a value, and its hash may change between versions of polars."""
     hashes = [(pl.col(c).hash(n) // 2**33).cast(pl.Int32) for n, c in enumerate(frame.columns)]
     ids = frame.select(hashes).to_numpy(order="c").ravel()
@@ -100,7 +109,7 @@ def _tables(
     rows = FeatureProjection(Projection(K), categorical=COLUMNS).vectorize(table).astype("f")
     calls = {(kind, n): _ours(given, COLUMNS, n) for kind, given in frames.items() for n in (1, 2)}
     calls["hasher"] = lambda: Theirs(K, dtype="f").transform(filled.to_dict("records"))
-    calls["polars"] = lambda: _by_polars(frames["polars"])
+    calls["polars"] = by_polars(table)
     calls["floor"] = lambda: Projection(K, seed=0).transform(rows, n_jobs=1)
     if old := baseline.library:
         calls["earlier"] = baseline.its_own_modules()(_ours(table, COLUMNS, 1, old))

@@ -42,7 +42,7 @@ def run(corpora: Corpora, report: Report) -> None:
         _write_inputs(Path(name), corpora.texts())
         comparisons = baseline.Comparisons()
         rows = list(_rows(Path(name), comparisons))
-    report.table("formats", ["Process", "Seconds", "The feeding thread's share"], rows)
+    report.table(None, ["Process", "Seconds", "The feeding thread's share"], rows)
     comparisons.show(report)
 
 

@@ -26,7 +26,8 @@ def run(corpora: Corpora, report: Report) -> None:
         parts = [torch.randn(n, *shape) for shape in SHAPES]
         rows += _compare(parts, trak)
     headings = ["Examples", "s", "ms", "`index_add_`", "TRAK", "TRAK, stored"]
-    report.table("gradients", [*headings[:3], *(f"Faster than {h} by" for h in headings[3:])], rows)
+    headings[3:] = (f"Faster than {heading} by" for heading in headings[3:])
+    report.table("gradients", headings, rows, (0, 2, 3, 4, 5), lambda row: row[1] == "1")
     X, comparisons = torch.randn(16, LONG), baseline.Comparisons()
     rows = [
         _long_gradients(X, k, comparisons) for k in (1024, 8192, 32_768, 65_536, 131_072, 262_144)
@@ -39,7 +40,8 @@ def run(corpora: Corpora, report: Report) -> None:
         "`index_add_`",
         "Sixteen at the default s",
     ]
-    report.table("long-gradients", headings, rows)
+    shown = "1,024", "8,192", "65,536"
+    report.table("long-gradients", headings, rows, keeps=lambda row: row[0] in shown)
     comparisons.show(report)
 
 

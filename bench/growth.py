@@ -1,6 +1,5 @@
 """Times each route at one size and at ten times that, beside the cost of its fresh pages."""
 
-import resource
 import timeit
 from collections.abc import Callable
 from types import ModuleType
@@ -15,7 +14,7 @@ from . import baseline
 from .corpora import Corpora, zipf_counts
 from .report import Report, at_most, figures, ms
 from .shapes import shuffled
-from .timing import Call
+from .timing import Call, user_seconds
 
 MOST_GROWTH = 13
 Job = Callable[[ModuleType], object]
@@ -33,7 +32,7 @@ def run(_: Corpora, report: Report) -> None:
     comparisons = baseline.Comparisons()
     rows = [_growth(label, make(1), make(10), comparisons) for label, make in cases.items()]
     headings = ["Input", "ms", "Ten times the size, ms", "Ratio", "Without the system's time"]
-    report.table("growth", headings, rows)
+    report.table(None, headings, rows)
     comparisons.show(report)
 
 
@@ -52,11 +51,7 @@ def _growth(label: str, small: Job, large: Job, comparisons: baseline.Comparison
 
 
 def _user_seconds(call: Call, n_calls: int) -> float:
-    """The system's time, which this leaves out, is nearly all spent on fresh pages."""
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_utime
-    for _ in range(n_calls):
-        call()
-    return (resource.getrusage(resource.RUSAGE_SELF).ru_utime - before) / n_calls
+    return timeit.timeit(call, timer=user_seconds, number=n_calls) / n_calls
 
 
 def _token_lists(n_rows: int, length: int) -> pa.Array:

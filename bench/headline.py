@@ -1,73 +1,137 @@
-"""Times the main job, a float32 projection at k = 1024 and s = 8, beside every peer."""
+"""Times the README's jobs. We get our median run, and each peer its best."""
+
+import time
+import timeit
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import scipy.sparse as sp
+from joblib import Parallel, delayed
+from sklearn.feature_extraction import FeatureHasher
+from sklearn.feature_extraction.text import HashingVectorizer
 from sklearn.random_projection import GaussianRandomProjection, SparseRandomProjection
 
-from sparsejl import Projection
+from sparsejl import FeatureProjection, Projection, TextProjection
 from sparsejl._base.machine import usable_cores
 
-from . import peers
+from . import features, peers
 from .corpora import Corpora, dense_input, error_99
-from .report import Report, at_least, at_most, figures, ms, new_figure
-from .timing import race
+from .report import Report, at_least, at_most, new_figure, rounded
+from .timing import Call, race, user_seconds
 
-K = 1024
+K, N_BITS = 1024, 4096
+FEWEST_RUNS, MOST_RUNS, SECONDS = (
+    5,
+    41,
+    10,
+)  # a peer runs on until it reaches either of the last two
+
+
+class _Result(NamedTuple):
+    job: str
+    ours: float
+    peer: str
+    theirs: float
+    target: float | None = None
+    in_readme: bool = True
 
 
 def run(corpora: Corpora, report: Report) -> None:
     (name,) = corpora.pick("news20")
     X, threads = corpora.tfidf(name), usable_cores()
-    ours = {
-        f"sparsejl, s = {s}": lambda s=s: Projection(K, s, seed=0).transform(X)
-        for s in (8, 1, 2, 4, 16, 64)
-    }
-    fitting = {
-        "GaussianRandomProjection": lambda: GaussianRandomProjection(
-            K, random_state=0
-        ).fit_transform(X),
-        "SparseRandomProjection": lambda: SparseRandomProjection(K, random_state=0).fit_transform(
-            X
-        ),
-    }
-    stored = peers.stored_matrix_peers(X, Projection(K, seed=0).matrix(X.shape[1]), threads)
-    times = race({"floor": peers.floor(X, K, threads), **ours, **stored, **fitting}, 21, 15)
-    error = {label: error_99(X, call()) for label, call in {**ours, **fitting}.items()}
-    for label, call in stored.items():
-        result = call()
-        error[label] = error_99(X, np.vstack(result) if isinstance(result, list) else result)
-
-    mine = times["sparsejl, s = 8"]
-    rows = [
-        ["sparsejl", ms(mine), f"{error['sparsejl, s = 8']:.3f}", ""],
-        ["Floor", ms(times["floor"]), "", f"we take {at_most(mine / times['floor'], 2)}"],
+    results = [
+        *_text(corpora.texts(), threads),
+        *_sparse(report, name, X, threads),
+        _bits(X, threads),
+        *_records(corpora),
+        _dense(),
     ]
-    targets = {"MKL/sparse": 3.5, "GaussianRandomProjection": 200, "SparseRandomProjection": 30}
-    for label in (*stored, *fitting):
-        ratio = times[label] / mine
-        title = f"scikit-learn `{label}.fit_transform`"
-        if label in stored:
-            title = f"{label.split('/')[0]}, our matrix already built"
-        verdict = at_least(ratio, targets[label]) if label in targets else f"{figures(ratio)}x"
-        rows.append([title, ms(times[label]), f"{error[label]:.3f}", verdict])
-    report.table("headline", [f"`{name}`", "ms", "99% error", "We are faster by"], rows)
-    _plot(report, name, times, error, list(ours))
-    _dense(report, threads)
+    for result in results:
+        if result.target:
+            print(result.job, result.peer, at_least(result.theirs / result.ours, result.target))
+    _table(report, "headline", results, range(5))
+    _table(report, "readme", [result for result in results if result.in_readme], (0, 1, 2, 4))
 
 
-def _plot(report: Report, name: str, times: dict, error: dict, ours: list[str]) -> None:
-    figure, (ax,) = new_figure()
-    ours = sorted(ours, key=lambda label: int(label.split()[-1]))
-    ax.plot(
-        [1e3 * times[label] for label in ours],
-        [error[label] for label in ours],
-        "o-",
-        label="sparsejl, s = 1, 2, 4, 8, 16, 64",
+def _table(report: Report, name: str, results: list[_Result], columns: range | tuple) -> None:
+    rows = []
+    for n, (job, ours, peer, theirs, *_) in enumerate(results):
+        start = ["", ""] if n and results[n - 1].job == job else [job, rounded(1e3 * ours)]
+        rows.append([*start, peer, rounded(1e3 * theirs), f"{rounded(theirs / ours)}x"])
+    report.table(name, ["Job", "Our ms", "Beside", "Its ms", "Faster by"], rows, columns)
+
+
+def _best(call: Call, clock: Callable[[], float] = time.perf_counter) -> float:
+    """Runs follow each other with no pause, in which the machine would take its pages back."""
+    times: list[float] = []
+    while len(times) < FEWEST_RUNS or (len(times) < MOST_RUNS and sum(times) < SECONDS):
+        times.append(timeit.timeit(call, timer=clock, number=1))
+    return min(times)
+
+
+def _median(call: Call) -> float:
+    return race({"": call}, 41)[""]
+
+
+def _text(texts: list[str], threads: int) -> Iterator[_Result]:
+    hasher, size = HashingVectorizer(dtype=np.float32), -(-len(texts) // threads)
+    parts = [texts[start : start + size] for start in range(0, len(texts), size)]
+    theirs = _best(lambda: Parallel(threads)(map(delayed(hasher.transform), parts)))
+    for job, k, dtype in [("Raw text", K, "float32"), (f"Text to {N_BITS:,} bits", N_BITS, "bits")]:
+        ours = _median(
+            lambda k=k, dtype=dtype: TextProjection(Projection(k, seed=0)).transform(
+                texts, dtype=dtype
+            )
+        )
+        yield _Result(job, ours, "`HashingVectorizer` alone", theirs)
+
+
+def _sparse(report: Report, name: str, X: sp.csr_matrix, threads: int) -> Iterator[_Result]:
+    ours = {s: lambda s=s: Projection(K, s, seed=0).transform(X) for s in (1, 2, 4, 8, 16, 64)}
+    times = race({"floor": peers.floor(X, K, threads), **ours}, 41)
+    stored = peers.stored_matrix_peers(X, Projection(K, seed=0).matrix(X.shape[1]), threads)
+    gaussian, sparse = "`GaussianRandomProjection`", "`SparseRandomProjection`"
+    mkl, scipy = "MKL, our matrix already built", "SciPy, our matrix already built"
+    forms = {
+        gaussian: [lambda: GaussianRandomProjection(K, random_state=0).fit_transform(X)],
+        sparse: [
+            lambda d=d: SparseRandomProjection(K, dense_output=d, random_state=0).fit_transform(X)
+            for d in (False, True)
+        ],
+        scipy: [call for label, call in stored.items() if not label.startswith("MKL")],
+        mkl: [call for label, call in stored.items() if label.startswith("MKL")],
+    }
+    for peer, calls in forms.items():
+        # The estimators have one thread, and fill gigabytes of fresh pages, whose cost is the
+        # machine's. It would nearly double the Gaussian one's time here, so it is left out.
+        clock = user_seconds if peer in (gaussian, sparse) else time.perf_counter
+        if calls:
+            times[peer] = min(_best(call, clock) for call in calls)
+    error = {s: error_99(X, call()) for s, call in ours.items()}
+    error |= {peer: error_99(X, forms[peer][0]()) for peer in (gaussian, sparse)}
+    error |= {peer: error[8] for peer in (scipy, mkl) if peer in times}
+    report.text(
+        "headline-errors",
+        f"In squared length, 99% of the TF-IDF rows are off by under {error[8]:.2f}, as against "
+        f"{error[gaussian]:.2f} with {gaussian} and {error[sparse]:.2f} with {sparse}. We take "
+        f"{at_most(times[8] / times['floor'], 2)} the time of reading the input and filling "
+        "a fresh output, which is the *floor*.",
     )
-    for label, marker in zip(
-        [label for label in error if label not in ours], "s^vDP", strict=False
-    ):
-        title = label.replace("/sparse", ", stored matrix, s = 8")
-        ax.plot(1e3 * times[label], error[label], marker, label=title)
+    _plot(report, name, times, error)
+    for peer, target in {gaussian: 200, sparse: 30, scipy: None, mkl: 3.5}.items():
+        if peer in times:
+            yield _Result("Sparse TF-IDF", times[8], peer, times[peer], target, peer != scipy)
+
+
+def _plot(report: Report, name: str, times: dict, error: dict) -> None:
+    figure, (ax,) = new_figure()
+    ours = [s for s in error if isinstance(s, int)]
+    label = f"sparsejl, s = {', '.join(map(str, ours))}"
+    ax.plot([1e3 * times[s] for s in ours], [error[s] for s in ours], "o-", label=label)
+    for peer, marker in zip([peer for peer in error if peer not in ours], "s^vD", strict=False):
+        ax.plot(1e3 * times[peer], error[peer], marker, label=peer.strip("`"))
     ax.axvline(1e3 * times["floor"], color="grey", linestyle=":", label="floor")
     ax.set(
         xscale="log",
@@ -80,25 +144,34 @@ def _plot(report: Report, name: str, times: dict, error: dict, ours: list[str]) 
     report.figure("time_against_distortion", figure)
 
 
-def _dense(report: Report, threads: int) -> None:
+def _bits(X: sp.csr_matrix, threads: int) -> _Result:
+    G = np.random.default_rng(1).standard_normal((X.shape[1], N_BITS), np.float32)
+    theirs = min(map(_best, peers.simhashes(X, G, threads)))
+    ours = _median(lambda: Projection(N_BITS, seed=0).transform(X, dtype="bits"))
+    return _Result(f"TF-IDF to {N_BITS:,} bits", ours, "SimHash, its matrix already built", theirs)
+
+
+def _records(corpora: Corpora) -> Iterator[_Result]:
+    frame, k = next(iter(features.tables(corpora).values())), features.K
+    table, filled = pa.Table.from_pandas(frame).combine_chunks(), frame.astype(object).fillna(0)
+
+    def embedding(records: object) -> Call:
+        return lambda: FeatureProjection(
+            Projection(k, seed=0), categorical=frame.columns
+        ).transform(records, n_jobs=1)
+
+    theirs = _best(lambda: FeatureHasher(k, dtype="f").transform(filled.to_dict("records")))
+    peer, ours = "`to_dict` and `FeatureHasher`", _median(embedding(table))
+    yield _Result("Categories in Arrow", ours, peer, theirs, 20)
+    by_polars = _best(features.by_polars(table))
+    yield _Result("Categories in Arrow", ours, "polars' `hash`, then ours", by_polars, 1, False)
+    ours = _median(embedding(frame.astype(object)))
+    yield _Result("The same as Python's strings", ours, peer, theirs, None, False)
+
+
+def _dense() -> _Result:
     X = dense_input()
-    G = np.random.default_rng(1).standard_normal((X.shape[1], K), np.float32) / np.float32(K**0.5)
-    calls = {
-        "sparsejl": lambda: Projection(K, seed=0).transform(X),
-        "blas": lambda: X @ G,
-        "floor": peers.floor(X, K, threads),
-    }
-    times = race(calls, 15, 15)
-    error = {label: f"{error_99(X, calls[label]()):.3f}" for label in ("sparsejl", "blas")}
-    verdict = at_least(times["blas"] / times["sparsejl"], 20)
-    rows = [
-        ["sparsejl", ms(times["sparsejl"]), error["sparsejl"], ""],
-        [
-            "Floor",
-            ms(times["floor"]),
-            "",
-            f"we take {figures(times['sparsejl'] / times['floor'])}x",
-        ],
-        ["NumPy's BLAS, Gaussian matrix already built", ms(times["blas"]), error["blas"], verdict],
-    ]
-    report.table("dense", ["Dense 4,096 x 16,384", "ms", "99% error", "We are faster by"], rows)
+    G = np.random.default_rng(1).standard_normal((X.shape[1], K), np.float32)
+    theirs, ours = _best(lambda: X @ G), _median(lambda: Projection(K, seed=0).transform(X))
+    peer = "BLAS, a Gaussian matrix already built"
+    return _Result("A dense 4,096 x 16,384 array", ours, peer, theirs, 20)

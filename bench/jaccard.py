@@ -35,7 +35,7 @@ def run(corpora: Corpora, report: Report) -> None:
     with threadpool_limits(1):  # idle threads would spin, and count as CPU time
         rows = [*_compare("texts", whole), *_compare("lines", lines)]
     headings = ["Input", "Method", "CPU seconds", "Of which shingling", "Recall"]
-    report.table("jaccard", headings, rows)
+    report.table("jaccard", headings, rows, keeps=lambda row: "16 bands" not in row[1])
 
 
 def _compare(label: str, texts: list[str]) -> Iterator[list[str]]:

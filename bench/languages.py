@@ -18,6 +18,7 @@ NAMES = {
     **{"hi": "Hindi", "ro": "Romanian", "ru": "Russian", "es": "Spanish", "th": "Thai"},
     **{"tr": "Turkish", "vi": "Vietnamese"},
 }
+IN_THE_MANUAL = ("Chinese", "English", "Hindi", "Russian", "Thai")
 HEADINGS = [
     *("Language", '`"word"` finds', '`"unicode"` finds', "ms"),
     *("Faster than the reference by", "Than scikit-learn's own by"),
@@ -26,7 +27,8 @@ HEADINGS = [
 
 def run(corpora: Corpora, report: Report) -> None:
     if paragraphs := corpora.xquad():
-        report.table("languages", HEADINGS, (row(code, paragraphs[code]) for code in NAMES))
+        rows = (row(code, paragraphs[code]) for code in NAMES)
+        report.table("languages", HEADINGS, rows, range(3), lambda row: row[0] in IN_THE_MANUAL)
 
 
 def row(code: str, paragraphs: list[dict]) -> list[str]:

@@ -27,7 +27,7 @@ def run(corpora: Corpora, report: Report) -> None:
         for ratio in RATIOS
     ]
     headings = ["Columns of", "k/d", *(f"s = {s}" for s in SPARSITIES), "Gaussian, in the limit"]
-    report.table("conditions", headings, rows)
+    report.table("conditions", headings, rows, keeps=lambda row: row[1] in (4, 16))
 
     rows = []
     for condition in (1e2, 1e6, 1e10):

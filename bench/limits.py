@@ -23,9 +23,9 @@ def run(corpora: Corpora, report: Report) -> None:
     (name,) = corpora.pick("news20")
     X = corpora.tfidf(name)
     rows = _shapes(name, X)
-    report.table("shapes", ["Case", "ms", "Beside", "ms", "Ratio"], rows)
-    report.table("memory", ["Input", "Extra MiB", "At ten times the size"], _memory(X))
-    report.table("latency", ["Case", "ms"], _latencies(X))
+    report.table(None, ["Case", "ms", "Beside", "ms", "Ratio"], rows)
+    report.table(None, ["Input", "Extra MiB", "At ten times the size"], _memory(X))
+    report.table(None, ["Case", "ms"], _latencies(X))
 
 
 def _job(X: object) -> Call:

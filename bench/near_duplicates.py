@@ -45,7 +45,9 @@ def run(corpora: Corpora, report: Report) -> None:
                 rows.append([label, f"{len(chosen):,}", *_compare(X, n_queries)])
                 print(*rows[-1], sep=" | ", flush=True)
     headings = ["Features", name, "Pairs found", "Seconds", "`sparse_dot_topn`, scaled seconds"]
-    report.table("near_duplicates", [*headings, "Faster by", "Recall on the sample"], rows)
+    report.table(
+        "near_duplicates", [*headings, "Faster by", "Recall on the sample"], rows, (0, 1, 3, 5, 6)
+    )
 
 
 def _compare(X: sp.csr_array, n_queries: int) -> list[str]:

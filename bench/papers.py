@@ -21,7 +21,13 @@ def run(corpora: Corpora, report: Report) -> None:
     _phase_transition(report)
     _constructions(report, name, X)
     headings = ["Corpus", "k", "eps", "Fails", "Over Gaussian's 1%"]
-    report.table("default-sparsity", headings, _default_sparsity(corpora))
+    report.table(
+        "default-sparsity",
+        headings,
+        _default_sparsity(corpora),
+        range(4),
+        lambda row: row[1] == 1024,
+    )
 
 
 def _pooled(

@@ -33,6 +33,11 @@ def _each_on_a_thread(work: Callable[[Part], object], parts: list[Part]) -> list
         return [work(parts[0]), *(other.result() for other in others)]
 
 
+def _cut(X: Matrix, n_parts: int) -> list[Matrix]:
+    cuts = np.linspace(0, X.shape[0], n_parts + 1).astype(int)
+    return [X[cuts[i] : cuts[i + 1]] for i in range(n_parts)]
+
+
 def floor(X: Matrix, k: int, threads: int) -> Call:
     """Returns a call that only reads the input once and writes a fresh output once."""
     arrays = (X.data, X.indices, X.indptr) if sp.issparse(X) else (X.ravel("K"),)
@@ -61,8 +66,7 @@ def stored_matrix_peers(
     """
     A = sp.csr_matrix(A, dtype=X.dtype)
     At = A.T.tocsr()
-    cuts = np.linspace(0, X.shape[0], threads + 1).astype(int)
-    parts = [X[cuts[i] : cuts[i + 1]] for i in range(threads)]
+    parts = _cut(X, threads)
 
     def split(work: Callable[[Matrix], object]) -> Call:
         return lambda: _each_on_a_thread(work, parts)
@@ -89,6 +93,13 @@ def stored_matrix_peers(
         )
         forms["MKL/dense"] = lambda: dot_product_mkl(X, full)
     return {name: call for name, call in forms.items() if HAVE_MKL or not name.startswith("MKL")}
+
+
+def simhashes(X: sp.csr_matrix, G: np.ndarray, threads: int) -> list[Call]:
+    """Returns calls that pack the signs of X @ G into bits."""
+    parts = _cut(X, threads)
+    calls = [lambda: _each_on_a_thread(lambda part: np.packbits(part @ G > 0, 1), parts)]
+    return [*calls, lambda: np.packbits(dot_product_mkl(X, G) > 0, 1)] if HAVE_MKL else calls
 
 
 def best_of(times: dict[str, float], peer: str) -> float | None:

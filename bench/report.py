@@ -4,7 +4,7 @@ import csv
 import importlib.metadata
 import platform
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -15,6 +15,7 @@ from sparsejl._native import runtime
 DOCS = Path(__file__).parent.parent / "docs"
 _VERDICT = re.compile(r" \((?:met|\*\*missed\*\*): [^)]*\)")
 _PACKAGES = ("numpy", "scipy", "scikit-learn", "pyarrow", "isal", "mkl", "sparse-dot-mkl")
+Row = Sequence[object]
 
 
 class Report:
@@ -41,21 +42,34 @@ class Report:
         )
 
     def table(
-        self, name: str | None, headings: Sequence[str], rows: Iterable[Sequence[object]]
+        self,
+        name: str | None,
+        headings: Row,
+        rows: Iterable[Row],
+        columns: Sequence[int] | None = None,
+        keeps: Callable[[Row], object] = lambda row: True,
     ) -> None:
-        lines = [headings, ["---"] * len(headings), *rows]
-        self.text(name, "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines))
+        """Prints the whole table. The manual gets only those `columns`, and the rows it `keeps`."""
+        rows = list(rows)
+        print(f"\n## {name or ''}\n{_markdown(headings, rows)}", flush=True)
+        columns = columns or range(len(headings))
+        headings, *rows = ([row[n] for n in columns] for row in [headings, *filter(keeps, rows)])
+        self._write(name, _markdown(headings, rows))
 
     def text(self, name: str | None, text: str) -> None:
         """Prints the text. With --write-docs, also puts it at the marker `name`, if given."""
         print(f"\n## {name or ''}\n{text}", flush=True)
+        self._write(name, text)
+
+    def _write(self, name: str | None, text: str) -> None:
         if name is None or not self._write_docs:
             return
         text = _VERDICT.sub("", text)  # targets are for the console, and not for the manual
         place = re.compile(f"(<!-- bench:{name} -->\n).*?(<!-- /bench -->)", re.DOTALL)
-        pages = [page for page in DOCS.rglob("*.md") if place.search(page.read_text("utf-8"))]
+        pages = [DOCS.parent / "README.md", *DOCS.rglob("*.md")]
+        pages = [page for page in pages if place.search(page.read_text("utf-8"))]
         if not pages:
-            raise LookupError(f"no page in docs/ has a marker for {name}")
+            raise LookupError(f"no page has a marker for {name}")
         for page in pages:
             updated = place.sub(lambda m: f"{m[1]}{text}\n{m[2]}", page.read_text("utf-8"))
             page.write_text(updated, "utf-8")
@@ -77,6 +91,13 @@ class Report:
         print(f"\nDrew {folder / name}.png")
 
 
+def _markdown(headings: Row, rows: list[Row]) -> str:
+    lines = [" | ".join(map(str, line)) for line in [headings, *rows]]
+    return "\n".join(
+        [f"| {lines[0]} |", "|---" * len(headings) + "|", *(f"| {x} |" for x in lines[1:])]
+    )
+
+
 def new_figure(panels: int = 1) -> tuple[Figure, list]:
     figure = Figure(figsize=(2 + 4.5 * panels, 4.2), layout="constrained")
     return figure, list(figure.subplots(1, panels, squeeze=False)[0])
@@ -89,6 +110,11 @@ def ms(seconds: float | None) -> str:
 def figures(number: float) -> str:
     """Formats a number to three significant figures, or as a whole number from 100 up."""
     return f"{number:,.0f}" if number >= 100 else f"{number:.3g}"
+
+
+def rounded(number: float) -> str:
+    """Formats a number to two significant figures, which is as far as times here repeat."""
+    return figures(float(f"{number:.2g}"))
 
 
 def at_least(ratio: float, target: float) -> str:

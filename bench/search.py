@@ -1,7 +1,7 @@
 """Times nearest-neighbour search in a flat faiss index, beside exact sparse search."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import faiss
 import numpy as np
@@ -28,12 +28,12 @@ def run(corpora: Corpora, report: Report) -> None:
         ),
         ("`char_wb` 3- to 5-grams", texts, {"analyzer": "char_wb", "ngram_range": (3, 5)}),
     ]
-    headings = ["Features", "Search", "Seconds", "Recall of the 10 nearest", "Of near-duplicates"]
-    rows = [[label, *row] for label, given, options in cases for row in _case(given, options)]
-    report.table("search", headings, rows)
+    headings = ["Features", "`sparse_dot_topn`, s", "4,096 bits in faiss, s", "Recall"]
+    rows = [[label, *_case(given, options)] for label, given, options in cases]
+    report.table("search", [*headings, "Of near-duplicates"], rows, range(4))
 
 
-def _case(texts: list[str], options: dict) -> Iterator[list[str]]:
+def _case(texts: list[str], options: dict) -> list[str]:
     T = TextProjection(Projection(K, seed=0), **options).with_idf(texts)
     X = sp.csr_matrix(T.vectorize(texts), dtype=np.float32)
 
@@ -54,13 +54,12 @@ def _case(texts: list[str], options: dict) -> Iterator[list[str]]:
         candidates = index.search(Y[:N_QUERIES], N_CANDIDATES)[1] + N_QUERIES
         return -np.sort(-_rescored(X, candidates))[:, :N_NEAREST]
 
-    seconds, truth = _timed(exact)
-    yield ["`sparse_dot_topn`, exact", figures(seconds), "1", "1"]
+    exact_seconds, truth = _timed(exact)
     seconds, scores = _timed(approximate)
     # Scores, not rows, are compared, so that a tie counts as found.
     nearest = (scores >= truth[:, -1:] - 1e-5).mean()
     duplicates = (scores >= DUPLICATE).sum() / max(1, (truth >= DUPLICATE).sum())
-    yield ["faiss, 4,096 bits", figures(seconds), f"{nearest:.2f}", f"{duplicates:.2f}"]
+    return [figures(exact_seconds), figures(seconds), f"{nearest:.2f}", f"{duplicates:.2f}"]
 
 
 def _rescored(X: sp.csr_matrix, candidates: np.ndarray) -> np.ndarray:

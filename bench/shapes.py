@@ -24,10 +24,10 @@ def run(corpora: Corpora, report: Report) -> None:
         for part in (gradients, tall, layouts, halves, regrouping, single_calls)
         for row in part(corpora)
     ]
-    report.table("other-shapes", ["Case", "ms", "Beside", "ms", "We are faster by"], rows)
+    report.table(None, ["Case", "ms", "Beside", "ms", "We are faster by"], rows)
     headings = ["CSR", "Rows", "Nonzeros a row", "ms", "Faster than MKL by", "Times the floor"]
-    report.table("short-rows", headings, short_rows(corpora))
-    report.table("long-rows", ["float32 row", "k", "Relative error", "SciPy's"], long_rows())
+    report.table(None, headings, short_rows(corpora))
+    report.table(None, ["float32 row", "k", "Relative error", "SciPy's"], long_rows())
 
 
 def _job(X: Matrix, k: int, s: int, **options: object) -> Call:

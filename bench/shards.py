@@ -15,7 +15,7 @@ from sparsejl._base.machine import usable_cores
 
 from . import baseline
 from .corpora import Corpora
-from .report import Report, at_least, at_most, figures
+from .report import Report, at_least, at_most, figures, rounded
 from .timing import Call, memory, race
 
 K = 1024
@@ -38,7 +38,7 @@ def run(corpora: Corpora, report: Report) -> None:
         _large(lines, Path(folder), report, comparisons)
     with tempfile.TemporaryDirectory() as folder:
         headings = ["Shards", "First run, ms a shard", "Peak MiB", "Rerun, ms a shard", "Peak MiB"]
-        report.table("tiny-shards", headings, list(_tiny(lines, Path(folder), comparisons)))
+        report.table(None, headings, list(_tiny(lines, Path(folder), comparisons)))
     comparisons.show(report)
 
 
@@ -100,19 +100,14 @@ def _large(
         [f"`-o`, {cores} cores", figures(file), figures(peaks["file"]), at_least(file / ours, 1)],
         ["Writing and syncing as many bytes, alone", figures(disk), "", ""],
     ]
-    report.table("shards", ["Process", "Seconds", "Peak MiB", "The first is faster by"], rows)
+    report.table(None, ["Process", "Seconds", "Peak MiB", "The first is faster by"], rows)
 
-    n_packed = sum(path.stat().st_size for path in inputs.iterdir())
     rate, scale = n_bytes / ours / cores, _CORPUS_BYTES / n_bytes
-    hours, n_written = _CORPUS_BYTES / rate / 3600, scale * n_rows * 4 * K
     report.text(
         "hundred-terabytes",
-        f"That is {rate / 1e6:.0f} MB of JSON a second on each core. At that rate, 100 TB of such "
-        f"JSON, which is {scale * n_packed / 1e12:.0f} TB gzipped, would take {hours:,.0f} "
-        f"core-hours: {hours / 64:.1f} hours on 64 cores, or {60 * hours / 1000:.0f} minutes on "
-        f"1,000. Its {scale * n_rows / 1e9:.0f} billion vectors would fill {n_written / 1e12:.0f} "
-        f"TB. Each core would read {rate * n_packed / n_bytes / 1e6:.0f} MB and write "
-        f"{rate * n_written / _CORPUS_BYTES / 1e6:.0f} MB a second.",
+        f"With `--output-dir`, each core embeds {rounded(rate / 1e6)} MB of JSON a second from "
+        f"gzipped shards, and writes {rounded(n_rows * 4 * K / ours / cores / 1e6)} MB. At that "
+        f"rate, 100 TB would take {rounded(scale * ours * cores / 3600)} core-hours.",
     )
 
 

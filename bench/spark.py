@@ -12,7 +12,7 @@ from sparsejl._base.machine import usable_cores
 from sparsejl.spark import Projector, transform
 
 from .corpora import Corpora
-from .report import Report, at_least, figures
+from .report import Report, at_least, figures, rounded
 from .timing import Call, race
 
 _COPIES = 10
@@ -50,5 +50,11 @@ def run(corpora: Corpora, report: Report) -> None:
     peer, arrays, vectors, _ = times.values()
     leads = ["", at_least(peer / arrays, 3), at_least(peer / vectors, 3), ""]
     rows = [[name, figures(times[name]), lead] for name, lead in zip(times, leads, strict=True)]
-    report.table("spark", ["Step", "Seconds", "Faster by"], rows)
+    report.table(None, ["Step", "Seconds", "Faster by"], rows)
+    report.text(
+        "spark",
+        f"In Spark's local mode, `transform` is {rounded(peer / arrays)} times as fast as Spark's "
+        f"`Tokenizer` and `HashingTF`, which do not project, and `Projector` "
+        f"{rounded(peer / vectors)} times.",
+    )
     spark.stop()

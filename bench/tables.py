@@ -41,7 +41,7 @@ def run(corpora: Corpora, report: Report) -> None:
                 later = _measured(source, flags, 1, [sparsejl])[1]
             growth = f"{later:.0f}, {at_most(later / peak, 1.25)}"
             rows.append([title, figures(times[0]), f"{peak:.0f}", growth])
-    report.table("tables", ["Input", "Seconds", "Peak MiB", "At ten times the size"], rows)
+    report.table(None, ["Input", "Seconds", "Peak MiB", "At ten times the size"], rows)
     comparisons.show(report)
 
 

@@ -30,8 +30,8 @@ HASHING = "scikit-learn's `HashingVectorizer.transform` alone"
 
 def run(corpora: Corpora, report: Report) -> None:
     texts, others = corpora.texts(), _other_scripts(corpora)
-    report.table("text", ["Ours", "ms", "Beside", "ms", "Faster by"], speed(texts, others))
-    report.table("text-scaling", ["Input", "MB", "ms", "Time a byte", "Extra MiB"], scaling(texts))
+    report.table(None, ["Ours", "ms", "Beside", "ms", "Faster by"], speed(texts, others))
+    report.table(None, ["Input", "MB", "ms", "Time a byte", "Extra MiB"], scaling(texts))
     if (earlier := baseline.library) is not None:
         comparisons = baseline.Comparisons()
         cases = [(f"English, {kind}", texts, kind, 1.2) for kind in ("word", "unicode")]

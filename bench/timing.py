@@ -1,5 +1,6 @@
 """Times contenders side by side, and measures memory."""
 
+import resource
 import statistics
 import subprocess
 import sys
@@ -46,6 +47,11 @@ def race_calls(
 
     times = race({name: repeated(call) for name, call in contenders.items()}, rounds, seconds)
     return {name: total / calls for name, total in times.items()}
+
+
+def user_seconds() -> float:
+    """A clock of CPU time that leaves out the system's, which goes mostly to fresh pages."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_utime
 
 
 def _time(call: Call) -> float:

@@ -27,7 +27,8 @@ Analyzer = Literal["unicode_full", "unicode", "word", "char", "char_wb"]
 ANALYZER: Analyzer = "unicode_full"  # which keeps the digits that tell "3 + 4" from "9 + 7"
 # The most there can be. With the default of 2^20, 2% of 20,000 order numbers would share a feature.
 N_FEATURES = 2**31 - 1
-K = 128  # the dimensions of the projected vectors
+# The dimensions of the projected vectors. In the same time, bits found 3 to 5% fewer pairs.
+K = 128
 N_PROBES = 16  # each vector is compared with the members of this many lists
 MARGIN = 0.10  # a pair is checked if its projected cosine is at most this far below the threshold
 FEW_ROWS = 1000  # up to this many distinct rows, comparing all pairs exactly is cheap

@@ -187,7 +187,7 @@ def test_the_guide_shows_the_real_output(capsys):
     example.main([str(EXAMPLES / "notices.jsonl"), "--id-column", "id"])
     printed = capsys.readouterr().out
     assert len(printed.splitlines()) == 2
-    assert printed in (EXAMPLES.parent / "docs/guides/search.md").read_text("utf-8")
+    assert printed in (EXAMPLES.parent / "docs/guides/near-duplicates.md").read_text("utf-8")
 
 
 STRAY_QUOTES = b'id\ttext\n1\t"aa\n2\tbb\n3\tof 5"\n'

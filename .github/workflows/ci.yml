@@ -17,7 +17,7 @@ concurrency:
 jobs:
   checks:
     runs-on: ubuntu-24.04
-    timeout-minutes: 60
+    timeout-minutes: 90
     steps:
       - uses: actions/checkout@v5
         with:
@@ -27,7 +27,14 @@ jobs:
           python-version: "3.11" # the oldest NumPy that .ci/run tests has no wheel for a later one
       - name: Install real text in other languages
         run: sudo apt-get update && sudo apt-get install -y fortunes-ru fortunes-de fortunes-zh
+      # .ci/run fetches Python 3.14 and the oldest PyTorch with it.
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          init-shell: none
       - run: .ci/run
+        env:
+          # PyPI has only the CUDA build for Linux. pip prefers this page's, whose version ends in +cpu.
+          PIP_FIND_LINKS: https://download.pytorch.org/whl/cpu/torch/
 
   wheels:
     name: Wheels on ${{ matrix.os }}

@@ -1,1 +1,1 @@
-"""The sparsejl command (docs/reference/command-line.md)."""
+"""The sparsejl command (docs/reference/commands.md)."""
