@@ -59,11 +59,11 @@ def main() -> None:
         "corpora",
         nargs="*",
         type=Path,
-        help="SciPy .npz files of term counts, with labels in NAME.labels.npy, and a .jsonl.xz "
-        "whose field `text` is raw text; without them, synthetic corpora are used. Two names are "
-        "special: xquad.jsonl.xz is for languages and bytes_and_quality, and paragraphs.jsonl.xz, "
-        "from tools/make_paragraphs.py, for near_duplicates. criteo.csv.xz and access.csv.xz are "
-        "for features, feature_models and tables",
+        help="SciPy .npz files of term counts, as from CountVectorizer(), with labels in "
+        "NAME.labels.npy, and a .jsonl.xz with the fields `text`, `label` and `split`; without "
+        "them, synthetic corpora are used. Four names are special: xquad.jsonl.xz has a "
+        "paragraph a line, with `language`, `text` and `questions`; paragraphs.jsonl.xz comes "
+        "from tools/make_paragraphs.py; criteo.csv.xz and access.csv.xz are tables of categories",
     )
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--write-docs", action="store_true", help="put the results into docs/")

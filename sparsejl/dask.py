@@ -320,13 +320,15 @@ def embed_shards(
     """Embeds inputs[i] into outputs[i], as `sparsejl.embed_files` would, on Dask's scheduler.
 
     `sparsejl.embed_to_folder` is the alternative that names the outputs itself, and can resume.
+    This matches columns to the first shard's, stops at a bad shard, and raises the workers'
+    warnings here.
 
     Parameters
     ----------
     projection : Projection, TextProjection, FeatureProjection or DerandomizedProjection
         The map to apply, as in `sparsejl.embed_files`.
     inputs, outputs : list of paths or URLs
-        An input and an output for each shard. The workers open them.
+        An input and an output for each shard. The workers open them, so paths should be absolute.
     labels : list of paths or URLs, optional
         A file for each shard's labels.
     force : bool

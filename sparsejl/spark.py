@@ -54,6 +54,8 @@ def transform(
 ) -> Column:
     """Makes a Column that holds `projection.transform` of each row of another column.
 
+    Warnings go to the executors' logs.
+
     Parameters
     ----------
     projection : Projection, TextProjection, FeatureProjection or DerandomizedProjection

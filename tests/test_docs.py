@@ -4,6 +4,8 @@ import re
 import runpy
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,19 @@ from sparsejl._cli.main import main
 
 ROOT = Path(__file__).parent.parent
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
+README, RECIPES = ROOT / "README.md", ROOT / "docs" / "guides" / "recipes.md"
+# The optional packages that a page's examples need.
+NEEDED = {
+    "README.md": "sklearn",
+    "features.md": "pandas pyarrow sklearn",
+    "files.md": "pyarrow",
+    "large-corpora.md": "dask pyarrow",
+    "near-duplicates.md": "faiss pyarrow regex",
+    "pytorch.md": "torch",
+    "search.md": "duckdb faiss pandas pyarrow",
+    "sizes.md": "matplotlib",
+    "sklearn.md": "sklearn",
+}
 
 
 def blocks(page, language):
@@ -26,6 +41,11 @@ def blocks(page, language):
 def commands(page):
     """The arguments of each `sparsejl` command in the page's shell blocks."""
     return re.findall(r"(?:^|&& )sparsejl (.*)", "".join(blocks(page, "sh")), re.M)
+
+
+def scripts(page):
+    """The arguments of each script of examples/ that the page's shell blocks run."""
+    return re.findall(r"^python (examples/.*)", "".join(blocks(page, "sh")), re.M)
 
 
 def prose(page):
@@ -45,32 +65,78 @@ def is_broken(link, page):
     return not target.exists() or (anchor != "" and anchor not in anchors(target))
 
 
-@pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if blocks(page, "python") or commands(page)],
-    ids=lambda p: p.name,
-)
-def test_examples(page, tmp_path, monkeypatch, request):
-    pytest.importorskip("sklearn")
-    pytest.importorskip("matplotlib").use("agg")
-    if page.name == "search.md":
-        for module in ("faiss", "duckdb", "pyarrow", "pandas"):
-            pytest.importorskip(module)
-    if page.name == "pytorch.md":
-        pytest.importorskip("torch")
-    if page.name in ("files.md", "features.md"):
-        pytest.importorskip("pyarrow")
-        pytest.importorskip("pandas")
-    if page.name == "large-corpora.md":
-        request.getfixturevalue("spark")
-        monkeypatch.setenv(
-            "DASK_SCHEDULER_ADDRESS", request.getfixturevalue("cluster").scheduler_address
-        )
+@pytest.fixture
+def checkout(tmp_path, monkeypatch):
+    """A working folder that has the files which the examples read."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
+
+
+def follow(page):
     for command in commands(page):
         assert main(shlex.split(command)) == 0
+    for script in scripts(page):
+        subprocess.run([sys.executable, *shlex.split(script)], check=True)
     exec("\n".join(blocks(page, "python")), {})
+
+
+@pytest.mark.parametrize(
+    "page",
+    [p for p in PAGES if p != RECIPES and (blocks(p, "python") or commands(p) or scripts(p))],
+    ids=lambda p: p.name,
+)
+def test_examples(page, checkout, request):
+    for module in NEEDED.get(page.name, "").split():
+        pytest.importorskip(module)
+    if "matplotlib" in NEEDED.get(page.name, ""):
+        sys.modules["matplotlib"].use("agg")
+    if page.name == "large-corpora.md":
+        request.getfixturevalue("spark")
+    follow(page)
+
+
+def test_the_readme_shows_its_real_answer(checkout, capsys):
+    pytest.importorskip("sklearn")
+    follow(README)
+    answer = re.search(r"^print\(notes.*# (.*)", blocks(README, "python")[0], re.M)[1]
+    assert answer in capsys.readouterr().out.splitlines()
+
+
+def recipe(word):
+    """Runs by itself the one recipe that has the word, and returns the names that it defines."""
+    pytest.importorskip("sklearn")
+    (code,) = (code for code in blocks(RECIPES, "python") if word in code)
+    exec(code, names := {})
+    return names
+
+
+@pytest.mark.parametrize("code", blocks(RECIPES, "python"), ids=lambda _: "recipe")
+def test_each_recipe_is_short_and_runs_by_itself(code, checkout):
+    assert len(code.splitlines()) < 25
+    if "onnx" in code:
+        pytest.importorskip("skl2onnx")
+        pytest.importorskip("onnxruntime")
+    recipe(code)
+
+
+def test_empty_texts_are_not_chosen_before_those_that_share_a_word():
+    pool = ["", "apple trees", "dough " + "filler " * 500, "rye dough rises"]
+    assert recipe("def choose")["choose"](pool, ["the dough rises"], 2).tolist() == [3, 2]
+
+
+@pytest.mark.parametrize("n_classes", [2, 5])
+def test_serving_agrees_with_predict(n_classes, checkout):
+    names = recipe("def serve")
+    texts = Path("examples/notes.txt").read_text("utf-8").splitlines()
+    model = names["train"](texts, np.arange(len(texts)) % n_classes)
+    served = [names["serve"](model, text) for text in [*texts, ""]]
+    assert served == model.predict([*texts, ""]).tolist()
+    assert len(set(served)) == n_classes
+
+
+def test_the_manual_stays_short():
+    pages = [README, *(ROOT / "docs").rglob("*.md")]
+    assert sum(len(page.read_text("utf-8").split()) for page in pages) <= 22_000
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -190,7 +190,7 @@ def _recall_in_words(X: Csr, Y: np.ndarray, n_rows: int) -> str:
 
 
 def print_info(arguments: Namespace) -> None:
-    """Print what a seed file, another saved file or a .parquet output holds."""
+    """Print what a saved file or a .parquet output holds, and the error that its sizes reach."""
     sizes, facts = describe(located(arguments.seed_file))
     reach = None
     if "independence" in sizes:  # a derandomized matrix promises nothing for new vectors

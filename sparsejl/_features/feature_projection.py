@@ -42,7 +42,8 @@ class FeatureProjection(HashingProjection):
     norm : {None, "l2", "l1"}
         The norm in which each record's weights are scaled to 1, before they are projected.
     n_features : int
-        The range of the names' hash. Two names that share a feature do so under every seed.
+        The range of the names' hash. Two names that share a feature do so under every seed. By
+        default, about n^2 / 2^32 pairs among n names do.
 
     References
     ----------

@@ -135,7 +135,8 @@ def embed_to_folder(
     rank, world_size : int
         Do only one of `world_size` fixed shares of the shards. `rank` counts from 0.
     scheduler : str, Dask cluster or distributed.Client, optional
-        Run the shards on this Dask cluster. A string is its scheduler's address.
+        Run the shards on this Dask cluster. A string is its scheduler's address. The workers are
+        sent `storage_options`, and so any credentials in it.
     storage_options : dict, optional
         Options for the fsspec driver that opens the URLs, as in `sparsejl.embed_files`.
     dtype : float16, float32, float64 or "bits"

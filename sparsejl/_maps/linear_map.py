@@ -99,14 +99,17 @@ class LinearMap:
             The vectors. Data frames, Arrow data and PyTorch tensors are accepted too.
         out : ndarray or memmap of shape (n, k) or (k,), optional
             Receives the result and sets its type: uint8 means bits. Bad input leaves it untouched.
+            It must not overlap X.
         dtype : float16, float32, float64 or "bits", optional
             The result's type. By default it is float32 for float32 or bfloat16 input, and float64
             for all else. float16 is summed in float32, and rounded once. "bits" gives each row's
             SimHash, as k / 8 bytes of uint8, and needs a k that is a power of two.
         dense_output : bool
-            False gives CSR: a `csr_matrix` if X is a SciPy sparse matrix, else a `csr_array`.
+            False gives sorted CSR with no stored zeros: a `csr_matrix` if X is a SciPy sparse
+            matrix, else a `csr_array`.
         first_feature : int
-            The id of X's first feature, for data that is split by features.
+            The id of X's first feature, for data that is split by features. The parts' results add
+            up to that of the whole.
         n_jobs : int, optional
             The most threads to use. None and -1 mean all usable cores, and -2 all but one.
 

@@ -1,4 +1,8 @@
-"""Files in a store that an fsspec driver reaches. Retries are the driver's."""
+"""Files in a store that an fsspec driver reaches. Retries are the driver's.
+
+An upload needs no right to the bucket itself. Over SFTP and FTP each job opens a connection of its
+own, and on the Hugging Face Hub a shard costs about one call to its API.
+"""
 
 import contextlib
 import errno

@@ -2,6 +2,7 @@
 
 The hard inputs are flat vectors, whose nonzero entries are equal. A flat vector's length here is
 the number of those entries. `flat_vectors` models the chance that each fails.
+docs/internals/calibration.md describes the search.
 """
 
 import math

@@ -36,7 +36,8 @@ class TextProjection(HashingProjection):
     analyzer : {"unicode", "unicode_full", "word", "char", "char_wb"}
         How a text is cut into tokens. "unicode" is right for any mix of languages, and is the same
         on every Python. On ASCII it equals "word". "unicode_full" also keeps words of one
-        character, such as "a" and "7". The others are scikit-learn's.
+        character, such as "a" and "7". The others are scikit-learn's, whose "word" finds no words
+        in Chinese or Thai, and cuts a word at a mark, as in Hindi.
     ngram_range : (int, int)
         The shortest and the longest n-grams to count.
     lowercase : bool
