@@ -114,7 +114,7 @@ def _sparse(report: Report, name: str, X: sp.csr_matrix, threads: int) -> Iterat
     error |= {peer: error[8] for peer in (scipy, mkl) if peer in times}
     report.text(
         "headline-errors",
-        f"In squared length, 99% of the TF-IDF rows are off by under {error[8]:.2f}, as against "
+        f"In squared length, 99% of the TF-IDF rows are off by up to {error[8]:.2f}, as against "
         f"{error[gaussian]:.2f} with {gaussian} and {error[sparse]:.2f} with {sparse}. We take "
         f"{at_most(times[8] / times['floor'], 2)} the time of reading the input and filling "
         "a fresh output, which is the *floor*.",
