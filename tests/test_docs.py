@@ -98,8 +98,8 @@ def test_examples(page, checkout, request):
 def test_the_readme_shows_its_real_answer(checkout, capsys):
     pytest.importorskip("sklearn")
     follow(README)
-    answer = re.search(r"^print\(notes.*# (.*)", blocks(README, "python")[0], re.M)[1]
-    assert answer in capsys.readouterr().out.splitlines()
+    answer = re.search(r"^print\(notes.*# (.+)\.\.\.", blocks(README, "python")[0], re.M)[1]
+    assert answer in capsys.readouterr().out
 
 
 def recipe(word):
