@@ -95,8 +95,11 @@ def test_examples(page, checkout, request):
     follow(page)
 
 
-def test_the_readme_shows_its_real_answer(checkout, capsys):
+@pytest.mark.parametrize("space", [b" ", b"\r", b"\f"])
+def test_the_readme_shows_its_real_answer(space, checkout, capsys):
     pytest.importorskip("sklearn")
+    notes = Path("examples/notes.txt")
+    notes.write_bytes(notes.read_bytes().replace(b" ", space, 1))  # none of them ends a line
     follow(README)
     answer = re.search(r"^print\(notes.*# (.+)\.\.\.", blocks(README, "python")[0], re.M)[1]
     assert answer in capsys.readouterr().out
@@ -119,9 +122,14 @@ def test_each_recipe_is_short_and_runs_by_itself(code, checkout):
     recipe(code)
 
 
-def test_empty_texts_are_not_chosen_before_those_that_share_a_word():
+def test_choosing():
+    choose = recipe("def choose")["choose"]
     pool = ["", "apple trees", "dough " + "filler " * 500, "rye dough rises"]
-    assert recipe("def choose")["choose"](pool, ["the dough rises"], 2).tolist() == [3, 2]
+    for target in (["the dough rises"], "the dough rises"):
+        assert choose(pool, target, 2).tolist() == [3, 2]
+    for target in ([""], ["unheard of"]):
+        with pytest.raises(ValueError, match="shares no word"):
+            choose(pool, target, 2)
 
 
 @pytest.mark.parametrize("n_classes", [2, 5])
