@@ -70,5 +70,6 @@ def test_help_starts_with_what_everyone_needs(capsys):
     with pytest.raises(SystemExit):
         parser().parse_args(["embed", "--help"])
     first_group = capsys.readouterr().out.partition("options:")[2].partition("\n\n")[0]
-    assert all(f"  {flag} " in first_group for flag in ("-o", "-k", "--text-column", "--idf"))
+    flags = first_group.replace(",", " ").split()  # Python 3.13 writes "-o, --output FILE"
+    assert {"-o", "-k", "--text-column", "--idf"} <= set(flags)
     assert "--quotes" not in first_group

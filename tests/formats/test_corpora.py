@@ -119,6 +119,9 @@ def test_an_arrow_stream_is_whole_or_refused(embedded, tmp_path, monkeypatch):
     assert embed_files(P, "-", tmp_path / "out", text_column="text") == 2
 
 
+DEEP = 1_000_000  # Python 3.14 parses as deep as its stack allows, which may be over 50,000
+
+
 @pytest.mark.parametrize(
     ("content", "words"),
     [
@@ -126,8 +129,8 @@ def test_an_arrow_stream_is_whole_or_refused(embedded, tmp_path, monkeypatch):
         (as_zip({"a.csv": "text\nwarm\n"}).replace(b"warm", b"worm"), "damaged ZIP"),
         (as_zip({"a.csv": "text\nwarm\n"})[:-30], "damaged ZIP"),
         (as_zip({"a.zip": as_zip({"a.csv": "text\n"})}), "inside another"),
-        (b'{"text": "aa"}\n{"b": ' + b"[" * 50_000 + b"]" * 50_000 + b"}\n", "line 2: .* too deep"),
-        (b'[{"text": ' + b'{"a":' * 50_000 + b"1" + b"}" * 50_001 + b"]", "item 1: .* too deep"),
+        (b'{"text": "aa"}\n{"b": ' + b"[" * DEEP + b"]" * DEEP + b"}\n", "line 2: .* too deep"),
+        (b'[{"text": ' + b'{"a":' * DEEP + b"1" + b"}" * DEEP + b"}]", "item 1: .* too deep"),
     ],
     ids=range(6),
 )
