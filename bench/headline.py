@@ -22,11 +22,8 @@ from .report import Report, at_least, at_most, new_figure, rounded
 from .timing import Call, race, user_seconds
 
 K, N_BITS = 1024, 4096
-FEWEST_RUNS, MOST_RUNS, SECONDS = (
-    5,
-    41,
-    10,
-)  # a peer runs on until it reaches either of the last two
+# After the fewest runs, a peer goes on until it reaches the most, or has used these seconds.
+FEWEST_RUNS, MOST_RUNS, SECONDS = 5, 41, 10
 
 
 class _Result(NamedTuple):
