@@ -23,7 +23,8 @@ ROW_BYTES = {FLOATS: 4, CODES: 1, BITS: 1 / 8}
 def run(corpora: Corpora, report: Report) -> None:
     if not (xquad := corpora.xquad()):
         return
-    tasks = [_Task(xquad[code], corpora.texts()) for code in LANGUAGES]
+    others = corpora.texts()
+    tasks = [_Task(xquad[code], others) for code in LANGUAGES]
     X = tasks[0].projection(64, 0).vectorize(tasks[0].texts)
     exact = [8 * X.nnz / X.shape[0], *(task.exact() for task in tasks), 1.0]
     rows, results = [["Exact sparse rows", *_cells(exact), "-"]], {}
@@ -33,7 +34,7 @@ def run(corpora: Corpora, report: Report) -> None:
             *scores, seconds = map(statistics.fmean, zip(*trials, strict=True))
             results[kind, k] = [k * ROW_BYTES[kind], *scores]
             rows.append([f"{k:,} {kind}", *_cells(results[kind, k]), ms(seconds)])
-    plain = [_Task(xquad[code], corpora.texts(), with_idf=False) for code in LANGUAGES]
+    plain = [_Task(xquad[code], others, with_idf=False) for code in LANGUAGES]
     trials = [_measured(plain, X, BITS, 4096, seed) for seed in range(N_SEEDS)]
     scores = np.mean(trials, axis=0)[: len(LANGUAGES)]
     rows.append([f"4,096 {BITS}, no IDF", *_cells([4096 * ROW_BYTES[BITS], *scores]), "-", "-"])

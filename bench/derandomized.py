@@ -26,7 +26,9 @@ def run(corpora: Corpora, report: Report) -> None:
         _corpus(name, corpora.tfidf(name, np.float64))
         for name in corpora.pick("sms_spam", "kos", "news20")
     ]
-    report.table("derandomize", [*headings, "Over Gaussian `fit_transform`"], rows, (0, 1, 2, 5))
+    report.table(
+        "derandomize", [*headings, "Over Gaussian `fit_transform`"], rows, columns=(0, 1, 2, 5)
+    )
     report.table(None, ["Zipf rows", "Seconds", "Extra MiB"], _scaling())
 
 

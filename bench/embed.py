@@ -110,7 +110,7 @@ def run(corpora: Corpora, report: Report) -> None:
     rows = [_row(job, 10 * len(texts)) for job in jobs]
     headings = ["Job", "Seconds", "Peak MiB", "At ten times the size", "scikit-learn's MiB"]
     headings += ["Faster by", "Its seconds", "Starting", "Writing alone", "Ten times, seconds"]
-    report.table("embed", headings, rows, range(6))
+    report.table("embed", headings, rows, columns=range(6))
 
 
 def _repeat(path: Path, copies: int) -> None:

@@ -33,7 +33,11 @@ def run(corpora: Corpora, report: Report) -> None:
     rows = [*_speed(X), *_hashers(corpora.texts())]
     # The headline has `fit_transform` at this k, beside the peers' best runs.
     report.table(
-        "estimators", headings, rows, (0, 1, 5), lambda row: "fit_transform`, k" not in row[0]
+        "estimators",
+        headings,
+        rows,
+        columns=(0, 1, 5),
+        keeps=lambda row: "fit_transform`, k" not in row[0],
     )
 
 

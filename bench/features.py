@@ -74,12 +74,17 @@ def _distinct() -> pd.DataFrame:
     return pd.DataFrame(texts.reshape(N_ROWS, -1), columns=COLUMNS)
 
 
-def _ours(
+def embedding(
     records: object, names: list[str] | None, n_jobs: int, library: ModuleType = sparsejl
 ) -> Call:
     return lambda: library.FeatureProjection(
         library.Projection(K, seed=0), categorical=names
     ).transform(records, n_jobs=n_jobs)
+
+
+def by_scikit_learn(frame: pd.DataFrame) -> Call:
+    filled = frame.astype(object).fillna(0)  # FeatureHasher skips a 0
+    return lambda: Theirs(K, dtype="f").transform(filled.to_dict("records"))
 
 
 def by_polars(table: pa.Table) -> Call:
@@ -105,14 +110,15 @@ def _tables(
         "Arrow": table,
         "polars": pl.from_arrow(table),
     }
-    filled = frames["pandas of objects"].fillna(0)  # FeatureHasher skips a 0
     rows = FeatureProjection(Projection(K), categorical=COLUMNS).vectorize(table).astype("f")
-    calls = {(kind, n): _ours(given, COLUMNS, n) for kind, given in frames.items() for n in (1, 2)}
-    calls["hasher"] = lambda: Theirs(K, dtype="f").transform(filled.to_dict("records"))
+    calls = {
+        (kind, n): embedding(given, COLUMNS, n) for kind, given in frames.items() for n in (1, 2)
+    }
+    calls["hasher"] = by_scikit_learn(frame)
     calls["polars"] = by_polars(table)
     calls["floor"] = lambda: Projection(K, seed=0).transform(rows, n_jobs=1)
     if old := baseline.library:
-        calls["earlier"] = baseline.its_own_modules()(_ours(table, COLUMNS, 1, old))
+        calls["earlier"] = baseline.its_own_modules()(embedding(table, COLUMNS, 1, old))
     t = race(calls, 9, 10)
     comparisons.add(f"{label}: Arrow", 1.3, t["Arrow", 1], t.get("earlier"))
     for kind in frames:
@@ -123,6 +129,7 @@ def _tables(
     yield ["The same", ms(t["polars", 1]), "", beside, ms(t["polars"]), lead]
     beside, lead = "`Projection` alone, on hashed rows", figures(t["floor"] / t["polars", 1])
     yield ["The same", ms(t["polars", 1]), "", beside, ms(t["floor"]), f"{lead}x"]
+    filled = frames["pandas of objects"].fillna(0)
     dicts = [{n: v for n, v in row.items() if v} for row in filled.to_dict("records")]
     yield from _objects(f"{label}: dicts", dicts, "dict", COLUMNS, 3)
 
@@ -133,9 +140,11 @@ def _objects(
     def drop_in(n_jobs: int) -> Call:
         return lambda: FeatureHasher(input_type=input_type, n_jobs=n_jobs).transform(records)
 
-    calls = {(label, n): _ours(records, None, n) for n in (1, 2)}
+    calls = {(label, n): embedding(records, None, n) for n in (1, 2)}
     if names:
-        calls |= {("The same, with the fields named", n): _ours(records, names, n) for n in (1, 2)}
+        calls |= {
+            ("The same, with the fields named", n): embedding(records, names, n) for n in (1, 2)
+        }
     calls |= {("The same, to our `FeatureHasher`", n): drop_in(n) for n in (1, 2)}
     t = race({**calls, "theirs": lambda: Theirs(input_type=input_type).transform(records)}, 9, 8)
     for name in dict.fromkeys(name for name, _ in calls):

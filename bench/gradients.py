@@ -27,7 +27,9 @@ def run(corpora: Corpora, report: Report) -> None:
         rows += _compare(parts, trak)
     headings = ["Examples", "s", "ms", "`index_add_`", "TRAK", "TRAK, stored"]
     headings[3:] = (f"Faster than {heading} by" for heading in headings[3:])
-    report.table("gradients", headings, rows, (0, 2, 3, 4, 5), lambda row: row[1] == "1")
+    report.table(
+        "gradients", headings, rows, columns=(0, 2, 3, 4, 5), keeps=lambda row: row[1] == "1"
+    )
     X, comparisons = torch.randn(16, LONG), baseline.Comparisons()
     rows = [
         _long_gradients(X, k, comparisons) for k in (1024, 8192, 32_768, 65_536, 131_072, 262_144)

@@ -14,7 +14,7 @@ from . import baseline
 from .corpora import Corpora, zipf_counts
 from .report import Report, at_most, figures, ms
 from .shapes import shuffled
-from .timing import Call, user_seconds
+from .timing import Call, best_run, user_seconds
 
 MOST_GROWTH = 13
 Job = Callable[[ModuleType], object]
@@ -41,8 +41,7 @@ def _growth(label: str, small: Job, large: Job, comparisons: baseline.Comparison
     if baseline.library:
         for size, job in {"earlier small": small, "earlier large": large}.items():
             calls[size] = baseline.its_own_modules()(lambda job=job: job(baseline.library))
-    # Calls that took turns would each find that the machine had taken their pages back.
-    t = {name: min(timeit.repeat(call, number=1, repeat=7)) for name, call in calls.items()}
+    t = {name: best_run(call, 7, 7) for name, call in calls.items()}
     own = _user_seconds(calls["large"], 5) / _user_seconds(calls["small"], 30)
     growth = at_most(t["large"] / t["small"], MOST_GROWTH)
     for size in ("small", "large"):

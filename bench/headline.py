@@ -1,29 +1,27 @@
 """Times the README's jobs. We get our median run, and each peer its best."""
 
 import time
-import timeit
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import scipy.sparse as sp
 from joblib import Parallel, delayed
-from sklearn.feature_extraction import FeatureHasher
 from sklearn.feature_extraction.text import HashingVectorizer
 from sklearn.random_projection import GaussianRandomProjection, SparseRandomProjection
 
-from sparsejl import FeatureProjection, Projection, TextProjection
+from sparsejl import Projection, TextProjection
 from sparsejl._base.machine import usable_cores
 
 from . import features, peers
 from .corpora import Corpora, dense_input, error_99
 from .report import Report, at_least, at_most, new_figure, rounded
-from .timing import Call, race, user_seconds
+from .timing import Call, best_run, race, user_seconds
 
 K, N_BITS = 1024, 4096
-# After the fewest runs, a peer goes on until it reaches the most, or has used these seconds.
-FEWEST_RUNS, MOST_RUNS, SECONDS = 5, 41, 10
+_best = partial(best_run, fewest=5, most=41)
 
 
 class _Result(NamedTuple):
@@ -57,15 +55,7 @@ def _table(report: Report, name: str, results: list[_Result], columns: range | t
     for n, (job, ours, peer, theirs, *_) in enumerate(results):
         start = ["", ""] if n and results[n - 1].job == job else [job, rounded(1e3 * ours)]
         rows.append([*start, peer, rounded(1e3 * theirs), f"{rounded(theirs / ours)}x"])
-    report.table(name, ["Job", "Our ms", "Beside", "Its ms", "Faster by"], rows, columns)
-
-
-def _best(call: Call, clock: Callable[[], float] = time.perf_counter) -> float:
-    """Runs follow each other with no pause, in which the machine would take its pages back."""
-    times: list[float] = []
-    while len(times) < FEWEST_RUNS or (len(times) < MOST_RUNS and sum(times) < SECONDS):
-        times.append(timeit.timeit(call, timer=clock, number=1))
-    return min(times)
+    report.table(name, ["Job", "Our ms", "Beside", "Its ms", "Faster by"], rows, columns=columns)
 
 
 def _median(call: Call) -> float:
@@ -105,10 +95,12 @@ def _sparse(report: Report, name: str, X: sp.csr_matrix, threads: int) -> Iterat
         # machine's. It would nearly double the Gaussian one's time here, so it is left out.
         clock = user_seconds if peer in (gaussian, sparse) else time.perf_counter
         if calls:
-            times[peer] = min(_best(call, clock) for call in calls)
+            times[peer] = min(_best(call, clock=clock) for call in calls)
     error = {s: error_99(X, call()) for s, call in ours.items()}
-    error |= {peer: error_99(X, forms[peer][0]()) for peer in (gaussian, sparse)}
-    error |= {peer: error[8] for peer in (scipy, mkl) if peer in times}
+    for peer, calls in forms.items():
+        if calls:
+            result = calls[0]()
+            error[peer] = error_99(X, np.vstack(result) if isinstance(result, list) else result)
     report.text(
         "headline-errors",
         f"In squared length, 99% of the TF-IDF rows are off by up to {error[8]:.2f}, as against "
@@ -149,15 +141,10 @@ def _bits(X: sp.csr_matrix, threads: int) -> _Result:
 
 
 def _records(corpora: Corpora) -> Iterator[_Result]:
-    frame, k = next(iter(features.tables(corpora).values())), features.K
-    table, filled = pa.Table.from_pandas(frame).combine_chunks(), frame.astype(object).fillna(0)
-
-    def embedding(records: object) -> Call:
-        return lambda: FeatureProjection(
-            Projection(k, seed=0), categorical=frame.columns
-        ).transform(records, n_jobs=1)
-
-    theirs = _best(lambda: FeatureHasher(k, dtype="f").transform(filled.to_dict("records")))
+    frame = next(iter(features.tables(corpora).values()))
+    table = pa.Table.from_pandas(frame).combine_chunks()
+    embedding = partial(features.embedding, names=features.COLUMNS, n_jobs=1)
+    theirs = _best(features.by_scikit_learn(frame))
     peer, ours = "`to_dict` and `FeatureHasher`", _median(embedding(table))
     yield _Result("Categories in Arrow", ours, peer, theirs, 20)
     by_polars = _best(features.by_polars(table))

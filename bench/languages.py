@@ -28,7 +28,9 @@ HEADINGS = [
 def run(corpora: Corpora, report: Report) -> None:
     if paragraphs := corpora.xquad():
         rows = (row(code, paragraphs[code]) for code in NAMES)
-        report.table("languages", HEADINGS, rows, range(3), lambda row: row[0] in IN_THE_MANUAL)
+        report.table(
+            "languages", HEADINGS, rows, columns=range(3), keeps=lambda row: row[0] in IN_THE_MANUAL
+        )
 
 
 def row(code: str, paragraphs: list[dict]) -> list[str]:

@@ -46,7 +46,10 @@ def run(corpora: Corpora, report: Report) -> None:
                 print(*rows[-1], sep=" | ", flush=True)
     headings = ["Features", name, "Pairs found", "Seconds", "`sparse_dot_topn`, scaled seconds"]
     report.table(
-        "near_duplicates", [*headings, "Faster by", "Recall on the sample"], rows, (0, 1, 3, 5, 6)
+        "near_duplicates",
+        [*headings, "Faster by", "Recall on the sample"],
+        rows,
+        columns=(0, 1, 3, 5, 6),
     )
 
 

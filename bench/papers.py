@@ -25,8 +25,8 @@ def run(corpora: Corpora, report: Report) -> None:
         "default-sparsity",
         headings,
         _default_sparsity(corpora),
-        range(4),
-        lambda row: row[1] == 1024,
+        columns=range(4),
+        keeps=lambda row: row[1] == 1024,
     )
 
 

@@ -34,8 +34,8 @@ def run(corpora: Corpora, report: Report) -> None:
         "plans",
         ["eps", "delta", *(f'`"{c}"`' for c in CONSTRUCTIONS), "Proven", "Slowest, s"],
         _sizes(),
-        (0, 1, 2, 6, 7),
-        lambda row: row[0] > 0.03 and row[1] > 1e-20,
+        columns=(0, 1, 2, 6, 7),
+        keeps=lambda row: row[0] > 0.03 and row[1] > 1e-20,
     )
     (name,) = corpora.pick("sms_spam")
     X = corpora.tfidf(name)[:6000]

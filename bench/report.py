@@ -46,6 +46,7 @@ class Report:
         name: str | None,
         headings: Row,
         rows: Iterable[Row],
+        *,
         columns: Sequence[int] | None = None,
         keeps: Callable[[Row], object] = lambda row: True,
     ) -> None:

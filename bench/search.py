@@ -30,7 +30,7 @@ def run(corpora: Corpora, report: Report) -> None:
     ]
     headings = ["Features", "`sparse_dot_topn`, s", "4,096 bits in faiss, s", "Recall"]
     rows = [[label, *_case(given, options)] for label, given, options in cases]
-    report.table("search", [*headings, "Of near-duplicates"], rows, range(4))
+    report.table("search", [*headings, "Of near-duplicates"], rows, columns=range(4))
 
 
 def _case(texts: list[str], options: dict) -> list[str]:

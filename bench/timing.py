@@ -5,6 +5,7 @@ import statistics
 import subprocess
 import sys
 import time
+import timeit
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -47,6 +48,19 @@ def race_calls(
 
     times = race({name: repeated(call) for name, call in contenders.items()}, rounds, seconds)
     return {name: total / calls for name, total in times.items()}
+
+
+def best_run(
+    call: Call, fewest: int, most: int, clock: Callable[[], float] = time.perf_counter
+) -> float:
+    """Returns the least seconds of `most` runs, or once they add up to 10 s, of `fewest` or more.
+
+    Runs follow each other with no pause, in which the machine would take its pages back.
+    """
+    times: list[float] = []
+    while len(times) < fewest or (len(times) < most and sum(times) < 10):
+        times.append(timeit.timeit(call, timer=clock, number=1))
+    return min(times)
 
 
 def user_seconds() -> float:
